@@ -1,0 +1,4 @@
+chips_sources = files()
+subdir('ltc2949')
+subdir('ml5236')
+subdir('tle9012')

@@ -1,0 +1,1 @@
+# programs += {'bmscell': {'sources': files('main.c'), 'dependencies': [layer['base']]}}

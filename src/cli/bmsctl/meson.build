@@ -1,0 +1,1 @@
+# programs += {'bmsctl': {'sources': files('main.c'), 'dependencies': [layer['base']]}}

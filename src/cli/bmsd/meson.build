@@ -1,0 +1,1 @@
+# programs += {'bmsd': {'sources': files('main.c'), 'dependencies': [layer['base']]}}

@@ -1,0 +1,1 @@
+# programs += {'bmsim': {'sources': files('main.c'), 'dependencies': [layer['base']]}}

@@ -1,0 +1,51 @@
+# Each folder is a layer: it lists its sources, and here it gets a library and the layers it may use.
+subdir('base')
+subdir('config')
+subdir('port')
+subdir('chips')
+subdir('pack')
+subdir('control')
+subdir('service')
+subdir('sim')
+subdir('cell')
+
+layers = [
+  ['base', base_sources, [], [libm, libsystemd]],
+  ['config', config_sources, ['base'], [inih]],
+  ['port', port_sources, ['config'], [libgpiod]],
+  ['chips', chips_sources, ['config'], []],
+  ['pack', pack_sources, ['config'], []],
+  ['control', control_sources, ['chips', 'pack'], []],
+  ['service', service_sources, ['config'], [threads, sqlite, cjson, mosquitto]],
+]
+if have_simulator
+  layers += [['sim', sim_sources, ['control'], [cjson]]]
+endif
+if gsl.found()
+  layers += [['cell', cell_sources, ['pack'], [gsl]]]
+endif
+
+layer = {}
+foreach entry : layers
+  uses = entry[3]
+  foreach name : entry[2]
+    uses += layer[name]
+  endforeach
+  library = static_library(entry[0], entry[1], c_args: strict, include_directories: includes, dependencies: uses)
+  layer += {entry[0]: declare_dependency(link_with: library, include_directories: includes, dependencies: uses)}
+endforeach
+
+programs = {}
+subdir('cli/bmsd')
+if have_dbus
+  subdir('cli/bmsctl')
+endif
+if have_simulator
+  subdir('cli/bmsim')
+endif
+if gsl.found()
+  subdir('cli/bmscell')
+endif
+if get_option('dashboard').allowed()
+  subdir('dashboard')
+endif

@@ -1,0 +1,6 @@
+pack_sources = files()
+subdir('balancing')
+subdir('estimate')
+subdir('limits')
+subdir('protection')
+subdir('switching')

@@ -1,0 +1,5 @@
+sim_sources = files()
+subdir('chips/ltc2949')
+subdir('chips/ml5236')
+subdir('chips/tle9012')
+subdir('inverter')
