@@ -1,1 +1,2 @@
 config_sources = files()
+subdir('sections')

@@ -1,0 +1,5 @@
+#pragma once
+
+typedef struct CellModel {
+    unsigned version;
+} CellModel;

@@ -1,0 +1,108 @@
+#pragma once
+
+/* The faults. One table gives each its code, source, default levels and reaction, and what an operator should
+ * do. Each has a section of the pack's file under its code, which fills its FaultRule. */
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include <bmsd/config-key.h>
+
+/* The numbers are not stable: store and publish FaultInfo.code. */
+typedef enum Fault {
+    FAULT_CELL_OVERVOLTAGE,
+    FAULT_CELL_UNDERVOLTAGE,
+    FAULT_DEEP_DISCHARGE,
+    FAULT_PACK_OVERVOLTAGE,
+    FAULT_PACK_UNDERVOLTAGE,
+    FAULT_CELL_SPREAD,
+    FAULT_OVERTEMPERATURE,
+    FAULT_UNDERTEMPERATURE,
+    FAULT_CHARGE_OVERTEMPERATURE,
+    FAULT_CHARGE_UNDERTEMPERATURE,
+    FAULT_TEMPERATURE_RISE,
+    FAULT_CHIP_OVERTEMPERATURE,
+    FAULT_SENSOR_OPEN,
+    FAULT_SENSOR_SHORT,
+    FAULT_OVERCURRENT, /* above the discharge peak */
+    FAULT_CHARGE_OVERCURRENT,
+    FAULT_OVERLOAD, /* above the continuous discharge rating for longer than a peak may last */
+    FAULT_CHARGE_OVERLOAD,
+    FAULT_SHORT_CIRCUIT,
+    FAULT_OPEN_WIRE,
+    FAULT_MONITOR_LOST,
+    FAULT_STALE_VALUE,
+    FAULT_CYCLE_OVERRUN,
+    FAULT_PACK_VOLTAGE_MISMATCH,
+    FAULT_CELL_VOLTAGE_MISMATCH,
+    FAULT_CURRENT_MISMATCH,
+    FAULT_CURRENT_WHILE_OPEN,
+    FAULT_INTERLOCK_OPEN,
+    FAULT_EMERGENCY_STOP,
+    FAULT_GPIO_LOST,
+    FAULT_PRECHARGE_FAILED,
+    FAULT_CONTACTOR_WELDED,
+    FAULT_CONTACTOR_STUCK_OPEN,
+    FAULT_INSULATION_LOW,
+    FAULT_INSULATION_UNKNOWN,
+    FAULT_CHIP_PROTECTION,
+    FAULT_CHIP_SELF_TEST,
+    FAULT_LINK_BROKEN,
+    FAULT_BALANCING_CURRENT,
+    FAULT_CELL_RESISTANCE,
+    FAULT_CELL_SELF_DISCHARGE,
+    FAULT_STATE_LOST,
+    FAULT_COUNT,
+} Fault;
+
+/* A set of directions of current. */
+typedef enum Direction {
+    DIRECTION_NONE = 0,
+    DIRECTION_CHARGE = 1 << 0,
+    DIRECTION_DISCHARGE = 1 << 1,
+    DIRECTION_BOTH = DIRECTION_CHARGE | DIRECTION_DISCHARGE,
+} Direction;
+
+typedef enum Severity {
+    SEVERITY_NONE,
+    SEVERITY_WARNING, /* blocks nothing */
+    SEVERITY_TRIP,
+} Severity;
+
+/* Levels are in the fault's unit; currents are magnitudes. A fault without a quantity has NaN there. */
+typedef struct FaultRule {
+    double warning;
+    double trip;
+    double release;
+    int64_t delay_us;
+    int64_t release_delay_us;
+    bool latch;
+    Direction blocks; /* with DIRECTION_NONE the fault is never more than a warning */
+} FaultRule;
+
+typedef enum Subject {
+    SUBJECT_PACK,
+    SUBJECT_CELL,
+    SUBJECT_SENSOR,
+    SUBJECT_MONITOR,
+    SUBJECT_CONTACTOR,
+} Subject;
+
+typedef struct FaultInfo {
+    const char *code;    /* "cell-overvoltage" */
+    const char *summary; /* "A cell's voltage is too high." */
+    const char *source;  /* what is judged */
+    const char *advice;  /* what an operator should do */
+    Subject subject;
+    Unit unit;
+    bool falling; /* a low value is the bad one */
+    ConfigSection section;
+} FaultInfo;
+
+const FaultInfo *fault_info(Fault fault);
+
+/* Returns the Fault, or -ENOENT. */
+int fault_from_code(const char *code);
+
+const char *direction_name(Direction direction); /* none, charge, discharge, both */
+const char *severity_name(Severity severity);    /* none, warning, trip */

@@ -1,0 +1,9 @@
+#pragma once
+
+#include <bmsd/config-key.h>
+
+typedef struct DbusSettings {
+    bool placeholder;
+} DbusSettings;
+
+extern const ConfigSection dbus_section;

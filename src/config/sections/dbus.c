@@ -1,0 +1,3 @@
+#include <bmsd/config.h>
+
+const ConfigSection dbus_section = {.name = "dbus", .help = "", .offset = offsetof(Config, dbus)};
