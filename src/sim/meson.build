@@ -1,4 +1,4 @@
-sim_sources = files()
+sim_sources = files('chips/table.c')
 subdir('chips/ltc2949')
 subdir('chips/ml5236')
 subdir('chips/tle9012')

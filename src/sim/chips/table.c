@@ -1,0 +1,14 @@
+#include "sim/chips/table.h"
+
+#include <string.h>
+
+const ModelType *const model_types[] = {
+    NULL,
+};
+
+const ModelType *model_type_find(const char *name) {
+    for (const ModelType *const *type = model_types; *type; type++)
+        if (strcmp((*type)->name, name) == 0)
+            return *type;
+    return NULL;
+}
