@@ -1,2 +1,2 @@
-config_sources = files()
+config_sources = files('cell-model.c')
 subdir('sections')
