@@ -1,4 +1,4 @@
-service_sources = files()
+service_sources = files('outlets.c')
 subdir('store')
 if have_dbus
   subdir('dbus')

@@ -1,0 +1,7 @@
+#include "service/outlet.h"
+
+#include "build-config.h"
+
+const OutletType *const outlet_types[] = {
+    NULL,
+};

@@ -1,0 +1,71 @@
+#pragma once
+
+/* What the outlets publish: a snapshot, together with what only the service side knows. */
+
+#include <bmsd/config.h>
+#include <bmsd/event.h>
+#include <bmsd/snapshot.h>
+
+/* A kind of trouble on the service side. Define each as a constant; its address is its identity. */
+typedef struct WarningType {
+    const char *code;    /* "inverter-link" */
+    const char *summary; /* a sentence, as FaultInfo.summary */
+    const char *advice;
+} WarningType;
+
+typedef struct Warning {
+    const WarningType *type;
+    int64_t since_us;
+    char detail[DETAIL_SIZE];
+} Warning;
+
+#define WARNINGS_MAX 8U
+
+typedef struct WarningList {
+    Warning items[WARNINGS_MAX];
+    size_t count;
+} WarningList;
+
+typedef struct Report {
+    const Config *config;
+    const Snapshot *snapshot;
+    const WarningList *warnings;
+    int64_t wall_offset_us; /* add it to a time to get the wall clock's */
+    bool simulated;
+    /* Control cycles have stopped. The snapshot's measurements are then unknown and its current limits 0. */
+    bool stale;
+    /* The state, a switch, a fault or a warning has changed: publish now, whatever the configured rate. */
+    bool urgent;
+} Report;
+
+/* A fault of the pack or a warning of the service, in one form. */
+typedef struct Problem {
+    const char *code;
+    Severity severity;
+    bool latched;
+    Direction blocks;
+    const char *subject; /* pack, cell, sensor, monitor, contactor or service */
+    unsigned number;     /* of the subject, from 1; 0 if there is none */
+    double value;        /* NaN if there is none */
+    int64_t since_wall_us;
+    const char *summary;
+    const char *detail;
+    const char *advice;
+} Problem;
+
+#define PROBLEMS_MAX (FAULT_COUNT + WARNINGS_MAX)
+
+/* Lists the trips, then the warnings, and returns their number. The texts live as long as the report. */
+size_t report_problems(const Report *report, Problem problems[PROBLEMS_MAX]);
+
+/* An event as it is logged, stored and published. Plain data: copy it to keep it. */
+typedef struct LogEntry {
+    uint64_t sequence; /* from 1, and rising across restarts while the store works */
+    int64_t wall_us;
+    EventKind kind;
+    char code[NAME_SIZE];
+    bool latched;
+    unsigned number;
+    double value;
+    char text[256];
+} LogEntry;
