@@ -1,1 +1,1 @@
-sim_sources += files()
+sim_sources += files('can-endpoint.c', 'inverter-model.c')
