@@ -89,3 +89,8 @@ void config_refuse(ConfigCheck *check, const char *key, const char *format, ...)
 
 /* Whether the file or the command line gives "section.key". */
 bool config_is_given(const ConfigCheck *check, const char *key);
+
+/* Whether "section.key", or any key of "section", was refused or is required and missing. finish() runs all
+ * the same, so that every error comes in one run. Such a key's field has no value (NaN, -1, 0 or empty): a
+ * check that needs it must be skipped, which a comparison with NaN does by itself. */
+bool config_is_refused(const ConfigCheck *check, const char *key);

@@ -87,6 +87,7 @@ typedef struct ConfigSource {
     const char *const *overrides; /* "section.key=value" */
     size_t n_overrides;
     const ConfigSection *const *chips; /* ends with NULL: chip_sections */
+    FILE *file;                        /* if set, it is read in place of `path` */
 } ConfigSource;
 
 /* Writes every error to `errors`, one a line, and then returns -EINVAL. The result is released with free().

@@ -1,2 +1,12 @@
-config_sources = files('cell-model.c')
+config_sources = files(
+  'cell-model.c',
+  'config.c',
+  'draft-read.c',
+  'draft.c',
+  'ini-reader.c',
+  'load.c',
+  'table.c',
+  'value-format.c',
+  'value-parse.c',
+)
 subdir('sections')

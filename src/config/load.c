@@ -1,0 +1,180 @@
+/* Turns a draft into a Config in three passes: every key gets its value or its default, no two keys may claim
+ * one device or line, and each section finishes. A key that was refused is left without a value; it never
+ * gets its default. */
+
+#include <errno.h>
+#include <libgen.h>
+#include <string.h>
+
+#include "build-config.h"
+#include "config/draft.h"
+#include "config/value.h"
+
+typedef struct Loader {
+    ConfigCheck *draft;
+    Config *config;
+    const char *folder;
+    void *settings[SECTIONS_MAX]; /* NULL for hardware that the pack lacks */
+} Loader;
+
+static const char *default_text(const Loader *loader, const ConfigKey *key) {
+    const char *preset = key->presets[loader->config->pack.chemistry];
+    return preset ? preset : key->fallback;
+}
+
+static void resolve_given(Loader *loader, const DraftSection *section, size_t index, void *settings) {
+    const ConfigKey *key = &section->section->keys[index];
+    DraftKey *given = &section->keys[index];
+    Error error;
+
+    if (!given->text || given->refused)
+        return;
+    if (given->text[0] == '\0' && (key->flags & KEY_REQUIRED))
+        draft_refuse(loader->draft, section, given, "the value is missing");
+    else if (value_parse(key, settings, given->text, loader->folder, &error) < 0)
+        draft_refuse(loader->draft, section, given, "%s", error.text);
+}
+
+static void resolve_default(Loader *loader, const DraftSection *section, size_t index, void *settings) {
+    const ConfigKey *key = &section->section->keys[index];
+    DraftKey *given = &section->keys[index];
+    const char *text = default_text(loader, key);
+    Error error;
+
+    if (given->text || given->refused)
+        return;
+    if (key->flags & KEY_REQUIRED)
+        draft_refuse(loader->draft, section, given, "this key is required. %s", key->help ? key->help : "");
+    else if (text != key->fallback && config_is_refused(loader->draft, "pack.chemistry"))
+        given->refused = true;
+    else if (text && value_parse(key, settings, text, loader->folder, &error) < 0)
+        draft_refuse(loader->draft, section, given, "the default is unusable: %s", error.text);
+}
+
+static void *place_monitor(Loader *loader, const DraftSection *section) {
+    Config *config = loader->config;
+
+    if (section->line == LINE_NOWHERE)
+        return NULL;
+    if (config->n_monitors == MONITORS_MAX) {
+        draft_error(loader->draft, section->line, "a pack has at most %u monitors", MONITORS_MAX);
+        return NULL;
+    }
+    MonitorConfig *monitor = &config->monitors[config->n_monitors++];
+    monitor->section = section->section;
+    return monitor->settings;
+}
+
+static void resolve_section(Loader *loader, size_t index) {
+    const DraftSection *draft = &loader->draft->sections[index];
+    const ConfigSection *section = draft->section;
+    bool is_chip = config_table_is_chip(&loader->draft->table, index);
+    void *settings = is_chip ? place_monitor(loader, draft) : (char *)loader->config + section->offset;
+
+    if (!settings)
+        return;
+    for (size_t k = 0; k < section->n_keys; k++)
+        value_clear(&section->keys[k], settings);
+    if (section->optional && !is_chip) {
+        *(bool *)settings = draft->line != LINE_NOWHERE;
+        if (draft->line == LINE_NOWHERE)
+            return;
+    }
+
+    /* Given values first, because the defaults of [pack] depend on its own chemistry. */
+    for (size_t k = 0; k < section->n_keys; k++)
+        resolve_given(loader, draft, k, settings);
+    for (size_t k = 0; k < section->n_keys; k++)
+        resolve_default(loader, draft, k, settings);
+    loader->settings[index] = settings;
+}
+
+static void refuse_collisions(Loader *loader, size_t index, size_t key_index) {
+    const DraftSection *own = &loader->draft->sections[index];
+    const ConfigKey *key = &own->section->keys[key_index];
+    char text[VALUE_TEXT_SIZE];
+
+    if (key->type != KEY_DEVICE && key->type != KEY_LINE)
+        return;
+    for (size_t i = 0; i <= index; i++) {
+        const DraftSection *other = &loader->draft->sections[i];
+        size_t n_keys = i == index ? key_index : other->section->n_keys;
+
+        for (size_t k = 0; loader->settings[i] && k < n_keys; k++) {
+            if (!value_collides(key, loader->settings[index], &other->section->keys[k], loader->settings[i]))
+                continue;
+            char where[32] = "";
+            if (other->keys[k].line != LINE_NOWHERE && other->keys[k].line != LINE_COMMAND_LINE)
+                snprintf(where, sizeof(where), " on line %u", other->keys[k].line);
+            value_format(key, loader->settings[index], text);
+            draft_refuse(loader->draft, own, &own->keys[key_index], "%.*s is already used by %s.%s%s",
+                         (int)strcspn(text, " "), text, other->section->name, other->section->keys[k].name,
+                         where);
+        }
+    }
+}
+
+static void finish_monitor(Loader *loader, MonitorConfig *monitor) {
+    Config *config = loader->config;
+
+    monitor->first_sensor = config->n_sensors;
+    if (monitor->section->finish)
+        monitor->section->finish(config, monitor, loader->draft);
+    if (monitor->n_sensors > SENSORS_MAX - config->n_sensors)
+        config_refuse(loader->draft, monitor->section->name, "a pack has at most %u thermistors",
+                      SENSORS_MAX);
+    else
+        config->n_sensors += monitor->n_sensors;
+}
+
+static void resolve(Loader *loader) {
+    const ConfigTable *table = &loader->draft->table;
+
+    for (size_t i = 0; i < table->n_sections; i++)
+        resolve_section(loader, i);
+
+    for (size_t i = 0; i < table->n_sections; i++)
+        for (size_t k = 0; loader->settings[i] && k < table->sections[i]->n_keys; k++)
+            refuse_collisions(loader, i, k);
+
+    for (size_t i = 0; i < table->n_sections; i++) {
+        if (loader->settings[i] && config_table_is_chip(table, i))
+            finish_monitor(loader, CONTAINER_OF(loader->settings[i], MonitorConfig, settings));
+        else if (loader->settings[i] && table->sections[i]->finish)
+            table->sections[i]->finish(loader->config, loader->settings[i], loader->draft);
+    }
+}
+
+static char *find_folder(const char *path) {
+    CLEANUP(freep) char *copy = strdup(path);
+    char *folder = copy ? realpath(dirname(copy), NULL) : NULL;
+
+    return folder ? folder : strdup(".");
+}
+
+int config_load(const ConfigSource *source, FILE *errors, Config **ret) {
+    CLEANUP(draft_freep) ConfigCheck *draft = NULL;
+    CLEANUP(freep) Config *config = calloc(1, sizeof(*config));
+    CLEANUP(freep) char *folder = find_folder(source->path);
+    Error error;
+
+    if (!config || !folder || draft_new(&draft, source) < 0) {
+        fprintf(errors, "%s: out of memory\n", source->path);
+        return -ENOMEM;
+    }
+
+    int r = draft_read(draft, source, &error);
+    if (r >= 0 && draft->sections[0].line == LINE_NOWHERE)
+        r = error_set(&error, -EINVAL, "%s: there is no [pack] section; start from a file in %s/examples",
+                      source->path, BMSD_DATADIR);
+    if (r >= 0)
+        resolve(&(Loader){.draft = draft, .config = config, .folder = folder});
+
+    draft_print_errors(draft, errors);
+    if (r < 0)
+        fprintf(errors, "%s\n", error.text);
+    if (r < 0 || draft->n_errors > 0)
+        return -EINVAL;
+    *ret = TAKE(config);
+    return 0;
+}
