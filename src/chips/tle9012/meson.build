@@ -1,1 +1,1 @@
-chips_sources += files()
+chips_sources += files('scale.c', 'section.c')
