@@ -1,0 +1,150 @@
+/* A UART through termios: raw 8N1, non-blocking and exclusive. The simulator's pseudo-terminal takes the same
+ * path. */
+
+#include <errno.h>
+#include <linux/serial.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <termios.h>
+
+#include "port/port.h"
+
+typedef struct Serial {
+    Port port;
+    Uart uart;
+    uint32_t baud;
+    bool simulated;
+    bool exclusive;
+} Serial;
+
+static speed_t find_speed(uint32_t baud) {
+    static const struct {
+        uint32_t baud;
+        speed_t speed;
+    } speeds[] = {
+        {115200, B115200},   {230400, B230400},   {460800, B460800},   {500000, B500000},   {921600, B921600},
+        {1000000, B1000000}, {1152000, B1152000}, {1500000, B1500000}, {2000000, B2000000},
+    };
+
+    for (size_t i = 0; i < ELEMENTSOF(speeds); i++)
+        if (speeds[i].baud == baud)
+            return speeds[i].speed;
+    return B0;
+}
+
+/* A killed simulator leaves its link behind, and the next terminal that anyone opens gets the same number. A
+ * terminal that is newer than the link is not the simulator's. */
+static bool link_is_stale(const char *path) {
+    struct stat link, terminal;
+
+    if (lstat(path, &link) < 0 || stat(path, &terminal) < 0)
+        return false;
+    if (terminal.st_ctim.tv_sec != link.st_ctim.tv_sec)
+        return terminal.st_ctim.tv_sec > link.st_ctim.tv_sec;
+    return link.st_ctim.tv_nsec != 0 && terminal.st_ctim.tv_nsec > link.st_ctim.tv_nsec;
+}
+
+static int configure(const Serial *self, speed_t speed, Error *error) {
+    const Port *port = &self->port;
+    /* With VMIN at 1 an empty port gives EAGAIN, which leaves a count of 0 to mean a hang-up. */
+    struct termios settings = {.c_cflag = CS8 | CLOCAL | CREAD, .c_cc[VMIN] = 1};
+
+    cfsetspeed(&settings, speed);
+    int r = tcsetattr(port->fd, TCSANOW, &settings);
+    if (r < 0 && errno != EINVAL)
+        return error_set(error, -errno, "%s is not a working serial port (%s); see 'dmesg | grep tty'",
+                         port->path, strerror(errno));
+    /* A driver that cannot reach a rate picks another, and still reports success. */
+    if (r < 0 || tcgetattr(port->fd, &settings) < 0 || cfgetospeed(&settings) != speed)
+        return error_set(error, -EINVAL,
+                         "%s does not reach %u bit/s; raise the UART's clock, or use another UART",
+                         port->path, self->baud);
+    return 0;
+}
+
+/* USB adapters otherwise hold received bytes for 16 ms. Not every driver has the setting. */
+static void ask_for_low_latency(int fd) {
+    struct serial_struct serial = {0};
+
+    if (ioctl(fd, TIOCGSERIAL, &serial) < 0)
+        return;
+    serial.flags |= (int)ASYNC_LOW_LATENCY;
+    ioctl(fd, TIOCSSERIAL, &serial);
+}
+
+static int serial_open(Port *port, Error *error) {
+    Serial *self = (Serial *)port;
+    speed_t speed = find_speed(self->baud);
+
+    if (speed == B0)
+        return error_set(error, -EINVAL, "%s: %u bit/s is not a standard rate; use 1 or 2 Mbit/s", port->path,
+                         self->baud);
+    if (self->simulated && link_is_stale(port->path))
+        return error_set(error, -ENOENT, "%s is left over from a simulator that has ended", port->path);
+
+    int r = port_open_device(port,
+                             "enable the UART in the device tree or plug the adapter in, and check its name "
+                             "with 'ls /dev/tty*'",
+                             "dialout", error);
+    if (r >= 0)
+        r = configure(self, speed, error);
+    if (r < 0)
+        return r;
+
+    /* On a pseudo-terminal the flag would outlive a killed daemon and keep the next one out. */
+    self->exclusive = !self->simulated && ioctl(port->fd, TIOCEXCL) == 0;
+    ask_for_low_latency(port->fd);
+    tcflush(port->fd, TCIOFLUSH);
+    return 0;
+}
+
+static void serial_close(Port *port) {
+    Serial *self = (Serial *)port;
+
+    if (self->exclusive)
+        ioctl(port->fd, TIOCNXCL);
+    self->exclusive = false;
+}
+
+static int serial_write(Uart *uart, const uint8_t *data, size_t size) {
+    Port *port = &CONTAINER_OF(uart, Serial, uart)->port;
+
+    if (!port_is_usable(port))
+        return -ENODEV;
+    ssize_t n_written = write(port->fd, data, size);
+    if (n_written == (ssize_t)size)
+        return 0;
+    if (n_written < 0 && errno != EAGAIN)
+        return port_lose(port, -errno);
+
+    /* The queue is full of old frames, and now ends in half a new one. None of that should go out later. */
+    tcflush(port->fd, TCOFLUSH);
+    return -ENOBUFS;
+}
+
+static ssize_t serial_read(Uart *uart, uint8_t *data, size_t size) {
+    Port *port = &CONTAINER_OF(uart, Serial, uart)->port;
+
+    if (!port_is_usable(port))
+        return -ENODEV;
+    ssize_t n_read = read(port->fd, data, size);
+    if (n_read > 0 || size == 0)
+        return n_read;
+    if (n_read < 0 && errno == EAGAIN)
+        return 0;
+    return port_lose(port, n_read < 0 ? -errno : -ENODEV);
+}
+
+Port *serial_new(const UartSettings *settings, const char *simulated_dir, Uart **ret) {
+    static const PortType type = {.open = serial_open, .close = serial_close};
+    Serial *self = port_new(&type, sizeof(*self), settings->device, simulated_dir);
+    if (!self)
+        return NULL;
+
+    self->uart = (Uart){.write = serial_write, .read = serial_read};
+    self->baud = settings->baud;
+    self->simulated = simulated_dir != NULL;
+    *ret = &self->uart;
+    return &self->port;
+}
