@@ -1,8 +1,10 @@
 # Each folder is a layer: it lists its sources, and here it gets a library and the layers it may use.
 subdir('base')
 subdir('config')
+subdir('handover')
 subdir('port')
 subdir('chips')
+subdir('capture')
 subdir('pack')
 subdir('control')
 subdir('service')
@@ -12,11 +14,13 @@ subdir('cell')
 layers = [
   ['base', base_sources, [], [libm, libsystemd]],
   ['config', config_sources, ['base'], [inih]],
+  ['handover', handover_sources, ['config'], []],
   ['port', port_sources, ['config'], [libgpiod]],
-  ['chips', chips_sources, ['config'], []],
-  ['pack', pack_sources, ['config'], []],
+  ['chips', chips_sources, ['handover'], []],
+  ['capture', capture_sources, ['chips'], [threads]],
+  ['pack', pack_sources, ['handover'], []],
   ['control', control_sources, ['chips', 'pack'], []],
-  ['service', service_sources, ['config'], [threads, sqlite, cjson, mosquitto]],
+  ['service', service_sources, ['handover'], [threads, sqlite, cjson, mosquitto]],
 ]
 if have_simulator
   layers += [['sim', sim_sources, ['control'], [cjson]]]

@@ -8,6 +8,8 @@
 
 #include <bmsd/config-key.h>
 
+#include "base/duration.h"
+
 /* The numbers are not stable: store and publish FaultInfo.code. */
 typedef enum Fault {
     FAULT_CELL_OVERVOLTAGE,
@@ -69,6 +71,8 @@ typedef enum Severity {
     SEVERITY_TRIP,
 } Severity;
 
+#define FAULT_REPEAT_WINDOW_US (10 * US_PER_MIN)
+
 /* Levels are in the fault's unit; currents are magnitudes. A fault without a quantity has NaN there. */
 typedef struct FaultRule {
     double warning;
@@ -77,6 +81,7 @@ typedef struct FaultRule {
     int64_t delay_us;
     int64_t release_delay_us;
     bool latch;
+    unsigned repeats; /* latches at this many trips within FAULT_REPEAT_WINDOW_US; 0 for never */
     Direction blocks; /* with DIRECTION_NONE the fault is never more than a warning */
 } FaultRule;
 
@@ -96,6 +101,8 @@ typedef struct FaultInfo {
     Subject subject;
     Unit unit;
     bool falling; /* a low value is the bad one */
+    bool urgent;  /* a contactor opens without waiting for the load to obey */
+    bool spares_balancing;
     ConfigSection section;
 } FaultInfo;
 

@@ -27,6 +27,7 @@ typedef struct ContactorSettings {
     int64_t settle_us;
     double breaking_current_a; /* NaN if the contactor breaks whatever the pack can drive */
     int64_t fuse_wait_us;
+    int64_t discharge_time_us; /* 0 if the load side's voltage says nothing about an open contactor */
 } ContactorSettings;
 
 typedef struct PrechargeSettings {
@@ -38,6 +39,7 @@ typedef struct PrechargeSettings {
     unsigned tries;
     int64_t cool_down_us;
     bool require_load;
+    bool close_on_charger;
 } PrechargeSettings;
 
 /* Each measuring switch puts resistance_ohm between its pole and the chassis. A divider of divider_ohm from

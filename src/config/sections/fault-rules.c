@@ -1,0 +1,207 @@
+#include "config/sections/fault-rules.h"
+
+#include <math.h>
+
+/* Fills the levels that the file leaves out. Those that follow the trip keep their ratio to a given one. */
+static void derive(FaultRule *rule, double warning, double trip, double release) {
+    if (isnan(rule->trip))
+        rule->trip = trip;
+    if (isnan(rule->warning))
+        rule->warning = rule->trip * warning / trip;
+    if (isnan(rule->release))
+        rule->release = rule->trip * release / trip;
+}
+
+static void derive_multiples(FaultRule *rule, double base, double warning, double trip, double release) {
+    derive(rule, warning * base, trip * base, release * base);
+}
+
+static void derive_from_cells(FaultRule *rule, const Config *config, Fault cell_fault) {
+    const FaultRule *cell = &config->faults[cell_fault];
+
+    if (config->pack.n_cells > 0)
+        derive_multiples(rule, config->pack.n_cells, cell->warning, cell->trip, cell->release);
+}
+
+static void derive_levels(const Config *config, Fault fault, FaultRule *rule) {
+    const PackSettings *pack = &config->pack;
+    double period_s = fmax(seconds_from_us(pack->period_us), 0.1);
+
+    switch (fault) {
+    case FAULT_PACK_OVERVOLTAGE:
+        derive_from_cells(rule, config, FAULT_CELL_OVERVOLTAGE);
+        break;
+    case FAULT_PACK_UNDERVOLTAGE:
+        derive_from_cells(rule, config, FAULT_CELL_UNDERVOLTAGE);
+        break;
+    case FAULT_OVERCURRENT:
+        derive_multiples(rule, pack->discharge_current_a, 1.8, 2, 1);
+        break;
+    case FAULT_CHARGE_OVERCURRENT:
+        derive_multiples(rule, pack->charge_current_a, 1.8, 2, 1);
+        break;
+    case FAULT_OVERLOAD:
+        derive_multiples(rule, pack->discharge_current_a, 1.07, 1.1, 1);
+        break;
+    case FAULT_CHARGE_OVERLOAD:
+        derive_multiples(rule, pack->charge_current_a, 1.07, 1.1, 1);
+        break;
+    case FAULT_SHORT_CIRCUIT:
+        derive_multiples(rule, config->faults[FAULT_OVERCURRENT].trip, 2, 2, 0.5);
+        break;
+    case FAULT_MONITOR_LOST:
+        derive_multiples(rule, period_s, 6, 6, 3);
+        break;
+    case FAULT_STALE_VALUE:
+        derive_multiples(rule, period_s, 15, 15, 12);
+        break;
+    case FAULT_CYCLE_OVERRUN:
+        derive_multiples(rule, period_s, 2.5, 5, 2.5);
+        break;
+    case FAULT_CURRENT_MISMATCH:
+        derive_multiples(rule, pack->discharge_current_a, 0.05, 0.1, 0.04);
+        break;
+    case FAULT_CURRENT_WHILE_OPEN:
+        derive_multiples(rule, config->switching.rest_current_a, 5, 5, 2);
+        break;
+    default:
+        break;
+    }
+}
+
+typedef struct Level {
+    char key[64];
+    double value;
+} Level;
+
+static Level level_of(Fault fault, const char *name, double value) {
+    Level level = {.value = value};
+
+    snprintf(level.key, sizeof(level.key), "%s.%s", fault_info(fault)->code, name);
+    return level;
+}
+
+/* Blames the key that the user wrote, since the other is a default that they may not know of. */
+static void require_order(ConfigCheck *check, Unit unit, Level low, Level high, bool may_equal) {
+    char low_text[32], high_text[32];
+
+    if (!(may_equal ? low.value > high.value : low.value >= high.value))
+        return;
+    config_refuse(check, config_is_given(check, low.key) ? low.key : high.key, "%s (%s) must be %s %s (%s)",
+                  low.key, unit_format(low_text, sizeof(low_text), low.value, unit),
+                  may_equal ? "at most" : "below", high.key,
+                  unit_format(high_text, sizeof(high_text), high.value, unit));
+}
+
+/* A default warning moves along with a trip level that the user tightens past it. */
+static void follow_trip(Fault fault, FaultRule *rule, ConfigCheck *check) {
+    const FaultInfo *info = fault_info(fault);
+    double sign = info->falling ? -1 : 1;
+
+    if (!config_is_given(check, level_of(fault, "warning", 0).key) &&
+        sign * rule->warning > sign * rule->trip)
+        rule->warning = rule->trip;
+}
+
+static void check_own_levels(Fault fault, const FaultRule *rule, ConfigCheck *check) {
+    const FaultInfo *info = fault_info(fault);
+    Level warning = level_of(fault, "warning", rule->warning);
+    Level trip = level_of(fault, "trip", rule->trip);
+    Level release = level_of(fault, "release", rule->release);
+
+    require_order(check, info->unit, info->falling ? trip : warning, info->falling ? warning : trip, true);
+    require_order(check, info->unit, info->falling ? trip : release, info->falling ? release : trip, false);
+}
+
+/* A trip beyond every sensor's range would never be seen. */
+static void check_measurable(const Config *config, Level trip, Direction direction, ConfigCheck *check) {
+    double reach_a = 0;
+
+    for (unsigned i = 0; i < config->n_monitors; i++) {
+        const MonitorConfig *monitor = &config->monitors[i];
+        double range_a =
+            direction == DIRECTION_CHARGE ? monitor->current_ceiling_a : -monitor->current_floor_a;
+        if (!(monitor->abilities & MONITOR_CURRENT))
+            continue;
+        if (isnan(range_a))
+            return;
+        reach_a = fmax(reach_a, range_a);
+    }
+
+    const char *rating = direction == DIRECTION_CHARGE ? "pack.charge_current" : "pack.discharge_current";
+    if (reach_a > 0 && trip.value >= reach_a)
+        config_refuse(
+            check, config_is_given(check, trip.key) ? trip.key : rating,
+            "%s is %g A, but the current sensor reads only up to %.4g A in that direction: lower it, "
+            "or use a smaller shunt",
+            trip.key, trip.value, reach_a);
+}
+
+static void check_against_others(const Config *config, Fault fault, const FaultRule *rule,
+                                 ConfigCheck *check) {
+    const PackSettings *pack = &config->pack;
+    Unit unit = fault_info(fault)->unit;
+    Level trip = level_of(fault, "trip", rule->trip);
+
+#define TRIP_OF(other) level_of(other, "trip", config->faults[other].trip)
+    switch (fault) {
+    case FAULT_CELL_OVERVOLTAGE:
+        require_order(check, unit, (Level){"pack.cell_full", pack->cell_full_v}, trip, false);
+        break;
+    case FAULT_CELL_UNDERVOLTAGE:
+        require_order(check, unit, trip, (Level){"pack.cell_empty", pack->cell_empty_v}, false);
+        break;
+    case FAULT_DEEP_DISCHARGE:
+        require_order(check, unit, trip, TRIP_OF(FAULT_CELL_UNDERVOLTAGE), false);
+        break;
+    case FAULT_PACK_UNDERVOLTAGE:
+        require_order(check, unit, trip, TRIP_OF(FAULT_PACK_OVERVOLTAGE), false);
+        break;
+    case FAULT_UNDERTEMPERATURE:
+        require_order(check, unit, trip, TRIP_OF(FAULT_OVERTEMPERATURE), false);
+        break;
+    case FAULT_CHARGE_UNDERTEMPERATURE:
+        require_order(check, unit, trip, TRIP_OF(FAULT_CHARGE_OVERTEMPERATURE), false);
+        break;
+    case FAULT_OVERCURRENT:
+        check_measurable(config, trip, DIRECTION_DISCHARGE, check);
+        break;
+    case FAULT_CHARGE_OVERCURRENT:
+        check_measurable(config, trip, DIRECTION_CHARGE, check);
+        break;
+    case FAULT_OVERLOAD:
+        require_order(check, unit, (Level){"pack.discharge_current", pack->discharge_current_a}, trip, true);
+        require_order(check, unit, trip, TRIP_OF(FAULT_OVERCURRENT), true);
+        break;
+    case FAULT_CHARGE_OVERLOAD:
+        require_order(check, unit, (Level){"pack.charge_current", pack->charge_current_a}, trip, true);
+        require_order(check, unit, trip, TRIP_OF(FAULT_CHARGE_OVERCURRENT), true);
+        break;
+    case FAULT_SHORT_CIRCUIT:
+        require_order(check, unit, TRIP_OF(FAULT_OVERCURRENT), trip, true);
+        break;
+    case FAULT_MONITOR_LOST:
+    case FAULT_STALE_VALUE:
+    case FAULT_CYCLE_OVERRUN:
+        require_order(check, unit, (Level){"pack.period", seconds_from_us(pack->period_us)},
+                      level_of(fault, "release", rule->release), false);
+        break;
+    default:
+        break;
+    }
+#undef TRIP_OF
+}
+
+void fault_rule_finish(Config *config, void *settings, ConfigCheck *check) {
+    FaultRule *rule = settings;
+    Fault fault = (Fault)(rule - config->faults);
+
+    if (fault_info(fault)->unit == UNIT_NONE) {
+        rule->warning = rule->trip = rule->release = NAN;
+        return;
+    }
+    derive_levels(config, fault, rule);
+    follow_trip(fault, rule, check);
+    check_own_levels(fault, rule, check);
+    check_against_others(config, fault, rule, check);
+}

@@ -1,0 +1,1 @@
+handover_sources = files('command.c', 'event.c', 'handover.c', 'snapshot.c')
