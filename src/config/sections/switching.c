@@ -105,6 +105,10 @@ static const ConfigKey lines_keys[] = {
              "active too."},
     {KEY("heartbeat", KEY_LINE, SafetyLineSettings, heartbeat),
      .help = "An output that toggles with every completed control cycle, for an external watchdog."},
+    {KEY("cutoff", KEY_LINE, SafetyLineSettings, cutoff),
+     .help = "An output that is active while a fault blocks both directions. On a FET pack, let it hold the "
+             "gates off: "
+             "that opens the pack even when the link to the FETs' chip is lost."},
 };
 
 static void check_equipment(const Config *config, ConfigCheck *check) {
@@ -125,6 +129,14 @@ static void check_equipment(const Config *config, ConfigCheck *check) {
                       "a pack is switched by FETs or by contactors, not by both");
 }
 
+/* A chip whose section has an error may have abilities that it could not declare. */
+static bool any_chip_refused(const Config *config, const ConfigCheck *check) {
+    for (unsigned i = 0; i < config->n_monitors; i++)
+        if (config_is_refused(check, config->monitors[i].section->name))
+            return true;
+    return false;
+}
+
 static void switching_finish(Config *config, void *settings, ConfigCheck *check) {
     SwitchingSettings *switching = settings;
 
@@ -140,7 +152,8 @@ static void switching_finish(Config *config, void *settings, ConfigCheck *check)
             check, "switching.diode_current",
             "must be at least twice switching.rest_current (%g A), or noise keeps a blocked FET closed",
             switching->rest_current_a);
-    check_equipment(config, check);
+    if (!any_chip_refused(config, check))
+        check_equipment(config, check);
 }
 
 static void contactors_finish(Config *config, void *settings, ConfigCheck *check) {
@@ -171,10 +184,10 @@ static void precharge_finish(Config *config, void *settings, ConfigCheck *check)
 
     if (!config_is_given(check, "contactors.precharge"))
         config_refuse(check, "precharge.resistance", "there is no precharge relay: add contactors.precharge");
-    if (!config_find_monitor(config, MONITOR_LOAD_VOLTAGE))
+    if (!config_find_monitor(config, MONITOR_LOAD_VOLTAGE) && !any_chip_refused(config, check))
         config_refuse(check, "precharge.resistance",
                       "precharge is judged by the voltage on the load side, and no chip measures it");
-    if (isnan(tau_s))
+    if (isnan(needed_s) || config_is_refused(check, "precharge.timeout"))
         return;
 
     if (precharge->timeout_us < 0)
@@ -185,7 +198,7 @@ static void precharge_finish(Config *config, void *settings, ConfigCheck *check)
 }
 
 static void insulation_finish(Config *config, void *settings UNUSED, ConfigCheck *check) {
-    if (!config_find_monitor(config, MONITOR_INSULATION))
+    if (!config_find_monitor(config, MONITOR_INSULATION) && !any_chip_refused(config, check))
         config_refuse(check, "insulation.resistance",
                       "no chip is wired to the chassis divider and the two measuring switches");
 }
