@@ -1,1 +1,4 @@
-unit_tests += {}
+unit_tests += {
+  'text-reader': {'sources': files('test-text-reader.c'), 'layers': ['base']},
+  'unit': {'sources': files('test-unit.c'), 'layers': ['base']},
+}

@@ -1,1 +1,1 @@
-unit_tests += {}
+unit_tests += {'config': {'sources': files('test-config.c'), 'layers': ['chips']}}

@@ -1,1 +1,1 @@
-unit_tests += {}
+unit_tests += {'linux-ports': {'sources': files('test-linux-ports.c'), 'layers': ['port'], 'dependencies': [threads]}}
