@@ -1,4 +1,4 @@
-service_sources = files('outlets.c')
+service_sources = files('json.c', 'outlets.c', 'quantities.c', 'quantity.c', 'report.c', 'text.c')
 subdir('store')
 if have_dbus
   subdir('dbus')

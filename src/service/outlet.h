@@ -46,7 +46,8 @@ typedef void (*ReplyHandler)(void *userdata, const Reply *reply);
 
 /* Sends a command, whose id is filled in here. Unless this fails, with -EBUSY, `handler` is called exactly
  * once: never from within this call, and always before the outlet is freed. The control thread logs the
- * command with its origin. */
+ * command with its origin. The reply follows the report that shows the command's effect. COMMAND_RELOAD
+ * reads the pack's file again; its `config` is ignored. */
 int service_send(Service *service, const Command *command, ReplyHandler handler, void *userdata);
 
 /* Raises a warning, which shows among the pack's own and makes an event; if it stands already, only its

@@ -49,13 +49,13 @@ typedef struct Problem {
     double value;        /* NaN if there is none */
     int64_t since_wall_us;
     const char *summary;
-    const char *detail;
+    char detail[DETAIL_SIZE];
     const char *advice;
 } Problem;
 
 #define PROBLEMS_MAX (FAULT_COUNT + WARNINGS_MAX)
 
-/* Lists the trips, then the warnings, and returns their number. The texts live as long as the report. */
+/* Lists the trips, then the warnings, and returns their number. */
 size_t report_problems(const Report *report, Problem problems[PROBLEMS_MAX]);
 
 /* An event as it is logged, stored and published. Plain data: copy it to keep it. */
