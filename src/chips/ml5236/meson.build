@@ -1,1 +1,19 @@
-chips_sources += files('convert.c', 'section.c')
+chips_sources += files(
+  'cells.c',
+  'converter.c',
+  'current.c',
+  'cycle.c',
+  'decode.c',
+  'fets.c',
+  'link.c',
+  'ml5236.c',
+  'names.c',
+  'operations.c',
+  'power.c',
+  'probe.c',
+  'scale.c',
+  'section.c',
+  'sensors.c',
+  'setup.c',
+  'status.c',
+)

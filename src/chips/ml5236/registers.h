@@ -43,6 +43,7 @@ enum {
 /* VM, IM, TM and SM: written, it starts a conversion; read, it says that one runs. */
 #define MEAS_RUN 0x80U
 #define VMEAS_SCAN 0x10U
+#define VMEAS_VC 0x0FU
 #define IMEAS_ENIM 0x10U
 #define IMEAS_ZERO 0x02U
 #define IMEAS_GIM 0x01U
@@ -63,14 +64,21 @@ enum {
 
 #define STATUS_INT 0x80U
 #define STATUS_CKSP 0x40U
+#define STATUS_WDT 0x20U
+#define STATUS_OV 0x10U
+#define STATUS_CBAL 0x08U
 #define STATUS_PSV 0x04U
 
 #define SCWDT_ENWD 0x80U
 #define SCWDT_WDT_SHIFT 4U
+#define SCWDT_WDT (3U << SCWDT_WDT_SHIFT)
 #define SCWDT_ENSC 0x08U
+#define SCWDT_SC 0x03U
+#define SCWDT_SC_STEP_V 0.05
 #define SETOV_ENOV 0x80U
 #define SETOV_SLT_SHIFT 4U
-#define SETOV_CN_MAX 7U
+#define SETOV_SLT (3U << SETOV_SLT_SHIFT)
+#define SETOV_CN 0x07U
 
 #define INPUT_COUNT 14U
 #define INPUT_COUNT_MIN 5U
@@ -87,7 +95,6 @@ enum {
 #define CELL_RANGE_MAX_V 4.5
 #define TERMINAL_DIVIDER 32.0
 #define VDD_MIN_V 8.0
-#define VDD_MAX_V 64.0
 
 /* The measuring ranges across the shunt, with charge positive. */
 #define WIDE_FLOOR_V (-0.150)

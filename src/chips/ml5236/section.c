@@ -2,9 +2,9 @@
 
 #include <bmsd/settings/ml5236.h>
 
-#include "chips/ml5236/convert.h"
 #include "chips/ml5236/ml5236.h"
 #include "chips/ml5236/registers.h"
+#include "chips/ml5236/scale.h"
 
 /* What a cycle needs beside the scan: the current, a change of range and the frames. */
 #define CYCLE_OVERHEAD_US (10 * US_PER_MS)

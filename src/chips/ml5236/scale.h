@@ -16,6 +16,11 @@ typedef enum ThermistorState {
     THERMISTOR_SHORTED,
 } ThermistorState;
 
+/* A result register and the one after it. */
+static inline unsigned ml5236_pair(const uint8_t *bytes) {
+    return bytes[0] | (unsigned)bytes[1] << 8;
+}
+
 double ml5236_cell_v(unsigned code);
 /* The nearest code, within the converter's range. */
 unsigned ml5236_cell_code(double voltage_v);

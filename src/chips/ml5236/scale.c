@@ -1,4 +1,4 @@
-#include "chips/ml5236/convert.h"
+#include "chips/ml5236/scale.h"
 
 #include <math.h>
 

@@ -1,0 +1,167 @@
+/* The cell inputs and their balancing switches.
+ *
+ * The chip has no open-wire test, and an input whose wire is open keeps a plausible voltage on its
+ * capacitors. So between cycles every third switch is closed for a moment. A wired input recovers at once. An
+ * open one stays empty while its neighbour reads both cells, and the next ordinary scan shows it. */
+
+#include "chips/ml5236/driver.h"
+
+#define PULSE_US 1000      /* several time constants of the largest capacitor and the weakest switch */
+#define LEAKED_INPUT_V 1.0 /* an emptied input, after leakage; told from a cell by its neighbour */
+#define DISTURBED_V 0.2
+#define EVERY_THIRD 0x1249U
+
+unsigned ml5236_scan_control(const Driver *driver) {
+    return VMEAS_SCAN | (driver_cells(driver) - 1);
+}
+
+static int read_cells(Driver *driver, double *cell_v) {
+    unsigned n_cells = driver_cells(driver);
+    uint8_t codes[2 * INPUT_COUNT];
+
+    int r = ml5236_read(&driver->link, VCELL1L + 2 * driver_first_input(driver), codes, 2 * n_cells);
+    for (unsigned cell = 0; r >= 0 && cell < n_cells; cell++)
+        cell_v[cell] = ml5236_cell_v(ml5236_pair(codes + 2 * cell));
+    return r;
+}
+
+/* Whether a neighbour of an empty input reads two cells: beyond the range, or well above the median cell. */
+static bool is_doubled(const double *cell_v, unsigned n_cells, unsigned cell) {
+    unsigned n_lower = 0;
+
+    if (cell >= n_cells)
+        return false;
+    for (unsigned other = 0; other < n_cells; other++)
+        n_lower += cell_v[other] < cell_v[cell] - LEAKED_INPUT_V;
+    return cell_v[cell] > CELL_RANGE_MAX_V || n_lower > n_cells / 2;
+}
+
+int ml5236_find_open_wire(const double *cell_v, unsigned n_cells, unsigned cell) {
+    if (cell_v[cell] >= LEAKED_INPUT_V)
+        return -1;
+    if (is_doubled(cell_v, n_cells, cell + 1))
+        return (int)cell + 1;
+    if (is_doubled(cell_v, n_cells, cell - 1))
+        return (int)cell;
+    /* The wires at the ends of the stack have no neighbour to double. */
+    if (cell_v[cell] < EMPTY_INPUT_V)
+        return cell == 0 ? 0 : (int)cell + 1;
+    return -1;
+}
+
+/* Returns the cells whose readings an open wire may have spoiled. */
+static unsigned check_wires(Driver *driver, const double *cell_v) {
+    Monitor *monitor = driver->monitor;
+    unsigned n_cells = driver_cells(driver);
+    unsigned spoiled = 0;
+
+    if (driver->wire_open)
+        monitor_lower(monitor, ALARM_OPEN_WIRE);
+    for (unsigned cell = 0; cell < n_cells; cell++) {
+        int wire = ml5236_find_open_wire(cell_v, n_cells, cell);
+        if (wire < 0)
+            continue;
+
+        spoiled |= 3U << wire >> 1;
+        monitor_raise(monitor, (Alarm){.kind = ALARM_OPEN_WIRE,
+                                       .index = MAX(wire - 1, 0),
+                                       .detail = wire ? "the wire at the cell's positive pole"
+                                                      : "the wire at the cell's negative pole"});
+    }
+
+    /* Several open wires in a row disturb cells further off. */
+    driver->wire_open = spoiled != 0;
+    unsigned nearby = spoiled << 2 | spoiled << 1 | spoiled >> 1 | spoiled >> 2;
+    for (unsigned cell = 0; driver->wire_open && cell < n_cells; cell++) {
+        double step_v = fabs(cell_v[cell] - monitor->measurements.cell_v[cell].value);
+
+        if ((nearby >> cell & 1) && (step_v > DISTURBED_V || is_doubled(cell_v, n_cells, cell)))
+            spoiled |= 1U << cell;
+    }
+    return spoiled;
+}
+
+int ml5236_take_cells(Driver *driver, int64_t started_us) {
+    Reading *readings = driver->monitor->measurements.cell_v;
+    double cell_v[INPUT_COUNT] = {0};
+
+    int r = read_cells(driver, cell_v);
+    if (r < 0)
+        return r;
+
+    unsigned spoiled = check_wires(driver, cell_v);
+    driver->stack_v = 0;
+    driver->lowest_v = CELL_FULL_SCALE_V;
+    driver->highest_cell = 0;
+    for (unsigned cell = 0; cell < driver_cells(driver); cell++) {
+        driver->stack_v += cell_v[cell];
+        if (cell_v[cell] > cell_v[driver->highest_cell])
+            driver->highest_cell = cell;
+        if (spoiled >> cell & 1)
+            continue;
+
+        driver->lowest_v = MIN(driver->lowest_v, cell_v[cell]);
+        readings[cell] = (Reading){
+            .value = cell_v[cell],
+            .time_us = MIN(started_us + (int64_t)cell * T_SEL_US, driver->polled_us),
+        };
+    }
+    return 0;
+}
+
+static int write_switches(Driver *driver, unsigned switches) {
+    int r = ml5236_change(driver, CBALL, switches & 0xFF);
+
+    return r < 0 ? r : ml5236_change(driver, CBALH, switches >> 8);
+}
+
+/* The two registers change one after the other, so the old switches open before any new one closes. */
+int ml5236_set_switches(Driver *driver, unsigned cells) {
+    unsigned switches = cells << driver_first_input(driver);
+    unsigned closed = ml5236_pair(driver->registers + CBALL);
+
+    if (closed & ~switches) {
+        int r = write_switches(driver, 0);
+        if (r < 0)
+            return r;
+        driver->inputs_ready_us = driver_now_us(driver) + ml5236_input_recovery_us(driver_settings(driver));
+    }
+    return write_switches(driver, switches);
+}
+
+/* Switches nearer than SWITCH_SPACING can destroy the chip. Cells that are asked for too close together take
+ * turns. */
+unsigned ml5236_cells_to_bleed(const Driver *driver) {
+    const unsigned too_near = (1U << (2 * SWITCH_SPACING - 1)) - 1;
+    const Monitor *monitor = driver->monitor;
+    unsigned n_cells = driver_cells(driver);
+    unsigned cell = (unsigned)(driver->cycles % n_cells);
+    unsigned cells = 0;
+
+    if (!driver_settings(driver)->balancing || driver->wire_open || monitor->health.state != MONITOR_RUNNING)
+        return 0;
+    for (unsigned i = 0; i < n_cells; i++, cell = cell + 1 < n_cells ? cell + 1 : 0)
+        if (monitor->demand->balance[cell] && !(cells & too_near << cell >> (SWITCH_SPACING - 1)))
+            cells |= 1U << cell;
+    return cells;
+}
+
+enum {
+    PULSE_CLOSE,
+    PULSE_OPEN,
+};
+
+/* A driver that is starting tries every pattern, so that its first scan is checked already. */
+int ml5236_pulse_switches(Driver *driver) {
+    if (driver->stage == PULSE_CLOSE) {
+        unsigned cells = EVERY_THIRD << driver->wire_pattern & ((1U << driver_cells(driver)) - 1);
+
+        return driver_go_after(driver, ml5236_set_switches(driver, cells), PULSE_OPEN, PULSE_US);
+    }
+
+    int r = ml5236_set_switches(driver, 0);
+    driver->wire_pattern = (driver->wire_pattern + 1) % SWITCH_SPACING;
+    if (driver->monitor->health.state != MONITOR_RUNNING && ++driver->item < SWITCH_SPACING)
+        return driver_go(driver, r, PULSE_CLOSE);
+    return r;
+}
