@@ -9,7 +9,7 @@
 #define CHIPS(X) \
     /* X(ltc2949) */ \
     /* X(tle9012) */ \
-    /* X(ml5236) */
+    X(ml5236)
 /* clang-format on */
 
 #define DECLARE(name)              \

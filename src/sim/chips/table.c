@@ -2,7 +2,10 @@
 
 #include <string.h>
 
+#include "sim/chips/ml5236/ml5236-model.h"
+
 const ModelType *const model_types[] = {
+    &ml5236_model,
     NULL,
 };
 
