@@ -1,4 +1,21 @@
-sim_sources = files('chips/table.c')
+sim_sources = files(
+  'board.c',
+  'chips/table.c',
+  'links/link.c',
+  'links/virtual-ports.c',
+  'physics/battery.c',
+  'physics/chassis.c',
+  'physics/circuit.c',
+  'physics/load.c',
+  'physics/profile.c',
+  'physics/relay.c',
+  'script/action.c',
+  'script/cell-actions.c',
+  'script/chip-actions.c',
+  'script/circuit-actions.c',
+  'script/grammar.c',
+  'world.c',
+)
 subdir('chips/ltc2949')
 subdir('chips/ml5236')
 subdir('chips/tle9012')

@@ -1,0 +1,208 @@
+#include "sim/physics/circuit.h"
+
+#include <math.h>
+
+#define DEFAULT_CAPACITANCE_F 1e-3
+#define WIRING_DROP_V 0.05 /* of busbars, shunt and switches at the rated current */
+#define BODY_DIODE_V 0.7
+#define CHARGER_CEILING \
+    1.25                   /* of the full pack: where a source that ignores the limits runs out of voltage */
+#define LOAD_FLOOR 0.3     /* of the empty pack: where a load drops out */
+#define FUSE_MELTING_S 5.0 /* the melting integral, over the rated current squared */
+#define FUSE_COOLING 0.1   /* of the heat that the rated current would add */
+#define PRECHARGE_SETTLED_V 1e-3
+
+void circuit_init(Circuit *circuit, const Config *config, Battery *battery, const Load *load, Pins *pins) {
+    *circuit = (Circuit){
+        .config = config,
+        .battery = battery,
+        .load = load,
+        .pins = pins,
+        .has_fets = config_find_monitor(config, MONITOR_FETS) != NULL,
+        .fet_jam = {JAM_NONE, JAM_NONE},
+        .capacitance_f = DEFAULT_CAPACITANCE_F,
+        .short_ohm = INFINITY,
+        .source_v = NAN,
+    };
+    if (config->precharge.present && config->precharge.capacitance_f > 0)
+        circuit->capacitance_f = config->precharge.capacitance_f;
+    for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
+        circuit->relays[i] = (Relay){
+            .fitted = config->contactors.present && line_is_wired(&config->contactors.coil[i]),
+            .next_us = TIME_NEVER,
+            .jam = JAM_NONE,
+            .feedback_jam = JAM_NONE,
+        };
+    circuit_solve(circuit);
+}
+
+double circuit_series_ohm(const Circuit *circuit) {
+    return circuit->battery->series_ohm + WIRING_DROP_V / circuit->config->pack.discharge_current_a;
+}
+
+static bool fet_is_on(const Circuit *circuit, Fet fet) {
+    return jam_apply(circuit->fet_jam[fet], circuit->gate[fet] && !circuit->cut_off);
+}
+
+/* A FET that is off still passes the other direction through its body diode. */
+static Direction fets_path(const Circuit *circuit) {
+    if (!circuit->has_fets)
+        return DIRECTION_BOTH;
+    return (fet_is_on(circuit, FET_CHARGE) ? DIRECTION_CHARGE : 0) |
+           (fet_is_on(circuit, FET_DISCHARGE) ? DIRECTION_DISCHARGE : 0);
+}
+
+static Direction path_through(const Circuit *circuit, Contactor upper, bool (*is_closed)(const Relay *)) {
+    const Relay *negative = &circuit->relays[CONTACTOR_NEGATIVE];
+    const Relay *relay = &circuit->relays[upper];
+    bool upper_closed = relay->fitted ? is_closed(relay) : upper == CONTACTOR_POSITIVE;
+
+    if (circuit->fuse_blown || !upper_closed || (negative->fitted && !is_closed(negative)))
+        return DIRECTION_NONE;
+    return fets_path(circuit);
+}
+
+Direction circuit_path(const Circuit *circuit) {
+    return path_through(circuit, CONTACTOR_POSITIVE, relay_is_closed);
+}
+
+static bool resistor_conducts(const Circuit *circuit) {
+    return circuit->config->precharge.present && !circuit->resistor_open &&
+           path_through(circuit, CONTACTOR_PRECHARGE, relay_conducts) != DIRECTION_NONE;
+}
+
+static double ceiling_v(const Circuit *circuit) {
+    return CHARGER_CEILING * circuit->config->pack.cell_full_v * circuit->config->pack.n_cells;
+}
+
+static void solve_main_path(Circuit *circuit, double source_v) {
+    const PackSettings *pack = &circuit->config->pack;
+    double series_ohm = circuit_series_ohm(circuit);
+    double demand_a = load_demand_a(circuit->load);
+    double floor_v = LOAD_FLOOR * pack->cell_empty_v * pack->n_cells;
+    double current_a = demand_a > 0 ? fmin(demand_a, fmax(ceiling_v(circuit) - source_v, 0) / series_ohm)
+                                    : fmax(demand_a, fmin(floor_v - source_v, 0) / series_ohm);
+    bool shorted = isfinite(circuit->short_ohm);
+
+    if (shorted)
+        current_a = -source_v / (series_ohm + circuit->short_ohm);
+    if (!(circuit->conducting & (current_a > 0 ? DIRECTION_CHARGE : DIRECTION_DISCHARGE)) && current_a != 0) {
+        circuit->pins->load_v = current_a > 0 ? fmin(ceiling_v(circuit), circuit->load->charger_v) : 0;
+        return;
+    }
+
+    circuit->switched_a = current_a;
+    circuit->pins->load_v = source_v + series_ohm * current_a;
+    if (circuit->conducting != DIRECTION_BOTH && current_a != 0) {
+        circuit->diode_a = fabs(current_a);
+        circuit->pins->load_v = fmax(circuit->pins->load_v + copysign(BODY_DIODE_V, current_a), 0);
+    }
+}
+
+static void solve_open_path(Circuit *circuit, double source_v) {
+    Pins *pins = circuit->pins;
+
+    if (!isnan(circuit->source_v) && !isfinite(circuit->short_ohm))
+        pins->load_v = circuit->source_v;
+    if (resistor_conducts(circuit))
+        circuit->switched_a = (pins->load_v - source_v) /
+                              (circuit->config->precharge.resistance_ohm + circuit_series_ohm(circuit));
+}
+
+static void count_charge(Circuit *circuit, double charge_as) {
+    Pins *pins = circuit->pins;
+
+    if (charge_as > 0) {
+        pins->charge_in_as += charge_as;
+        pins->energy_in_j += charge_as * pins->stack_v;
+    } else {
+        pins->charge_out_as -= charge_as;
+        pins->energy_out_j -= charge_as * pins->stack_v;
+    }
+}
+
+void circuit_solve(Circuit *circuit) {
+    Pins *pins = circuit->pins;
+    const Battery *battery = circuit->battery;
+    double source_v = battery->source_v + battery->series_ohm * circuit->bypass_a;
+    double demand_a = load_demand_a(circuit->load);
+    Direction before = circuit->conducting;
+
+    circuit->conducting = path_through(circuit, CONTACTOR_POSITIVE, relay_conducts);
+    if (before == DIRECTION_NONE && circuit->conducting != DIRECTION_NONE)
+        circuit->closing_gap_v = source_v - pins->load_v;
+
+    circuit->switched_a = circuit->diode_a = 0;
+    if (circuit->conducting != DIRECTION_NONE)
+        solve_main_path(circuit, source_v);
+    else
+        solve_open_path(circuit, source_v);
+    circuit->precharging = circuit->conducting == DIRECTION_NONE && resistor_conducts(circuit) &&
+                           fabs(source_v - pins->load_v) > PRECHARGE_SETTLED_V;
+
+    pins->current_a = circuit->switched_a + circuit->bypass_a;
+    pins->stack_v = battery->source_v + battery->series_ohm * pins->current_a;
+    pins->charger_attached = demand_a > 0 || circuit->load->charger_a > 0;
+    pins->load_attached = demand_a < 0 || circuit->load->consumer_a > 0 || isfinite(circuit->short_ohm);
+}
+
+static double fuse_heating_a2(const Circuit *circuit) {
+    double rated_a = circuit->config->simulator.fuse_current_a;
+    double excess_a2 = circuit->switched_a * circuit->switched_a - rated_a * rated_a;
+
+    return excess_a2 > 0 ? excess_a2 : FUSE_COOLING * excess_a2;
+}
+
+void circuit_count(Circuit *circuit, double duration_s) {
+    Pins *pins = circuit->pins;
+    double heat_a2s = circuit->fuse_heat_a2s + fuse_heating_a2(circuit) * duration_s;
+
+    count_charge(circuit, pins->current_a * duration_s);
+    pins->stack_vs += pins->stack_v * duration_s;
+    battery_pass(circuit->battery, pins->current_a, duration_s);
+    circuit->fuse_heat_a2s = MAX(heat_a2s, 0);
+}
+
+double circuit_fuse_left_s(const Circuit *circuit) {
+    double rated_a = circuit->config->simulator.fuse_current_a;
+    double heating_a2 = fuse_heating_a2(circuit);
+
+    if (!(heating_a2 > 0))
+        return INFINITY;
+    return fmax(FUSE_MELTING_S * rated_a * rated_a - circuit->fuse_heat_a2s, 0) / heating_a2;
+}
+
+void circuit_relax(Circuit *circuit, double duration_s) {
+    Pins *pins = circuit->pins;
+
+    if (circuit->conducting != DIRECTION_NONE)
+        return;
+
+    double drain = 1 / circuit->short_ohm;
+    double feed = 0;
+    if (resistor_conducts(circuit))
+        feed = 1 / (circuit->config->precharge.resistance_ohm + circuit_series_ohm(circuit));
+    else
+        drain += circuit->capacitance_f / seconds_from_us(circuit->config->simulator.link_discharge_time_us);
+
+    double final_v = circuit->battery->source_v * feed / (feed + drain);
+    pins->load_v =
+        final_v + (pins->load_v - final_v) * exp(-duration_s * (feed + drain) / circuit->capacitance_f);
+    if (pins->load_v < PRECHARGE_SETTLED_V)
+        pins->load_v = 0;
+    circuit_solve(circuit);
+}
+
+void circuit_move_relay(Circuit *circuit, Contactor contactor) {
+    Relay *relay = &circuit->relays[contactor];
+    bool was_closed = relay_is_closed(relay);
+    bool carried = circuit->conducting != DIRECTION_NONE && contactor != CONTACTOR_PRECHARGE;
+
+    relay_move(relay, &circuit->config->simulator);
+    if (carried && was_closed && !relay_is_closed(relay)) {
+        circuit->breaking_a = fabs(circuit->switched_a);
+        if (circuit->breaking_a > circuit->config->contactors.breaking_current_a)
+            relay->jam = JAM_CLOSED;
+    }
+    circuit_solve(circuit);
+}

@@ -1,0 +1,62 @@
+#pragma once
+
+/* From the cells to the load: fuse, FETs or contactors, precharge resistor and the load's capacitance.
+ *
+ * While the main path conducts, the load side follows the stack at once and the current is what the load
+ * wants. While it does not, the load side is a capacitor that moves along exact exponentials. The load itself
+ * runs only on the main path, as an inverter waits for its link to come up. */
+
+#include "sim/physics/battery.h"
+#include "sim/physics/load.h"
+#include "sim/physics/relay.h"
+
+typedef enum Fet {
+    FET_CHARGE,
+    FET_DISCHARGE,
+    FET_COUNT,
+} Fet;
+
+typedef struct Circuit {
+    const Config *config;
+    Battery *battery;
+    const Load *load;
+    Pins *pins;
+
+    bool has_fets;
+    bool gate[FET_COUNT];
+    bool cut_off; /* the host holds both gates off */
+    Jam fet_jam[FET_COUNT];
+    Relay relays[CONTACTOR_COUNT];
+    bool resistor_open;
+    bool fuse_blown;
+    double fuse_heat_a2s;
+
+    double capacitance_f;
+    double short_ohm; /* INFINITY without a short */
+    double source_v;  /* holds the load side while the main path is open; NaN without one */
+    double bypass_a;  /* flows past the switches, through the shunt */
+
+    Direction conducting; /* at this instant, with bounce */
+    double switched_a;    /* the current through the switches */
+    double diode_a;       /* its magnitude, while a body diode carries it */
+    double closing_gap_v; /* across the contactors when they last completed the path */
+    double breaking_a;    /* the magnitude of the current that they last broke */
+    bool precharging;     /* the current is changing smoothly */
+} Circuit;
+
+void circuit_init(Circuit *circuit, const Config *config, Battery *battery, const Load *load, Pins *pins);
+
+/* Works the present current and voltages out, after anything has changed. */
+void circuit_solve(Circuit *circuit);
+/* Counts the present current into the integrals and the fuse. */
+void circuit_count(Circuit *circuit, double duration_s);
+/* Moves the load side on, if the main path is open. */
+void circuit_relax(Circuit *circuit, double duration_s);
+/* Makes the move of one contactor that is due. Breaking more than its rating welds it. */
+void circuit_move_relay(Circuit *circuit, Contactor contactor);
+
+/* At the present current; INFINITY if it holds. */
+double circuit_fuse_left_s(const Circuit *circuit);
+Direction circuit_path(const Circuit *circuit);
+/* Between the cells' sources and the pack's terminals. */
+double circuit_series_ohm(const Circuit *circuit);
