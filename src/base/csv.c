@@ -159,7 +159,8 @@ static int find_header(Csv *csv, Error *error) {
     }
     if (r < 0)
         return r;
-    return error_set(error, -EINVAL, "%s: no line of column names with rows of numbers below it in the first %u lines",
+    return error_set(error, -EINVAL,
+                     "%s: no line of column names with rows of numbers below it in the first %u lines",
                      text_reader_name(csv->reader), CSV_PREAMBLE_LINES_MAX);
 }
 
@@ -294,7 +295,8 @@ int csv_number(Csv *csv, unsigned column, double *ret, Error *error) {
     if (means_unknown(text))
         return 0;
     if (csv->decimal_mark && strchr(text, csv->decimal_mark == '.' ? ',' : '.'))
-        return csv_refuse(csv, error, "%s is \"%.40s\", but the numbers before it have '%c' as their decimal mark",
+        return csv_refuse(csv, error,
+                          "%s is \"%.40s\", but the numbers before it have '%c' as their decimal mark",
                           csv->names[column], text, csv->decimal_mark);
     return csv_refuse(csv, error, "%s is \"%.40s\", which is not a number", csv->names[column], text);
 }
@@ -306,7 +308,7 @@ int csv_refuse(const Csv *csv, Error *error, const char *format, ...) {
     va_start(arguments, format);
     vsnprintf(cause.text, sizeof cause.text, format, arguments);
     va_end(arguments);
-    error_set(error, -EINVAL, "%s:%u: %s", text_reader_name(csv->reader), text_reader_line_number(csv->reader),
-              cause.text);
+    error_set(error, -EINVAL, "%s:%u: %s", text_reader_name(csv->reader),
+              text_reader_line_number(csv->reader), cause.text);
     return -EINVAL;
 }

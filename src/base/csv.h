@@ -2,10 +2,10 @@
 
 /* Reads a table of numbers row by row, as testers and spreadsheets export it.
  *
- * The separator (comma, semicolon, tab, bar or spaces) and the decimal mark are found from the file. The header
- * is the last line of names above the first row of numbers, so titles may come before it; a row of units
- * below it is joined to the names as "Current (mA)". Empty rows, '#' lines and repeats of the header are
- * skipped. Fields may be quoted, within one line. Memory does not grow with the file. */
+ * The separator (comma, semicolon, tab, bar or spaces) and the decimal mark are found from the file. The
+ * header is the last line of names above the first row of numbers, so titles may come before it; a row of
+ * units below it is joined to the names as "Current (mA)". Empty rows, '#' lines and repeats of the header
+ * are skipped. Fields may be quoted, within one line. Memory does not grow with the file. */
 
 #include <stdint.h>
 

@@ -22,7 +22,12 @@
 const char *const cell_chemistry_names[CHEMISTRY_COUNT + 1] = {
     [CHEMISTRY_LFP] = "lfp", [CHEMISTRY_NMC] = "nmc", [CHEMISTRY_NCA] = "nca", [CHEMISTRY_LTO] = "lto"};
 
-typedef enum Section { SECTION_NONE, SECTION_MODEL, SECTION_OCV, SECTION_CIRCUIT } Section;
+typedef enum Section {
+    SECTION_NONE,
+    SECTION_MODEL,
+    SECTION_OCV,
+    SECTION_CIRCUIT
+} Section;
 
 typedef enum ModelKey {
     MODEL_VERSION,
@@ -116,8 +121,8 @@ static int parse_model_key(Parser *parser, const char *key, char *value) {
     switch ((ModelKey)index) {
     case MODEL_VERSION:
         if (strtod(value, NULL) != CELL_MODEL_FORMAT_VERSION)
-            return refuse(parser, "the model's format is version %s, and this program reads version %d", value,
-                          CELL_MODEL_FORMAT_VERSION);
+            return refuse(parser, "the model's format is version %s, and this program reads version %d",
+                          value, CELL_MODEL_FORMAT_VERSION);
         return 0;
     case MODEL_CHEMISTRY:
         r = find_word(value, cell_chemistry_names);
@@ -149,7 +154,8 @@ static int parse_circuit_values(const Parser *parser, char *value, double *row) 
             return refuse(parser, "a row of a circuit takes %u numbers, parted by spaces", CIRCUIT_COLUMNS);
 
         /* Only the shift has a sign. */
-        int r = parse_quantity(parser, item, UNIT_NONE, i == 0 ? -CIRCUIT_VALUE_MAX : 0, CIRCUIT_VALUE_MAX, &row[i]);
+        int r = parse_quantity(parser, item, UNIT_NONE, i == 0 ? -CIRCUIT_VALUE_MAX : 0, CIRCUIT_VALUE_MAX,
+                               &row[i]);
         if (r < 0)
             return r;
         row[i] *= MILLI;
@@ -252,7 +258,8 @@ static int begin_section(Parser *parser, char *name) {
     }
     if (strncasecmp(name, "circuit", strlen("circuit")) == 0)
         return begin_circuit(parser, name + strlen("circuit"));
-    return refuse(parser, "a cell model has the sections [model], [ocv] and [circuit TEMPERATURE], not [%s]", name);
+    return refuse(parser, "a cell model has the sections [model], [ocv] and [circuit TEMPERATURE], not [%s]",
+                  name);
 }
 
 static char *strip_comment(char *text) {
@@ -275,11 +282,13 @@ static int parse_line(Parser *parser, char *line) {
 
     *value++ = '\0';
     char *key = text_strip(line);
-    bool is_text = spelling_equal(key, model_keys[MODEL_NAME]) || spelling_equal(key, model_keys[MODEL_CREDIT]);
+    bool is_text =
+        spelling_equal(key, model_keys[MODEL_NAME]) || spelling_equal(key, model_keys[MODEL_CREDIT]);
     value = is_text ? text_strip(value) : strip_comment(value);
     if (parser->section == SECTION_NONE)
         return refuse(parser, "a cell model starts with [model]");
-    return parser->section == SECTION_MODEL ? parse_model_key(parser, key, value) : parse_row(parser, key, value);
+    return parser->section == SECTION_MODEL ? parse_model_key(parser, key, value)
+                                            : parse_row(parser, key, value);
 }
 
 static int parse(CellModel *model, TextReader *reader, Error *error) {
@@ -312,14 +321,16 @@ static int parse(CellModel *model, TextReader *reader, Error *error) {
     return 0;
 }
 
-static const TextLimits limits = {.line_bytes = CELL_MODEL_LINE_BYTES_MAX, .file_bytes = CELL_MODEL_FILE_BYTES_MAX};
+static const TextLimits limits = {.line_bytes = CELL_MODEL_LINE_BYTES_MAX,
+                                  .file_bytes = CELL_MODEL_FILE_BYTES_MAX};
 
 int cell_model_load_shipped(CellModel *model, const char *name, Error *error) {
     char known[256] = "";
 
     for (const ShippedCellModel *shipped = shipped_cell_models; shipped->name; shipped++) {
         if (!spelling_equal(name, shipped->name)) {
-            snprintf(known + strlen(known), sizeof known - strlen(known), "%s%s", *known ? ", " : "", shipped->name);
+            snprintf(known + strlen(known), sizeof known - strlen(known), "%s%s", *known ? ", " : "",
+                     shipped->name);
             continue;
         }
         CLEANUP(fclosep) FILE *file = fmemopen((void *)shipped->text, strlen(shipped->text), "r");
@@ -349,5 +360,6 @@ int cell_model_load_generic(CellModel *model, Chemistry chemistry, Error *error)
 }
 
 bool cell_chemistries_alike(Chemistry a, Chemistry b) {
-    return a == b || ((a == CHEMISTRY_NMC || a == CHEMISTRY_NCA) && (b == CHEMISTRY_NMC || b == CHEMISTRY_NCA));
+    return a == b ||
+           ((a == CHEMISTRY_NMC || a == CHEMISTRY_NCA) && (b == CHEMISTRY_NMC || b == CHEMISTRY_NCA));
 }

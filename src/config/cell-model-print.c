@@ -29,7 +29,8 @@ void cell_model_print(const CellModel *model, FILE *out) {
         fprintf(out, "name = %s\n", model->name);
     if (*model->credit)
         fprintf(out, "credit = %s\n", model->credit);
-    fprintf(out, "chemistry = %s\ncapacity = %.5g Ah\ntime_constants = ", cell_chemistry_names[model->chemistry],
+    fprintf(out,
+            "chemistry = %s\ncapacity = %.5g Ah\ntime_constants = ", cell_chemistry_names[model->chemistry],
             model->capacity_ah);
     for (unsigned k = 0; k < CELL_PAIRS; k++)
         fprintf(out, "%s%.4g s", k > 0 ? ", " : "", model->tau_s[k]);

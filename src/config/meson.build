@@ -9,4 +9,6 @@ config_sources = files(
   'value-format.c',
   'value-parse.c',
 )
+config_sources += files('cell-model-file.c', 'cell-model-print.c', 'estimate.c')
+subdir('shipped-cells')
 subdir('sections')

@@ -20,19 +20,21 @@
 
 static const ConfigKey keys[] = {
     {KEY("cell_model", KEY_PATH, EstimatorSettings, cell_model), .derived = "the chemistry's generic model",
-     .help = "A file from bmscell fit, or the name of a shipped model such as panasonic_18650pf or a123_26650. "
-             "It is scaled to the pack's capacity."},
-    {KEY("current_offset", KEY_QUANTITY, EstimatorSettings, current_offset_a), .unit = UNIT_AMPERE, .min = 1e-6,
-     .max = 1000, .derived = "the capacity over 200 hours",
+     .help =
+         "A file from bmscell fit, or the name of a shipped model such as panasonic_18650pf or a123_26650. "
+         "It is scaled to the pack's capacity."},
+    {KEY("current_offset", KEY_QUANTITY, EstimatorSettings, current_offset_a), .unit = UNIT_AMPERE,
+     .min = 1e-6, .max = 1000, .derived = "the capacity over 200 hours",
      .help = "How far the current sensor's zero may be off, as one standard deviation. The estimator learns "
              "the offset itself."},
-    {KEY("capacity_tolerance", KEY_QUANTITY, EstimatorSettings, capacity_tolerance_percent), .unit = UNIT_PERCENT,
-     .min = 0.1, .max = 30,
-     .derived = TEXT(FITTED_TOLERANCE_PERCENT) " % with a cell_model, else " TEXT(GENERIC_TOLERANCE_PERCENT) " %",
+    {KEY("capacity_tolerance", KEY_QUANTITY, EstimatorSettings, capacity_tolerance_percent),
+     .unit = UNIT_PERCENT, .min = 0.1, .max = 30,
+     .derived =
+         TEXT(FITTED_TOLERANCE_PERCENT) " % with a cell_model, else " TEXT(GENERIC_TOLERANCE_PERCENT) " %",
      .help = "How far the real capacity may be from pack.capacity at first, as one standard deviation. Raise "
              "it for used cells, so that their capacity is learned sooner."},
-    {KEY("full_margin", KEY_QUANTITY, EstimatorSettings, full_margin_v), .unit = UNIT_VOLT, .min = 0, .max = 0.2,
-     .fallback = TEXT(FULL_MARGIN_MV) " mV", .flags = KEY_RELOADABLE,
+    {KEY("full_margin", KEY_QUANTITY, EstimatorSettings, full_margin_v), .unit = UNIT_VOLT, .min = 0,
+     .max = 0.2, .fallback = TEXT(FULL_MARGIN_MV) " mV", .flags = KEY_RELOADABLE,
      .help = "The pack counts as full only while its highest cell is this near its full voltage."},
     {KEY("tail_current", KEY_QUANTITY, EstimatorSettings, tail_current_a), .unit = UNIT_AMPERE, .min = 1e-4,
      .max = 10000, .derived = "the capacity over 20 hours", .flags = KEY_RELOADABLE,
@@ -86,9 +88,9 @@ static void finish(Config *config, void *section, ConfigCheck *check) {
         return;
     }
     if (!cell_chemistries_alike(config->cell_model.chemistry, config->pack.chemistry))
-        config_refuse(check, "estimator.cell_model", "this is a model of an %s cell, but pack.chemistry is %s",
-                      cell_chemistry_names[config->cell_model.chemistry],
-                      cell_chemistry_names[config->pack.chemistry]);
+        config_refuse(
+            check, "estimator.cell_model", "this is a model of an %s cell, but pack.chemistry is %s",
+            cell_chemistry_names[config->cell_model.chemistry], cell_chemistry_names[config->pack.chemistry]);
     if (config->pack.capacity_ah > 0)
         cell_model_scale(&config->cell_model, config->pack.capacity_ah);
 }
