@@ -1,1 +1,1 @@
-capture_sources = files()
+capture_sources = files('capture.c', 'reader.c', 'writer.c')
