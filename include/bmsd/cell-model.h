@@ -92,8 +92,14 @@ static inline double cell_circuit_pairs_v(const CellCircuit *circuit, const Cell
     return voltage_v;
 }
 
+/* All of the voltage that current causes. */
+static inline double cell_circuit_overpotential_v(const CellCircuit *circuit, const CellHistory *history,
+                                                  double current_a) {
+    return circuit->r0_ohm * current_a + cell_circuit_pairs_v(circuit, history);
+}
+
 static inline double cell_circuit_voltage_v(const CellCircuit *circuit, const CellHistory *history,
                                             double current_a) {
-    return circuit->ocv_v + circuit->hysteresis_v * history->hysteresis + circuit->r0_ohm * current_a +
-           cell_circuit_pairs_v(circuit, history);
+    return circuit->ocv_v + circuit->hysteresis_v * history->hysteresis +
+           cell_circuit_overpotential_v(circuit, history, current_a);
 }

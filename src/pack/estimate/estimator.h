@@ -16,6 +16,9 @@ DEFINE_CLEANUP(Estimator *, estimator_free)
  * `path_open` the switches are open, so the true current is zero. */
 void estimator_update(Estimator *estimator, const View *view, const float *bleed_a, bool path_open);
 
+/* Before the first update: a state of charge to start from, which may be far off. */
+void estimator_guess_soc(Estimator *estimator, double soc_percent);
+
 /* An operator's word for the state of charge. */
 void estimator_set_soc(Estimator *estimator, double soc_percent);
 

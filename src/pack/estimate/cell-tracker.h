@@ -1,0 +1,61 @@
+#pragma once
+
+/* How each cell differs from the mean cell in charge, in capacity and in self-discharge.
+ *
+ * The cells share their current and nearly all of the model's error, so their differences are known far
+ * better than the state of charge itself. They change slowly, so each cell's small Kalman filter runs only
+ * every ten seconds. Each kind of difference always sums to zero over the cells. */
+
+#include <bmsd/estimate.h>
+
+#include "pack/estimate/charge-filter.h"
+#include "pack/estimate/resistances.h"
+
+typedef enum TrackedState {
+    TRACKED_DIFFERENCE, /* in state of charge */
+    TRACKED_GAIN,       /* against CHARGE_GAIN */
+    TRACKED_LEAK,       /* state of charge lost in a day */
+    TRACKED_OFFSET,     /* of the cell's reading and its own curve, in V */
+    TRACKED_RESISTANCE, /* a share of the overpotential that excess_resistance does not explain */
+    TRACKED_STATE_COUNT,
+} TrackedState;
+
+typedef struct TrackedCell {
+    Kalman kalman;
+    double expected_v;        /* above the mean cell's open-circuit voltage */
+    double excess_resistance; /* as a share of the mean cell's */
+    double sum_vs;            /* since the filter ran */
+    double bled_as;
+} TrackedCell;
+
+typedef struct CellTracker {
+    const Config *config;
+    TrackedCell *cells;
+    unsigned n_cells;
+    bool placed; /* the filters have seen a voltage */
+
+    /* Since the filters ran. */
+    double elapsed_s;
+    double measured_s;
+    double moved_soc;
+    double overpotential_vs;
+    double common_vs; /* the sum of charge_filter_departure_v() */
+} CellTracker;
+
+int cell_tracker_init(CellTracker *tracker, const Config *config, const Estimate *stored, double off_s);
+void cell_tracker_release(CellTracker *tracker);
+
+/* The voltage that the mean cell would have. A cell that strays far from the others has no say in it. */
+double cell_tracker_mean_v(const CellTracker *tracker, const double *cell_v);
+
+void cell_tracker_update(CellTracker *tracker, const ChargeFilter *mean, const Resistances *resistances,
+                         const Interval *interval);
+
+double cell_tracker_self_discharge_a(const CellTracker *tracker, unsigned cell);
+
+/* The cell that stands out, or -1. `named` is the answer before, which is held a little longer. */
+int cell_tracker_self_discharge_outlier(const CellTracker *tracker, int named);
+
+static inline double cell_tracker_difference(const CellTracker *tracker, unsigned cell) {
+    return tracker->cells[cell].kalman.x[TRACKED_DIFFERENCE];
+}

@@ -1,0 +1,233 @@
+#include "pack/estimate/charge-filter.h"
+
+#include <math.h>
+
+#include "base/duration.h"
+
+#define FIRST_SLOW_PAIR (CELL_PAIRS - (CHARGE_STATE_COUNT - CHARGE_SLOW_PAIRS))
+
+/* Counting. A name that ends in _C is a current in capacities per hour. */
+#define COUNT_SIGMA_PER_CYCLE 0.003 /* after one capacity of throughput */
+#define COUNT_SIGMA_PER_DAY 0.002   /* self-discharge */
+#define UNSEEN_CURRENT_C 0.3
+#define OFFSET_DRIFT_S 864000.0 /* in this time the offset may move by as much as it was unknown at first */
+#define GAIN_SIGMA_PER_CYCLE 0.004
+#define SOC_SIGMA_MAX 0.3
+#define SOC_OVERSHOOT 0.01
+
+/* The model's error. It is forgotten with time, and with the charge that moves the cell along its curve. */
+#define BIAS_SIGMA 0.7
+#define BIAS_MEMORY_S 20000.0
+#define BIAS_MEMORY_SOC 0.15
+#define FAST_SCALE_SIGMA 0.15
+#define FAST_SCALE_MEMORY_S 600.0
+#define SLOW_SCALE_SIGMA 0.15
+#define SLOW_SCALE_MEMORY_S 3000.0
+#define SCALE_MIN (-0.8)
+#define NOISE_OF_ERROR 0.5
+#define NOISE_OF_OVERPOTENTIAL 0.05
+#define NOISE_MEMORY_S 30.0
+#define OUTLIER_SIGMAS 3.0
+#define SLOPE_SPAN_MIN 0.01
+
+/* The unknown past. */
+#define PAST_CURRENT_C 0.4
+#define PAST_CURRENT_AT_FULL_C 0.03
+#define PAST_SHARE_OF_PRESENT 0.3
+#define PAST_HYSTERESIS_SIGMA 0.6
+#define KNOWN_HYSTERESIS_SIGMA 0.2
+
+_Static_assert(CHARGE_STATE_COUNT <= KALMAN_STATES_MAX, "the filter must hold every state");
+
+void charge_filter_init(ChargeFilter *filter, const Config *config) {
+    *filter = (ChargeFilter){.kalman.n = CHARGE_STATE_COUNT};
+    kalman_set(&filter->kalman, CHARGE_OFFSET, 0, config->estimator.current_offset_a);
+    kalman_set(&filter->kalman, CHARGE_GAIN, 1, config->estimator.capacity_tolerance_percent / 100);
+}
+
+static void copy_history_from_states(ChargeFilter *filter) {
+    filter->history.hysteresis = filter->kalman.x[CHARGE_HYSTERESIS];
+    for (unsigned k = FIRST_SLOW_PAIR; k < CELL_PAIRS; k++)
+        filter->history.pair_current_a[k] = filter->kalman.x[CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR];
+}
+
+void charge_filter_place(ChargeFilter *filter, const Config *config, double soc, double sigma,
+                         const Past *past) {
+    const CellModel *model = &config->cell_model;
+    Kalman *kalman = &filter->kalman;
+    double drawn = CLAMP(1 - soc, 0, 1);
+
+    kalman_set(kalman, CHARGE_SOC, soc, sigma);
+    kalman_set(kalman, CHARGE_BIAS, 0, BIAS_SIGMA);
+    kalman_set(kalman, CHARGE_FAST_SCALE, 0, FAST_SCALE_SIGMA);
+    kalman_set(kalman, CHARGE_SLOW_SCALE, 0, SLOW_SCALE_SIGMA);
+
+    /* A cell that is nearly full was charged not long ago, and cannot have been discharging for long. */
+    double charged = exp(-drawn / model->hysteresis_soc);
+    double direction = CLAMP(past->current_a / (PAST_CURRENT_C * model->capacity_ah), -0.5, 0.5);
+    if (isnan(past->hysteresis))
+        kalman_set(kalman, CHARGE_HYSTERESIS, charged + (1 - charged) * direction,
+                   PAST_HYSTERESIS_SIGMA * (1 - charged));
+    else
+        kalman_set(kalman, CHARGE_HYSTERESIS, past->hysteresis, KNOWN_HYSTERESIS_SIGMA);
+
+    for (unsigned k = 0; k < CELL_PAIRS; k++) {
+        double left = exp(-past->rested_s / model->tau_s[k]);
+        double possible_a = drawn * model->capacity_ah * S_PER_HOUR / model->tau_s[k];
+        double mean_a = left * fmax(PAST_SHARE_OF_PRESENT * past->current_a, -possible_a);
+        double sigma_a = fmin(PAST_CURRENT_C * model->capacity_ah,
+                              PAST_CURRENT_AT_FULL_C * model->capacity_ah + possible_a);
+
+        filter->history.pair_current_a[k] = mean_a;
+        if (k >= FIRST_SLOW_PAIR)
+            kalman_set(kalman, CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR, mean_a, left * sigma_a);
+    }
+    copy_history_from_states(filter);
+}
+
+static void count_charge(Kalman *kalman, const Config *config, const Interval *interval, double *ret_moved) {
+    double capacity_ah = config->cell_model.capacity_ah;
+    double duration_s = interval->step.duration_s;
+    double per_offset = -interval->counted_s / (S_PER_HOUR * capacity_ah);
+    double moved = interval->charge_ah / capacity_ah + per_offset * kalman->x[CHARGE_OFFSET];
+
+    kalman->x[CHARGE_SOC] += moved * kalman->x[CHARGE_GAIN];
+    kalman_couple(kalman, CHARGE_SOC, CHARGE_OFFSET, per_offset * kalman->x[CHARGE_GAIN]);
+    kalman_couple(kalman, CHARGE_SOC, CHARGE_GAIN, moved);
+
+    /* A current that goes unseen keeps its sign, so the doubt grows in step with time. */
+    double unseen = square(UNSEEN_CURRENT_C / S_PER_HOUR) * interval->unknown_s *
+                    (interval->unknown_s + 2 * interval->unknown_before_s);
+    kalman_wander(kalman, CHARGE_SOC,
+                  square(COUNT_SIGMA_PER_CYCLE) * fabs(moved) + unseen +
+                      square(COUNT_SIGMA_PER_DAY) * duration_s / seconds_from_us(US_PER_DAY),
+                  SOC_SIGMA_MAX);
+    kalman_wander(kalman, CHARGE_OFFSET,
+                  square(config->estimator.current_offset_a) * duration_s / OFFSET_DRIFT_S,
+                  config->estimator.current_offset_a);
+    kalman_wander(kalman, CHARGE_GAIN, square(GAIN_SIGMA_PER_CYCLE) * fabs(moved), CHARGE_GAIN_SIGMA_MAX);
+    *ret_moved = fabs(moved);
+}
+
+static double true_current_a(const ChargeFilter *filter, const Interval *interval) {
+    return interval->current_a - (interval->counted_s > 0 ? filter->kalman.x[CHARGE_OFFSET] : 0);
+}
+
+static void keep_in_range(ChargeFilter *filter) {
+    double *x = filter->kalman.x;
+
+    x[CHARGE_SOC] = CLAMP(x[CHARGE_SOC], -SOC_OVERSHOOT, 1 + SOC_OVERSHOOT);
+    x[CHARGE_GAIN] = CLAMP(x[CHARGE_GAIN], CHARGE_GAIN_MIN, CHARGE_GAIN_MAX);
+    x[CHARGE_FAST_SCALE] = MAX(x[CHARGE_FAST_SCALE], SCALE_MIN);
+    x[CHARGE_SLOW_SCALE] = MAX(x[CHARGE_SLOW_SCALE], SCALE_MIN);
+    x[CHARGE_HYSTERESIS] = CLAMP(x[CHARGE_HYSTERESIS], -1, 1);
+    copy_history_from_states(filter);
+}
+
+void charge_filter_predict(ChargeFilter *filter, const Config *config, const Interval *interval) {
+    Kalman *kalman = &filter->kalman;
+    const CellStep *step = &interval->step;
+    double current_a = true_current_a(filter, interval);
+    double moved;
+
+    count_charge(kalman, config, interval, &moved);
+    kalman_forget(kalman, CHARGE_BIAS, step->duration_s / BIAS_MEMORY_S + moved / BIAS_MEMORY_SOC,
+                  BIAS_SIGMA);
+    kalman_forget(kalman, CHARGE_FAST_SCALE, step->duration_s / FAST_SCALE_MEMORY_S, FAST_SCALE_SIGMA);
+    kalman_forget(kalman, CHARGE_SLOW_SCALE, step->duration_s / SLOW_SCALE_MEMORY_S, SLOW_SCALE_SIGMA);
+
+    copy_history_from_states(filter);
+    cell_history_advance(&filter->history, step, current_a);
+    kalman->x[CHARGE_HYSTERESIS] = filter->history.hysteresis;
+    kalman_shrink(kalman, CHARGE_HYSTERESIS, 1 / (1 + fabs(step->hysteresis_per_a * current_a)));
+    for (unsigned k = FIRST_SLOW_PAIR; k < CELL_PAIRS; k++) {
+        kalman->x[CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR] = filter->history.pair_current_a[k];
+        kalman_shrink(kalman, CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR, 1 - step->pair_share[k]);
+    }
+    keep_in_range(filter);
+}
+
+static double slow_v(const ChargeFilter *filter, const CellCircuit *circuit) {
+    double voltage_v = 0;
+    for (unsigned k = FIRST_SLOW_PAIR; k < CELL_PAIRS; k++)
+        voltage_v += circuit->r_ohm[k] * filter->history.pair_current_a[k];
+    return voltage_v;
+}
+
+static double fast_v(const ChargeFilter *filter, const CellCircuit *circuit, double current_a) {
+    return cell_circuit_overpotential_v(circuit, &filter->history, current_a) - slow_v(filter, circuit);
+}
+
+double charge_filter_overpotential_v(const ChargeFilter *filter, const CellCircuit *circuit,
+                                     double current_a) {
+    const double *x = filter->kalman.x;
+
+    return (1 + x[CHARGE_FAST_SCALE]) * fast_v(filter, circuit, current_a) +
+           (1 + x[CHARGE_SLOW_SCALE]) * slow_v(filter, circuit);
+}
+
+static double expected_v(const ChargeFilter *filter, const CellCircuit *circuit, double current_a) {
+    return circuit->ocv_v + circuit->hysteresis_v * filter->history.hysteresis +
+           charge_filter_overpotential_v(filter, circuit, current_a);
+}
+
+double charge_filter_departure_v(const ChargeFilter *filter, const CellModel *model,
+                                 const Interval *interval) {
+    const double *x = filter->kalman.x;
+    CellCircuit circuit = cell_model_circuit(model, x[CHARGE_SOC], interval->temperature_c);
+
+    return expected_v(filter, &circuit, true_current_a(filter, interval)) + circuit.error_v * x[CHARGE_BIAS] -
+           cell_model_ocv_v(model, x[CHARGE_SOC]);
+}
+
+Verdict charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
+                              bool first) {
+    Kalman *kalman = &filter->kalman;
+    double current_a = true_current_a(filter, interval);
+    double soc = kalman->x[CHARGE_SOC];
+
+    /* The curve is taken at three points across the uncertainty, as an unscented filter would: its slope at a
+     * single point says little on a plateau with steps. What is not straight counts as noise. */
+    double span = fmax(sqrt(3) * kalman_sigma(kalman, CHARGE_SOC), SLOPE_SPAN_MIN);
+    double low_soc = fmax(soc - span, -SOC_OVERSHOOT);
+    double high_soc = fmin(soc + span, 1 + SOC_OVERSHOOT);
+    CellCircuit circuit = cell_model_circuit(model, soc, interval->temperature_c);
+    CellCircuit low = cell_model_circuit(model, low_soc, interval->temperature_c);
+    CellCircuit high = cell_model_circuit(model, high_soc, interval->temperature_c);
+    double middle_v = expected_v(filter, &circuit, current_a);
+    double low_v = expected_v(filter, &low, current_a);
+    double slope_v = (expected_v(filter, &high, current_a) - low_v) / (high_soc - low_soc);
+    double bend_v =
+        (low_v + slope_v * (soc - low_soc) - middle_v) * kalman->p[CHARGE_SOC][CHARGE_SOC] / square(span);
+
+    Projection projection = {.h = {
+                                 [CHARGE_SOC] = slope_v,
+                                 [CHARGE_BIAS] = circuit.error_v,
+                                 [CHARGE_FAST_SCALE] = fast_v(filter, &circuit, current_a),
+                                 [CHARGE_SLOW_SCALE] = slow_v(filter, &circuit),
+                                 [CHARGE_HYSTERESIS] = circuit.hysteresis_v,
+                             }};
+    for (unsigned k = FIRST_SLOW_PAIR; k < CELL_PAIRS; k++)
+        projection.h[CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR] = circuit.r_ohm[k];
+    kalman_project(kalman, &projection);
+
+    double model_miss_v = interval->voltage_v - middle_v;
+    double miss_v = model_miss_v - circuit.error_v * kalman->x[CHARGE_BIAS];
+    double overpotential_v = fabs(projection.h[CHARGE_FAST_SCALE]) + fabs(projection.h[CHARGE_SLOW_SCALE]);
+    double noise = square(NOISE_OF_ERROR * circuit.error_v) +
+                   square(NOISE_OF_OVERPOTENTIAL * overpotential_v) + 2 * square(bend_v);
+
+    /* A voltage far outside the noise pulls the less, the farther it is. */
+    double sigmas_squared = square(miss_v) / (projection.variance + noise);
+    double outlier = fmax(1, sigmas_squared / square(OUTLIER_SIGMAS));
+    double news = first ? 1 : fmin(1, interval->step.duration_s / NOISE_MEMORY_S);
+    double weighed_noise = (outlier * (projection.variance + noise) - projection.variance) / news;
+    kalman_correct(kalman, &projection, miss_v, weighed_noise);
+    keep_in_range(filter);
+
+    double total = projection.variance + noise / news;
+    return (Verdict){
+        .log_likelihood = -0.5 * (square(miss_v) / total + log(total * news / noise) + news * log(noise)),
+        .surprise = fabs(model_miss_v) / sqrt(projection.variance + noise + square(circuit.error_v)),
+    };
+}

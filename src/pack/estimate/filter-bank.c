@@ -1,0 +1,169 @@
+#include "pack/estimate/filter-bank.h"
+
+#include <math.h>
+
+#define SIGMA_OF_SPACING 0.6
+#define FULL_SHARE 0.1 /* packs are found full more often than at any other charge */
+#define WEIGHT_MIN 1e-6
+#define JOIN_SIGMAS 0.3
+
+#define CONTRADICTION_SIGMAS 5.0
+#define CONTRADICTION_S 120.0
+#define CONTRADICTED_DOUBT 0.01
+#define ANCHOR_SIGMAS 2.0
+#define ANCHOR_GAIN_SHARE 0.5
+
+/* Closer towards the ends, where the voltage turns sharply. */
+static const double grid[] = {0,    0.01, 0.025, 0.05, 0.08, 0.12, 0.16,  0.20,  0.25,
+                              0.30, 0.35, 0.40,  0.45, 0.50, 0.55, 0.60,  0.65,  0.70,
+                              0.75, 0.80, 0.85,  0.90, 0.94, 0.97, 0.988, 0.996, 1};
+
+_Static_assert(ELEMENTSOF(grid) + 1 == FILTER_BANK_SIZE, "the bank holds the grid and the belief");
+
+void filter_bank_init(FilterBank *bank, const Config *config) {
+    bank->config = config;
+    bank->n_filters = 0;
+    charge_filter_init(&bank->mean, config);
+}
+
+static void mix(FilterBank *bank) {
+    unsigned best = 0;
+    for (unsigned i = 1; i < bank->n_filters; i++)
+        if (bank->weights[i] > bank->weights[best])
+            best = i;
+
+    double total = bank->weights[best];
+    bank->mean = bank->filters[best];
+    for (unsigned i = 0; i < bank->n_filters; i++)
+        if (i != best) {
+            total += bank->weights[i];
+            kalman_blend(&bank->mean.kalman, &bank->filters[i].kalman, bank->weights[i] / total);
+        }
+    for (unsigned i = 0; i < bank->n_filters; i++)
+        bank->weights[i] /= total;
+}
+
+static void keep_mean(FilterBank *bank, double weight) {
+    bank->filters[0] = bank->mean;
+    bank->weights[0] = weight;
+    bank->n_filters = 1;
+}
+
+static void add(FilterBank *bank, double soc, double sigma, double weight, const Past *past) {
+    if (!(weight > 0))
+        return;
+    bank->filters[bank->n_filters] = bank->mean;
+    charge_filter_place(&bank->filters[bank->n_filters], bank->config, soc, sigma, past);
+    bank->weights[bank->n_filters++] = weight;
+}
+
+static void spread(FilterBank *bank, double weight, const Past *past) {
+    const unsigned last = ELEMENTSOF(grid) - 1;
+
+    for (unsigned i = 0; i <= last; i++) {
+        double spacing = (grid[MIN(i + 1, last)] - grid[i > 0 ? i - 1 : 0]) / 2;
+        add(bank, grid[i], SIGMA_OF_SPACING * spacing, weight * (spacing + (i == last ? FULL_SHARE : 0)),
+            past);
+    }
+    bank->first = true;
+    bank->contradicted_s = 0;
+    mix(bank);
+}
+
+void filter_bank_start(FilterBank *bank, Belief belief, const Past *past) {
+    bank->n_filters = 0;
+    add(bank, belief.soc, belief.sigma, 1 - belief.doubt, past);
+    spread(bank, belief.doubt, past);
+}
+
+static bool have_met(const Kalman *a, const Kalman *b) {
+    double variance = MIN(a->p[CHARGE_SOC][CHARGE_SOC], b->p[CHARGE_SOC][CHARGE_SOC]);
+    return square(a->x[CHARGE_SOC] - b->x[CHARGE_SOC]) < square(JOIN_SIGMAS) * variance;
+}
+
+/* The best filter has the weight 1 here, so at least that one stays. */
+static void thin(FilterBank *bank) {
+    unsigned n = 0;
+
+    for (unsigned i = 0; i < bank->n_filters; i++) {
+        double weight = bank->weights[i];
+        if (weight < WEIGHT_MIN)
+            continue;
+
+        unsigned j = 0;
+        while (j < n && !have_met(&bank->filters[j].kalman, &bank->filters[i].kalman))
+            j++;
+        if (j < n) {
+            bank->weights[j] += weight;
+            kalman_blend(&bank->filters[j].kalman, &bank->filters[i].kalman, weight / bank->weights[j]);
+            continue;
+        }
+        if (n != i)
+            bank->filters[n] = bank->filters[i];
+        bank->weights[n++] = weight;
+    }
+    bank->n_filters = n;
+}
+
+/* Returns the least surprise of any filter. */
+static double correct(FilterBank *bank, const Interval *interval) {
+    double log_weights[FILTER_BANK_SIZE];
+    double highest = -INFINITY;
+    double surprise = INFINITY;
+
+    for (unsigned i = 0; i < bank->n_filters; i++) {
+        Verdict verdict =
+            charge_filter_correct(&bank->filters[i], &bank->config->cell_model, interval, bank->first);
+        log_weights[i] = log(bank->weights[i]) + verdict.log_likelihood;
+        highest = fmax(highest, log_weights[i]);
+        surprise = fmin(surprise, verdict.surprise);
+    }
+    for (unsigned i = 0; i < bank->n_filters; i++)
+        bank->weights[i] = exp(log_weights[i] - highest);
+    bank->first = false;
+    thin(bank);
+    return surprise;
+}
+
+void filter_bank_update(FilterBank *bank, const Interval *interval) {
+    double duration_s = interval->step.duration_s;
+
+    for (unsigned i = 0; i < bank->n_filters; i++)
+        charge_filter_predict(&bank->filters[i], bank->config, interval);
+    if (!isnan(interval->voltage_v)) {
+        bool contradicted = correct(bank, interval) > CONTRADICTION_SIGMAS;
+        bank->contradicted_s = fmax(bank->contradicted_s + (contradicted ? duration_s : -duration_s), 0);
+    }
+    mix(bank);
+
+    if (bank->contradicted_s > CONTRADICTION_S) {
+        keep_mean(bank, 1 - CONTRADICTED_DOUBT);
+        spread(bank, CONTRADICTED_DOUBT, &(Past){.current_a = interval->current_a, .hysteresis = NAN});
+    }
+}
+
+void filter_bank_observe_offset(FilterBank *bank, double offset_a, double variance) {
+    for (unsigned i = 0; i < bank->n_filters; i++)
+        kalman_observe(&bank->filters[i].kalman, CHARGE_OFFSET, offset_a, variance);
+}
+
+void filter_bank_anchor(FilterBank *bank, double soc, double sigma) {
+    Kalman *kalman = &bank->mean.kalman;
+
+    /* What the filter's own doubts cannot explain is not charged to the offset or the capacity at once. But
+     * the capacity is held less firmly, so that the same miss teaches it next time. */
+    double unexplained = square((soc - kalman->x[CHARGE_SOC]) / ANCHOR_SIGMAS) -
+                         kalman->p[CHARGE_SOC][CHARGE_SOC] - square(sigma);
+    if (unexplained > 0) {
+        kalman->p[CHARGE_SOC][CHARGE_SOC] += unexplained;
+        kalman_wander(kalman, CHARGE_GAIN, square(ANCHOR_GAIN_SHARE) * unexplained, CHARGE_GAIN_SIGMA_MAX);
+    }
+    kalman_observe(kalman, CHARGE_SOC, soc, square(sigma));
+    keep_mean(bank, 1);
+}
+
+void filter_bank_set(FilterBank *bank, double soc, double sigma) {
+    kalman_set(&bank->mean.kalman, CHARGE_SOC, soc, sigma);
+    keep_mean(bank, 1);
+    bank->contradicted_s = 0;
+}
