@@ -6,6 +6,7 @@
 
 typedef enum InverterProfile {
     INVERTER_PYLONTECH,
+    INVERTER_PYLONTECH_1_3,
     INVERTER_SMA,
     INVERTER_VICTRON,
     INVERTER_PYLONTECH_HV,

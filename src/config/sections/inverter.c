@@ -5,7 +5,7 @@
 /* The most that a low-voltage profile's measured voltage holds. */
 #define LOW_VOLTAGE_MAX_V 327.67
 
-static const char *const profiles[] = {"pylontech", "sma", "victron", "pylontech-hv", NULL};
+static const char *const profiles[] = {"pylontech", "pylontech-1.3", "sma", "victron", "pylontech-hv", NULL};
 static const char *const signs[] = {"positive", "negative", NULL};
 
 static const ConfigKey keys[] = {
@@ -52,17 +52,19 @@ static void finish(Config *config, void *settings, ConfigCheck *check) {
     InverterSettings *inverter = settings;
     bool high_voltage = inverter->profile == INVERTER_PYLONTECH_HV;
 
-    if (config_is_given(check, "inverter.interface") &&
-        (!inverter->interface[0] || strpbrk(inverter->interface, "/: \t")))
+    if (strpbrk(inverter->interface, "/: \t"))
         config_refuse(check, "inverter.interface", "must name a network interface, such as can0");
     if (!inverter->manufacturer[0])
         snprintf(inverter->manufacturer, sizeof(inverter->manufacturer), "%s",
-                 high_voltage || inverter->profile == INVERTER_PYLONTECH ? "PYLON" : "bmsd");
+                 inverter->profile == INVERTER_SMA || inverter->profile == INVERTER_VICTRON ? "bmsd"
+                                                                                            : "PYLON");
     for (const char *c = inverter->manufacturer; *c; c++)
         if (*c < ' ' || *c > '~') {
             config_refuse(check, "inverter.manufacturer", "must be ASCII");
             break;
         }
+    if (config_is_refused(check, "inverter.profile"))
+        return;
     if (!high_voltage && inverter->address != 0)
         config_refuse(check, "inverter.address", "applies only to the profile pylontech-hv");
     if (!high_voltage && inverter->discharge_limit_sign != INVERTER_POSITIVE)

@@ -1,1 +1,9 @@
-service_sources += files()
+service_sources += files(
+  'battery.c',
+  'can-socket.c',
+  'frame.c',
+  'high-voltage.c',
+  'inverter.c',
+  'low-voltage.c',
+  'profile.c',
+)
