@@ -1,1 +1,10 @@
-service_sources += files()
+service_sources += files(
+  'backlog.c',
+  'broker.c',
+  'dial.c',
+  'discovery.c',
+  'document.c',
+  'mqtt.c',
+  'request.c',
+  'topics.c',
+)

@@ -1,1 +1,3 @@
-unit_tests += {}
+if have_mqtt
+  unit_tests += {'mqtt': {'sources': files('test-mqtt.c'), 'layers': ['service']}}
+endif

@@ -1,0 +1,53 @@
+#include "service/mqtt/document.h"
+
+#include "base/duration.h"
+#include "build-config.h"
+#include "service/json.h"
+
+const char *document_chemistry(Chemistry chemistry) {
+    static const char *const names[CHEMISTRY_COUNT] = {
+        [CHEMISTRY_LFP] = "LFP", [CHEMISTRY_NMC] = "NMC", [CHEMISTRY_NCA] = "NCA", [CHEMISTRY_LTO] = "LTO"};
+
+    return names[chemistry];
+}
+
+char *document_info(const Report *report) {
+    const PackSettings *pack = &report->config->pack;
+    const MqttSettings *mqtt = &report->config->mqtt;
+    CLEANUP(cJSON_Deletep) cJSON *info = cJSON_CreateObject();
+
+    cJSON_AddStringToObject(info, "software", "bmsd");
+    cJSON_AddStringToObject(info, "version", BMSD_VERSION);
+    cJSON_AddStringToObject(info, "name", pack->name);
+    cJSON_AddBoolToObject(info, "simulated", report->simulated);
+    cJSON_AddStringToObject(info, "chemistry", document_chemistry(pack->chemistry));
+    cJSON_AddNumberToObject(info, "cells", pack->n_cells);
+    cJSON_AddNumberToObject(info, "rated_capacity_ah", pack->capacity_ah);
+    cJSON_AddNumberToObject(info, "rated_charge_a", pack->charge_current_a);
+    cJSON_AddNumberToObject(info, "rated_discharge_a", pack->discharge_current_a);
+    cJSON_AddNumberToObject(info, "cell_full_v", pack->cell_full_v);
+    cJSON_AddNumberToObject(info, "cell_empty_v", pack->cell_empty_v);
+    /* Nothing is published more often than it is measured. */
+    cJSON_AddNumberToObject(info, "state_interval_s",
+                            (double)MAX(mqtt->state_interval_us, pack->period_us) / US_PER_S);
+    cJSON_AddNumberToObject(info, "cells_interval_s",
+                            (double)MAX(mqtt->cells_interval_us, pack->period_us) / US_PER_S);
+    cJSON_AddBoolToObject(info, "commands", mqtt->commands);
+    return cJSON_PrintUnformatted(info);
+}
+
+char *document_history(const Backlog *backlog, bool simulated) {
+    CLEANUP(cJSON_Deletep) cJSON *history = cJSON_CreateObject();
+    cJSON *events = cJSON_AddArrayToObject(history, "events");
+
+    if (!events)
+        return NULL;
+    for (size_t age = HISTORY_EVENTS_MAX; age-- > 0;) {
+        const LogEntry *entry = backlog_recent(backlog, age);
+        CLEANUP(freep) char *text = entry ? json_event(entry, simulated) : NULL;
+
+        if (text)
+            cJSON_AddItemToArray(events, cJSON_CreateRaw(text));
+    }
+    return cJSON_PrintUnformatted(history);
+}
