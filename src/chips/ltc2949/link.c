@@ -1,0 +1,183 @@
+#include "chips/ltc2949/link.h"
+
+#include <errno.h>
+#include <string.h>
+
+#define SPI_MODE 3U
+#define FRAME_SIZE_MAX (DCMD_HEADER_SIZE + LINK_DATA_MAX / GROUP_SIZE_MAX * (GROUP_SIZE_MAX + PEC_SIZE))
+#define ISOSPI_AWAKE_US 3000 /* t_IDLE is 4.3 ms at least; the rest is for getting the frame out */
+#define ISOSPI_WAKE_SIZE 2U  /* takes longer than t_READY, so the next frame need not wait */
+
+int ltc2949_link_open(Ltc2949Link *link, Monitor *monitor, Error *error) {
+    const Ltc2949Settings *settings = ltc2949_settings(monitor->wiring);
+    SpiSettings spi = {
+        .device = settings->device, .mode = SPI_MODE, .speed_hz = (uint32_t)settings->speed_hz};
+
+    *link = (Ltc2949Link){
+        .monitor = monitor,
+        .isospi = settings->interface == LTC2949_ISOSPI,
+        .active_us = TIME_LONG_AGO,
+    };
+    return monitor->ports->open_spi(monitor->ports, &spi, &link->spi, error);
+}
+
+static bool is_all(const uint8_t *data, size_t size, uint8_t value) {
+    while (size > 0 && data[size - 1] == value)
+        size--;
+    return size == 0;
+}
+
+/* After an error the page is unknown. Selecting it again would drop a lock, whose holder has to cope. */
+static int fail(Ltc2949Link *link, int error) {
+    MonitorHealth *health = &link->monitor->health;
+
+    if (error == -EBADMSG)
+        health->crc_errors++;
+    else if (error != -EAGAIN && error != -EIO)
+        health->timeouts++;
+    if (!ltc2949_link_is_locking(link))
+        link->regsctrl = 0;
+    return error;
+}
+
+static int transfer(Ltc2949Link *link, const uint8_t *tx, uint8_t *rx, size_t size) {
+    static const uint8_t wake[ISOSPI_WAKE_SIZE] = {0xFF, 0xFF};
+
+    if (link->isospi) {
+        int64_t now_us = ports_now_us(link->monitor->ports);
+        bool idle = now_us - link->active_us > ISOSPI_AWAKE_US;
+
+        link->active_us = now_us;
+        if (idle && spi_transfer(link->spi, wake, rx, sizeof(wake)) < 0)
+            return fail(link, -ENODEV);
+    }
+    link->monitor->health.frames++;
+    return spi_transfer(link->spi, tx, rx, size) < 0 ? fail(link, -ENODEV) : 0;
+}
+
+static int accept_groups(Ltc2949Link *link, const uint8_t *groups, size_t group_size, uint8_t *data,
+                         size_t size) {
+    bool good = ltc2949_unpack(groups, group_size, data, size);
+
+    if (ltc2949_is_booting(data, size))
+        return fail(link, -EAGAIN);
+    if (good)
+        return 0;
+    if (is_all(groups, group_size + PEC_SIZE, 0xFF) && is_all(data, size, 0xFF))
+        return fail(link, -ETIMEDOUT);
+    return fail(link, is_all(groups, group_size + PEC_SIZE, 0) ? -ENOLINK : -EBADMSG);
+}
+
+static int read_here(Ltc2949Link *link, unsigned address, uint8_t *data, size_t size) {
+    uint8_t tx[FRAME_SIZE_MAX], rx[FRAME_SIZE_MAX];
+    int r = transfer(link, tx, rx, ltc2949_pack_dcmd(tx, (uint8_t)address, NULL, size));
+
+    return r < 0 ? r : accept_groups(link, rx + DCMD_HEADER_SIZE, MIN(size, GROUP_SIZE_MAX), data, size);
+}
+
+static int write_here(Ltc2949Link *link, unsigned address, const uint8_t *data, size_t size) {
+    uint8_t tx[FRAME_SIZE_MAX], rx[FRAME_SIZE_MAX];
+
+    return transfer(link, tx, rx, ltc2949_pack_dcmd(tx, (uint8_t)address, data, size));
+}
+
+static int set_here(Ltc2949Link *link, unsigned address, const uint8_t *data, size_t size) {
+    uint8_t back[LINK_DATA_MAX];
+    int r = write_here(link, address, data, size);
+
+    if (r >= 0)
+        r = read_here(link, address, back, size);
+    if (r >= 0 && memcmp(data, back, size) != 0)
+        return fail(link, -EIO);
+    return r;
+}
+
+static int set_regsctrl(Ltc2949Link *link, uint8_t regsctrl) {
+    link->regsctrl = 0;
+
+    int r = set_here(link, REG_REGSCTRL, &regsctrl, 1);
+    if (r >= 0)
+        link->regsctrl = regsctrl;
+    return r;
+}
+
+static int turn_page(Ltc2949Link *link, unsigned address) {
+    uint8_t wanted = REGSCTRL_RDCVCONF | (address >= PAGE1(0) ? REGSCTRL_PAGE : 0);
+
+    if ((address >= REG_OPCTRL && address <= REG_REGSCTRL) ||
+        (link->regsctrl & (REGSCTRL_RDCVCONF | REGSCTRL_PAGE)) == wanted)
+        return 0;
+    return set_regsctrl(link, wanted);
+}
+
+int ltc2949_link_read(Ltc2949Link *link, unsigned address, uint8_t *data, size_t size) {
+    int r = turn_page(link, address);
+
+    return r < 0 ? r : read_here(link, address, data, size);
+}
+
+int ltc2949_link_write(Ltc2949Link *link, unsigned address, const uint8_t *data, size_t size) {
+    int r = turn_page(link, address);
+
+    return r < 0 ? r : write_here(link, address, data, size);
+}
+
+int ltc2949_link_set(Ltc2949Link *link, unsigned address, const uint8_t *data, size_t size) {
+    int r = turn_page(link, address);
+
+    return r < 0 ? r : set_here(link, address, data, size);
+}
+
+int ltc2949_link_lock(Ltc2949Link *link) {
+    uint8_t regsctrl = REGSCTRL_RDCVCONF | REGSCTRL_MLK_REQUEST;
+    int r = turn_page(link, REG_STATUS);
+
+    if (r >= 0 && !ltc2949_link_is_locking(link)) {
+        link->regsctrl = regsctrl;
+        r = write_here(link, REG_REGSCTRL, &regsctrl, 1);
+    }
+    if (r >= 0)
+        r = read_here(link, REG_REGSCTRL, &regsctrl, 1);
+    if (r < 0)
+        return r;
+
+    link->regsctrl = regsctrl;
+    return regsctrl == (REGSCTRL_RDCVCONF | REGSCTRL_MLK_LOCKED);
+}
+
+int ltc2949_link_unlock(Ltc2949Link *link) {
+    return set_regsctrl(link, REGSCTRL_RDCVCONF);
+}
+
+int ltc2949_link_rewind(Ltc2949Link *link) {
+    link->regsctrl = 0;
+    return ltc2949_link_write_byte(link, REG_REGSCTRL, REGSCTRL_RDCVCONF);
+}
+
+int ltc2949_link_convert(Ltc2949Link *link) {
+    uint8_t tx[COMMAND_SIZE], rx[COMMAND_SIZE];
+
+    return transfer(link, tx, rx, ltc2949_pack_command(tx, COMMAND_ADCV));
+}
+
+int ltc2949_link_read_conversion(Ltc2949Link *link, int16_t codes[FAST_LANES]) {
+    uint8_t tx[COMMAND_SIZE + 2 * (RDCV_GROUP_SIZE + PEC_SIZE)], rx[sizeof(tx)], data[2 * RDCV_GROUP_SIZE];
+    const uint8_t *handshake = data + 2 * FAST_LANES;
+
+    memset(tx, 0xFF, sizeof(tx));
+    ltc2949_pack_command(tx, COMMAND_RDCV);
+    int r = transfer(link, tx, rx, sizeof(tx));
+    if (r >= 0)
+        r = accept_groups(link, rx + COMMAND_SIZE, RDCV_GROUP_SIZE, data, sizeof(data));
+    if (r < 0)
+        return r;
+
+    for (const uint8_t *byte = handshake; byte < data + sizeof(data); byte++)
+        if (*byte != HS_NEW && (*byte != 0 || *handshake != 0))
+            return fail(link, -EPROTO);
+    if (*handshake != HS_NEW)
+        return -ENODATA;
+    for (size_t lane = 0; lane < FAST_LANES; lane++)
+        codes[lane] = ltc2949_get_fast(data, lane);
+    return 0;
+}
