@@ -7,7 +7,7 @@
 #include "base/unit.h"
 #include "sim/chips/ml5236/silicon.h"
 
-const char silicon_actions_help[] =
+const char ml5236_silicon_actions_help[] =
     "reset                        VREG dips: every register takes its default and the FETs open\n"
     "power-down                   the chip is down until /PUPIN or a charger wakes it\n"
     "power-save                   as another program might leave it\n"
@@ -104,18 +104,18 @@ static void apply(Silicon *chip, ActionKind kind, int choice, double quantity) {
     chip->surprised |= kind <= ACTION_BALANCING;
     switch (kind) {
     case ACTION_RESET:
-        silicon_power_up(chip);
+        ml5236_silicon_power_up(chip);
         break;
     case ACTION_POWER_DOWN:
-        silicon_power_down(chip);
+        ml5236_silicon_power_down(chip);
         break;
     case ACTION_POWER_SAVE:
         if (chip->powered)
-            silicon_write(chip, R_POWER, B_PSV);
+            ml5236_silicon_write(chip, R_POWER, B_PSV);
         break;
     case ACTION_BALANCING:
         if (chip->powered)
-            silicon_write(chip, R_CBALH, 1U << 5);
+            ml5236_silicon_write(chip, R_CBALH, 1U << 5);
         break;
     case ACTION_CLOCK:
         defects->clock_stopped = choice;
@@ -155,7 +155,7 @@ static void apply(Silicon *chip, ActionKind kind, int choice, double quantity) {
     }
 }
 
-int silicon_act(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error) {
+int ml5236_silicon_act(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error) {
     if (n_words == 0)
         return error_set(error, -EINVAL, "say what happens to the ML5236, for example 'reset'");
 
@@ -181,7 +181,7 @@ int silicon_act(void *model, int64_t now_us, size_t n_words, const char *const *
     }
 
     if (model) {
-        silicon_advance(model, now_us);
+        ml5236_silicon_advance(model, now_us);
         apply(model, (ActionKind)kind, choice, quantity);
     }
     return 0;

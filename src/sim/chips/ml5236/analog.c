@@ -76,7 +76,7 @@ static void follow_switches(Silicon *chip, const Pins *pins) {
     chip->bleeding = bleeding;
 }
 
-void silicon_follow_inputs(Silicon *chip, const Pins *pins) {
+void ml5236_silicon_follow_inputs(Silicon *chip, const Pins *pins) {
     follow_switches(chip, pins);
 
     if (!pins->any_wire_open || !chip->inputs_charged) {
@@ -110,7 +110,7 @@ static double wire_drop_v(const Silicon *chip, unsigned input, int64_t time_us) 
     return chip->input_v[cell] * input_ohm / (2 * input_ohm + SWITCH_OHM) * exp(-open_s / tau_s);
 }
 
-unsigned silicon_convert_cell(Silicon *chip, unsigned input, int64_t time_us) {
+unsigned ml5236_silicon_convert_cell(Silicon *chip, unsigned input, int64_t time_us) {
     unsigned cell = input - chip->first_input;
     if (cell >= chip->n_cells)
         return 0;
@@ -121,15 +121,15 @@ unsigned silicon_convert_cell(Silicon *chip, unsigned input, int64_t time_us) {
 }
 
 /* ISP against ISM: positive in discharge. */
-double silicon_shunt_v(const Silicon *chip, const Pins *pins) {
+double ml5236_silicon_shunt_v(const Silicon *chip, const Pins *pins) {
     return isnan(chip->wiring.shunt_ohm) ? 0 : -pins->current_a * chip->wiring.shunt_ohm;
 }
 
-unsigned silicon_convert_current(Silicon *chip) {
+unsigned ml5236_silicon_convert_current(Silicon *chip) {
     unsigned control = chip->registers[R_IMEAS];
     unsigned gim = control & B_GIM;
     double gain = (gim ? chip->wiring.fine_gain : chip->wiring.wide_gain) * (1 + chip->defects.gain_error);
-    double input_v = control & B_ZERO ? 0 : silicon_shunt_v(chip, board_pins(chip->board));
+    double input_v = control & B_ZERO ? 0 : ml5236_silicon_shunt_v(chip, board_pins(chip->board));
     double zero = chip->defects.ideal ? 0x3333 : chip->zero_codes[gim];
     int64_t settled_us = chip->now_us - chip->amplifier_changed_us;
 
@@ -162,7 +162,7 @@ static double thermistor_pin_v(const Silicon *chip, unsigned pin) {
            (VREF_V - settled_v) * exp(-10 * fmax(low_us, 0) / (double)wiring->thermistor_settle_us);
 }
 
-unsigned silicon_convert_temperature(Silicon *chip) {
+unsigned ml5236_silicon_convert_temperature(Silicon *chip) {
     double pin_v = thermistor_pin_v(chip, chip->registers[R_TMEAS] & B_TSEL ? 1 : 0);
 
     return quantize(chip, (pin_v + noise(chip, PIN_NOISE_V)) * (4095 / VREF_V), 4095);
@@ -183,7 +183,7 @@ static double terminal_v(const Silicon *chip, const Pins *pins) {
     return pins->load_v;
 }
 
-unsigned silicon_convert_terminal(Silicon *chip) {
+unsigned ml5236_silicon_convert_terminal(Silicon *chip) {
     double pin_v = terminal_v(chip, board_pins(chip->board)) / 32;
 
     return quantize(chip, (pin_v + noise(chip, PIN_NOISE_V)) * (4095 / VREF_V), 4095);

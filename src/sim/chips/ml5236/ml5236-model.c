@@ -40,7 +40,7 @@ static void load_defaults(Silicon *chip) {
     chip->overvoltage_scans = 0;
 }
 
-void silicon_power_up(Silicon *chip) {
+void ml5236_silicon_power_up(Silicon *chip) {
     load_defaults(chip);
     chip->powered = true;
     chip->sent_down = false;
@@ -49,26 +49,26 @@ void silicon_power_up(Silicon *chip) {
     board_signal(chip->board, "power-save", 0);
 }
 
-void silicon_power_down(Silicon *chip) {
+void ml5236_silicon_power_down(Silicon *chip) {
     load_defaults(chip);
     chip->powered = false;
     board_signal(chip->board, "powered", 0);
     board_signal(chip->board, "power-save", 0);
 }
 
-void silicon_start(Silicon *chip, Converting what) {
+void ml5236_silicon_start(Silicon *chip, Converting what) {
     chip->converting = what;
     chip->conversion_due_us = chip->now_us + conversion_us(chip);
 }
 
-void silicon_start_cells(Silicon *chip, unsigned first_input, unsigned last_input, bool scan) {
+void ml5236_silicon_start_cells(Silicon *chip, unsigned first_input, unsigned last_input, bool scan) {
     chip->input = first_input;
     chip->last_input = last_input;
     chip->scanning = scan;
-    silicon_start(chip, CONVERTING_CELLS);
+    ml5236_silicon_start(chip, CONVERTING_CELLS);
 }
 
-void silicon_schedule_auto_scan(Silicon *chip) {
+void ml5236_silicon_schedule_auto_scan(Silicon *chip) {
     chip->auto_scan_us = chip->now_us + (US_PER_S << ((chip->registers[R_SETOV] & B_SLT) >> 4));
 }
 
@@ -90,7 +90,7 @@ static void end_conversion(Silicon *chip) {
     chip->converting = CONVERTING_NOTHING;
 }
 
-void silicon_abort_conversion(Silicon *chip) {
+void ml5236_silicon_abort_conversion(Silicon *chip) {
     if (chip->converting == CONVERTING_NOTHING)
         return;
     store_pair(chip, result_address(chip), random_below(board_random(chip->board), 4096));
@@ -120,7 +120,7 @@ static void convert_next(Silicon *chip) {
 
     switch (chip->converting) {
     case CONVERTING_CELLS:
-        store_pair(chip, address, silicon_convert_cell(chip, chip->input, chip->conversion_due_us));
+        store_pair(chip, address, ml5236_silicon_convert_cell(chip, chip->input, chip->conversion_due_us));
         if (chip->input < chip->last_input) {
             chip->input++;
             chip->conversion_due_us += conversion_us(chip);
@@ -130,13 +130,13 @@ static void convert_next(Silicon *chip) {
             judge_overvoltage(chip);
         break;
     case CONVERTING_CURRENT:
-        store_pair(chip, address, silicon_convert_current(chip));
+        store_pair(chip, address, ml5236_silicon_convert_current(chip));
         break;
     case CONVERTING_TEMPERATURE:
-        store_pair(chip, address, silicon_convert_temperature(chip));
+        store_pair(chip, address, ml5236_silicon_convert_temperature(chip));
         break;
     default:
-        store_pair(chip, address, silicon_convert_terminal(chip));
+        store_pair(chip, address, ml5236_silicon_convert_terminal(chip));
     }
     end_conversion(chip);
 }
@@ -151,8 +151,8 @@ static int64_t run_converter(Silicon *chip) {
         (chip->registers[R_SETOV] & B_ENOV)) {
         if (chip->now_us < chip->auto_scan_us)
             return chip->auto_scan_us;
-        silicon_schedule_auto_scan(chip);
-        silicon_start_cells(chip, 0, INPUTS - 1, true);
+        ml5236_silicon_schedule_auto_scan(chip);
+        ml5236_silicon_start_cells(chip, 0, INPUTS - 1, true);
     }
 
     if (chip->converting == CONVERTING_CELLS)
@@ -181,7 +181,7 @@ static int64_t run_watchdog(Silicon *chip) {
 static int64_t run_short_detector(Silicon *chip, const Pins *pins) {
     double threshold_v = 0.05 * ((chip->registers[R_SCWDT] & B_SC) + 1);
 
-    if (!(chip->registers[R_SCWDT] & B_ENSC) || silicon_shunt_v(chip, pins) < threshold_v) {
+    if (!(chip->registers[R_SCWDT] & B_ENSC) || ml5236_silicon_shunt_v(chip, pins) < threshold_v) {
         chip->short_since_us = TIME_NEVER;
         return TIME_NEVER;
     }
@@ -200,12 +200,12 @@ static int64_t run_power(Silicon *chip, const Pins *pins) {
                (!chip->defects.wake_cut && board_read_line(chip->board, &chip->wiring.wake_line));
 
     if (chip->powered && (chip->registers[R_POWER] & B_PDWN) && !low) {
-        silicon_power_down(chip);
+        ml5236_silicon_power_down(chip);
         chip->sent_down = true;
     }
     if (!chip->powered) {
         if (pins->charger_attached || chip->now_us - chip->pupin_low_us >= PUPIN_PULSE_US)
-            silicon_power_up(chip);
+            ml5236_silicon_power_up(chip);
         else if (!low && chip->pupin_low_us != TIME_NEVER)
             board_violation(chip->board, "/PUPIN was low for less than 1 ms");
     }
@@ -216,14 +216,14 @@ static int64_t run_power(Silicon *chip, const Pins *pins) {
     return low ? chip->pupin_low_us + PUPIN_PULSE_US : chip->now_us + CHARGER_POLL_US;
 }
 
-bool silicon_is_interrupting(const Silicon *chip) {
+bool ml5236_silicon_is_interrupting(const Silicon *chip) {
     return (chip->registers[R_INT_REQ1] & chip->registers[R_INT_EN1]) ||
            (chip->registers[R_INT_REQ2] & chip->registers[R_INT_EN2]);
 }
 
 static void drive_outputs(Silicon *chip) {
     unsigned fets = chip->registers[R_FET];
-    bool interrupt = silicon_is_interrupting(chip) && !chip->defects.interrupt_cut;
+    bool interrupt = ml5236_silicon_is_interrupting(chip) && !chip->defects.interrupt_cut;
 
     if (interrupt != chip->interrupt_driven) {
         chip->interrupt_driven = interrupt;
@@ -238,7 +238,7 @@ static void drive_outputs(Silicon *chip) {
     }
 }
 
-int64_t silicon_advance(void *model, int64_t now_us) {
+int64_t ml5236_silicon_advance(void *model, int64_t now_us) {
     Silicon *chip = model;
     const Pins *pins = board_pins(chip->board);
     int64_t converter_us = TIME_NEVER;
@@ -255,7 +255,7 @@ int64_t silicon_advance(void *model, int64_t now_us) {
     }
     int64_t short_us = run_short_detector(chip, pins);
 
-    silicon_follow_inputs(chip, pins);
+    ml5236_silicon_follow_inputs(chip, pins);
     drive_outputs(chip);
     return MIN(MIN(power_us, short_us), MIN(converter_us, watchdog_us));
 }
@@ -282,7 +282,7 @@ static void attach(void *model, Board *board, const Config *config, const Monito
     for (unsigned input = 0; input < INPUTS; input++)
         chip->switch_opened_us[input] = TIME_LONG_AGO;
 
-    silicon_power_up(chip);
+    ml5236_silicon_power_up(chip);
     board_signal(board, "charge-fet", 0);
     board_signal(board, "discharge-fet", 0);
     board_add_spi(board, chip->wiring.device);
@@ -291,9 +291,9 @@ static void attach(void *model, Board *board, const Config *config, const Monito
 const ModelType ml5236_model = {
     .name = "ml5236",
     .size = sizeof(Silicon),
-    .actions_help = silicon_actions_help,
+    .actions_help = ml5236_silicon_actions_help,
     .attach = attach,
-    .advance = silicon_advance,
-    .spi = silicon_spi,
-    .act = silicon_act,
+    .advance = ml5236_silicon_advance,
+    .spi = ml5236_silicon_spi,
+    .act = ml5236_silicon_act,
 };

@@ -23,17 +23,18 @@ static uint8_t read_status(const Silicon *chip) {
     return (uint8_t)(registers[R_STATUS] | registers[R_FET] | (registers[R_POWER] & B_PSV ? S_PSV : 0) |
                      (registers[R_CBALL] || registers[R_CBALH] ? S_CBAL : 0) |
                      (chip->defects.clock_stopped ? S_CKSP : 0) |
-                     (silicon_is_interrupting(chip) ? S_INT : 0));
+                     (ml5236_silicon_is_interrupting(chip) ? S_INT : 0));
 }
 
-uint8_t silicon_read(Silicon *chip, unsigned address) {
+uint8_t ml5236_silicon_read(Silicon *chip, unsigned address) {
     if (address >= R_END)
         return 0;
 
     uint8_t value = chip->registers[address];
     if (address >= R_VCELL) {
         if (address % 2 == 0 && chip->converting == producer_of(address) && !chip->defects.clock_stopped)
-            silicon_violation(chip, "result register %02X was read while it was being converted", address);
+            ml5236_silicon_violation(chip, "result register %02X was read while it was being converted",
+                                     address);
     } else if (address == R_STATUS) {
         value = read_status(chip);
         chip->surprised = false;
@@ -50,36 +51,36 @@ static void start_cells(Silicon *chip, uint8_t value) {
     bool scan = value & B_SCAN;
 
     if (choice >= INPUTS || (scan && choice == 0))
-        silicon_violation(chip, "VMEAS = %02X is a choice that the datasheet leaves blank", value);
+        ml5236_silicon_violation(chip, "VMEAS = %02X is a choice that the datasheet leaves blank", value);
     choice = MIN(choice, INPUTS - 1);
     if (scan)
-        silicon_start_cells(chip, INPUTS - 1 - choice, INPUTS - 1, true);
+        ml5236_silicon_start_cells(chip, INPUTS - 1 - choice, INPUTS - 1, true);
     else
-        silicon_start_cells(chip, choice, choice, false);
+        ml5236_silicon_start_cells(chip, choice, choice, false);
 }
 
 static void start(Silicon *chip, Converting what, uint8_t value) {
     if (chip->converting != CONVERTING_NOTHING) {
-        silicon_violation(chip, "a conversion was started while another ran, and is ignored");
+        ml5236_silicon_violation(chip, "a conversion was started while another ran, and is ignored");
         return;
     }
     if ((what == CONVERTING_CURRENT && !(value & B_ENIM)) ||
         (what == CONVERTING_TERMINAL && !(value & B_ENSM))) {
-        silicon_violation(chip, "a conversion was started with its circuit stopped, and is ignored");
+        ml5236_silicon_violation(chip, "a conversion was started with its circuit stopped, and is ignored");
         return;
     }
 
     if (chip->now_us - chip->powered_us < REFERENCE_READY_US)
-        silicon_violation(chip, "a conversion was started before VREF had settled");
+        ml5236_silicon_violation(chip, "a conversion was started before VREF had settled");
     if (chip->now_us - chip->resumed_us < RESUME_READY_US)
-        silicon_violation(chip, "a conversion was started within 1 ms of leaving power-save");
+        ml5236_silicon_violation(chip, "a conversion was started within 1 ms of leaving power-save");
     if (what == CONVERTING_CURRENT && chip->now_us - chip->amplifier_changed_us < AMPLIFIER_READY_US)
-        silicon_violation(chip, "the current was converted within 2 ms of a change to the amplifier");
+        ml5236_silicon_violation(chip, "the current was converted within 2 ms of a change to the amplifier");
 
     if (what == CONVERTING_CELLS)
         start_cells(chip, value);
     else
-        silicon_start(chip, what);
+        ml5236_silicon_start(chip, what);
 }
 
 static void write_measurement(Silicon *chip, unsigned address, uint8_t value) {
@@ -94,7 +95,7 @@ static void write_measurement(Silicon *chip, unsigned address, uint8_t value) {
         return;
     }
     if (chip->converting == what && changed && !chip->defects.clock_stopped)
-        silicon_violation(chip, "register %02X was changed during its own conversion", address);
+        ml5236_silicon_violation(chip, "register %02X was changed during its own conversion", address);
 
     chip->registers[address] = value & stored_bits[address];
     if (what == CONVERTING_CURRENT && changed)
@@ -110,7 +111,8 @@ static void write_switches(Silicon *chip, unsigned address, uint8_t value) {
 
     unsigned closed = chip->registers[R_CBALL] | (unsigned)chip->registers[R_CBALH] << 8;
     if (closed & (closed >> 1 | closed >> 2))
-        silicon_violation(chip, "balancing switches %04X are too close together and may be damaged", closed);
+        ml5236_silicon_violation(chip, "balancing switches %04X are too close together and may be damaged",
+                                 closed);
 }
 
 static void write_power(Silicon *chip, uint8_t value) {
@@ -119,19 +121,19 @@ static void write_power(Silicon *chip, uint8_t value) {
     chip->registers[R_POWER] = value & stored_bits[R_POWER];
     if ((value & B_PSV) && !was_saving) {
         if (chip->converting != CONVERTING_NOTHING)
-            silicon_violation(chip, "power-save cut a conversion short");
-        silicon_abort_conversion(chip);
+            ml5236_silicon_violation(chip, "power-save cut a conversion short");
+        ml5236_silicon_abort_conversion(chip);
         chip->registers[R_CBALL] = chip->registers[R_CBALH] = 0;
-        silicon_schedule_auto_scan(chip);
+        ml5236_silicon_schedule_auto_scan(chip);
     } else if (!(value & B_PSV) && was_saving) {
         chip->resumed_us = chip->now_us;
     }
     board_signal(chip->board, "power-save", value & B_PSV);
 
     if ((value & B_PDWN) && chip->registers[R_FET])
-        silicon_violation(chip, "power-down was asked for with a FET on");
+        ml5236_silicon_violation(chip, "power-down was asked for with a FET on");
     if ((value & B_PDWN) && board_pins(chip->board)->charger_attached)
-        silicon_violation(chip, "power-down was asked for with a charger attached");
+        ml5236_silicon_violation(chip, "power-down was asked for with a charger attached");
 }
 
 static void write_protection(Silicon *chip, unsigned address, uint8_t value) {
@@ -140,11 +142,11 @@ static void write_protection(Silicon *chip, unsigned address, uint8_t value) {
 
     if (address == R_SCWDT) {
         if ((registers[R_SCWDT] & B_ENSC) && (changed & B_SC))
-            silicon_violation(chip, "the short-circuit threshold was changed while in use");
+            ml5236_silicon_violation(chip, "the short-circuit threshold was changed while in use");
         if ((registers[R_SCWDT] & B_ENWD) && (changed & B_WDT))
-            silicon_violation(chip, "the watchdog's period was changed while it ran");
+            ml5236_silicon_violation(chip, "the watchdog's period was changed while it ran");
     } else if ((registers[R_SETOV] & B_ENOV) && (address == R_SETOV ? changed & (B_CN | B_SLT) : changed)) {
-        silicon_violation(chip, "register %02X was changed while overvoltage detection ran", address);
+        ml5236_silicon_violation(chip, "register %02X was changed while overvoltage detection ran", address);
     }
 
     if (address == R_SETOV && !(value & B_ENOV))
@@ -152,15 +154,16 @@ static void write_protection(Silicon *chip, unsigned address, uint8_t value) {
     chip->registers[address] = value & stored_bits[address];
 }
 
-void silicon_write(Silicon *chip, unsigned address, uint8_t value) {
+void ml5236_silicon_write(Silicon *chip, unsigned address, uint8_t value) {
     bool measures = address >= R_VMEAS && address <= R_SMEAS;
     bool balances = address == R_CBALL || address == R_CBALH;
 
     if (address == R_STATUS || address >= R_VCELL) {
-        silicon_violation(chip, "register %02X cannot be written", address);
+        ml5236_silicon_violation(chip, "register %02X cannot be written", address);
     } else if ((measures || balances) && (chip->registers[R_POWER] & B_PSV)) {
         if (value)
-            silicon_violation(chip, "register %02X was written in power-save, which ignores it", address);
+            ml5236_silicon_violation(chip, "register %02X was written in power-save, which ignores it",
+                                     address);
     } else if (measures) {
         write_measurement(chip, address, value);
     } else if (balances) {

@@ -36,17 +36,17 @@ static void feed_watchdog(Silicon *chip) {
 static void serve_write(Silicon *chip, const uint8_t *header, size_t size) {
     if (header[0] & COMMAND_EC) {
         if (size < 3) {
-            silicon_violation(chip, "a write ended before its CRC");
+            ml5236_silicon_violation(chip, "a write ended before its CRC");
             return;
         }
         if (header[2] != header_crc(chip, header)) {
             chip->registers[R_INT_REQ2] |= B_QCRC;
-            silicon_violation(chip, "the write %02X %02X has the wrong CRC", header[0], header[1]);
+            ml5236_silicon_violation(chip, "the write %02X %02X has the wrong CRC", header[0], header[1]);
             return;
         }
     }
     feed_watchdog(chip);
-    silicon_write(chip, address_of(header[0]), header[1]);
+    ml5236_silicon_write(chip, address_of(header[0]), header[1]);
 }
 
 static void serve_read(Silicon *chip, const uint8_t *header, uint8_t *miso, size_t size) {
@@ -56,11 +56,11 @@ static void serve_read(Silicon *chip, const uint8_t *header, uint8_t *miso, size
 
     feed_watchdog(chip);
     for (size_t i = 2; i < MIN(end, size); i++) {
-        miso[i] = silicon_read(chip, address++);
+        miso[i] = ml5236_silicon_read(chip, address++);
         crc = shift_in(crc, miso[i]);
     }
     if (size < end + (header[0] & COMMAND_EC ? 1 : 0))
-        silicon_violation(chip, "a read of %u bytes ended early", header[1]);
+        ml5236_silicon_violation(chip, "a read of %u bytes ended early", header[1]);
     else if (header[0] & COMMAND_EC)
         miso[end] = crc;
 }
@@ -69,7 +69,7 @@ static void serve(Silicon *chip, const uint8_t *mosi, uint8_t *miso, size_t size
     uint8_t header[3] = {0};
 
     if (size < 2) {
-        silicon_violation(chip, "/CS rose after one byte");
+        ml5236_silicon_violation(chip, "/CS rose after one byte");
         return;
     }
     if (chip->defects.sdi == PIN_GOOD)
@@ -80,7 +80,7 @@ static void serve(Silicon *chip, const uint8_t *mosi, uint8_t *miso, size_t size
     if (!chip->powered || chip->now_us - chip->powered_us < LOGIC_READY_US) {
         /* Only a read can tell a host whether a charger has woken the chip. */
         if (chip->sent_down && !(header[0] & COMMAND_RW))
-            silicon_violation(chip, "a register was written in power-down");
+            ml5236_silicon_violation(chip, "a register was written in power-down");
     } else if (header[0] & COMMAND_RW) {
         serve_read(chip, header, miso, size);
     } else {
@@ -93,11 +93,11 @@ static void delay_one_bit(uint8_t *bytes, size_t size) {
         bytes[i] = (uint8_t)(bytes[i] >> 1 | (i > 0 ? bytes[i - 1] << 7 : 0x80));
 }
 
-void silicon_spi(void *model, int64_t now_us, const SpiFormat *format, const uint8_t *mosi, uint8_t *miso,
-                 size_t size) {
+void ml5236_silicon_spi(void *model, int64_t now_us, const SpiFormat *format, const uint8_t *mosi,
+                        uint8_t *miso, size_t size) {
     Silicon *chip = model;
 
-    silicon_advance(chip, now_us);
+    ml5236_silicon_advance(chip, now_us);
     memset(miso, 0xFF, size);
     if (format->known && (format->mode != 0 || format->bits_per_word != 8 || format->speed_hz > CLOCK_MAX_HZ))
         board_violation(chip->board, "SPI needs mode 0, 8-bit words and at most 1 MHz");

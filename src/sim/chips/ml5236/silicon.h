@@ -127,41 +127,41 @@ typedef struct Silicon {
     bool interrupt_driven;
 } Silicon;
 
-#define silicon_violation(chip, ...)                               \
+#define ml5236_silicon_violation(chip, ...)                        \
     do {                                                           \
         if (!(chip)->surprised && (chip)->defects.sdi == PIN_GOOD) \
             board_violation((chip)->board, __VA_ARGS__);           \
     } while (0)
 
 /* ml5236-model.c */
-int64_t silicon_advance(void *model, int64_t now_us);
-void silicon_power_up(Silicon *chip);
-void silicon_power_down(Silicon *chip);
-void silicon_start(Silicon *chip, Converting what);
-void silicon_start_cells(Silicon *chip, unsigned first_input, unsigned last_input, bool scan);
-void silicon_abort_conversion(Silicon *chip);
-void silicon_schedule_auto_scan(Silicon *chip);
-bool silicon_is_interrupting(const Silicon *chip);
+int64_t ml5236_silicon_advance(void *model, int64_t now_us);
+void ml5236_silicon_power_up(Silicon *chip);
+void ml5236_silicon_power_down(Silicon *chip);
+void ml5236_silicon_start(Silicon *chip, Converting what);
+void ml5236_silicon_start_cells(Silicon *chip, unsigned first_input, unsigned last_input, bool scan);
+void ml5236_silicon_abort_conversion(Silicon *chip);
+void ml5236_silicon_schedule_auto_scan(Silicon *chip);
+bool ml5236_silicon_is_interrupting(const Silicon *chip);
 
 /* register-file.c */
-uint8_t silicon_read(Silicon *chip, unsigned address);
-void silicon_write(Silicon *chip, unsigned address, uint8_t value);
+uint8_t ml5236_silicon_read(Silicon *chip, unsigned address);
+void ml5236_silicon_write(Silicon *chip, unsigned address, uint8_t value);
 
 /* serial.c */
-void silicon_spi(void *model, int64_t now_us, const SpiFormat *format, const uint8_t *mosi, uint8_t *miso,
-                 size_t size);
+void ml5236_silicon_spi(void *model, int64_t now_us, const SpiFormat *format, const uint8_t *mosi,
+                        uint8_t *miso, size_t size);
 
 /* analog.c */
-void silicon_follow_inputs(Silicon *chip, const Pins *pins);
-double silicon_shunt_v(const Silicon *chip, const Pins *pins);
-unsigned silicon_convert_cell(Silicon *chip, unsigned input, int64_t time_us);
-unsigned silicon_convert_current(Silicon *chip);
-unsigned silicon_convert_temperature(Silicon *chip);
-unsigned silicon_convert_terminal(Silicon *chip);
+void ml5236_silicon_follow_inputs(Silicon *chip, const Pins *pins);
+double ml5236_silicon_shunt_v(const Silicon *chip, const Pins *pins);
+unsigned ml5236_silicon_convert_cell(Silicon *chip, unsigned input, int64_t time_us);
+unsigned ml5236_silicon_convert_current(Silicon *chip);
+unsigned ml5236_silicon_convert_temperature(Silicon *chip);
+unsigned ml5236_silicon_convert_terminal(Silicon *chip);
 
 /* actions.c */
-extern const char silicon_actions_help[];
-int silicon_act(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error);
+extern const char ml5236_silicon_actions_help[];
+int ml5236_silicon_act(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error);
 
 /* VREF's rise with its 4.7 uF, which the datasheet leaves to the board; the logic works long before. */
 #define LOGIC_READY_US 2000
