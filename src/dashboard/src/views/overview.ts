@@ -1,0 +1,102 @@
+// The first screen: is the pack fine, and if not, what should be done.
+
+import { byId, element, fill, term } from "../dom";
+import { UNKNOWN, amount, duration, moment, scaled, words } from "../format";
+import type { Problem, State } from "../messages";
+
+const RESTING_A = 0.2;
+
+const BLOCKS = new Map([
+  ["charge", "Charging is blocked"],
+  ["discharge", "Discharging is blocked"],
+  ["both", "Charging and discharging are blocked"],
+]);
+
+function sentence(text: string): string {
+  return text && `${text.charAt(0).toUpperCase()}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;
+}
+
+function problemCard(problem: Problem): HTMLElement {
+  const tripped = problem.severity === "trip";
+  const tags = [BLOCKS.get(problem.blocks), problem.latched && "Stays until cleared", `Since ${moment(problem.since)}`];
+
+  return element(
+    "article",
+    `problem ${tripped ? "bad" : "warn"}`,
+    element("span", "sign", tripped ? "✕" : "!"),
+    element(
+      "div",
+      "",
+      element("h2", "", `${tripped ? "Fault" : "Warning"}: ${problem.summary}`),
+      element("p", "", sentence(problem.detail)),
+      element("p", "", element("b", "", "What to do: "), problem.advice),
+      element("p", "tags", element("code", "", problem.code), ...tags.flatMap((tag) => (tag ? element("span", "", tag) : []))),
+    ),
+  );
+}
+
+function showFigure(id: string, text: string): void {
+  const [value = "", unit = ""] = text.split("\u00a0");
+  fill(byId(id), value, element("small", "", ` ${unit}`));
+}
+
+function showState(state: State): void {
+  const tripped = state.problems.some(({ severity }) => severity === "trip");
+  let label = words(state.state) || UNKNOWN;
+
+  if (state.state === "connected" && state.charge_path !== state.discharge_path && tripped)
+    label = state.charge_path ? "Charge only" : "Discharge only";
+  const [tone, mark] = tripped ? ["bad", "✕"] : state.state === "connected" ? ["good", "✓"] : ["", "○"];
+  byId("state").className = `state ${tone}`;
+  fill(byId("state"), `${mark} ${label}`);
+}
+
+function showCharge(state: State): void {
+  showFigure("soc", amount(state.soc_percent, 0, "%"));
+  byId("gauge").style.width = `${state.soc_percent ?? 0}%`;
+  fill(
+    byId("charge-facts"),
+    term("Energy left", scaled(state.energy_left_wh, "Wh")),
+    term("Uncertainty", state.soc_uncertainty_percent === null ? "" : "±", amount(state.soc_uncertainty_percent, 1, "%")),
+  );
+}
+
+function flowOf({ current_a, time_to_full_s, time_to_empty_s }: State): [flow: string, outlook: string] {
+  const outlook = (end: string, time_s: number | null) =>
+    time_s === null ? `Time to ${end} is not known yet` : `${words(end)} in ${duration(time_s)}`;
+
+  if (current_a === null) return [UNKNOWN, "The current is unknown"];
+  if (Math.abs(current_a) < RESTING_A) return ["At rest", "No current flows"];
+  if (current_a > 0) return ["↑ Charging", outlook("full", time_to_full_s)];
+  return ["↓ Discharging", outlook("empty", time_to_empty_s)];
+}
+
+function showPower(state: State): void {
+  const [flow, outlook] = flowOf(state);
+
+  showFigure("power", scaled(state.power_w, "W"));
+  fill(byId("flow"), flow);
+  fill(byId("outlook"), outlook);
+  fill(byId("power-facts"), term("Voltage", amount(state.voltage_v, 2, "V")), term("Current", amount(state.current_a, 1, "A")));
+}
+
+function limit(name: string, value: number | null, unit: string, reason: string): HTMLElement {
+  return term(
+    name,
+    element("b", "", value === 0 ? "Stop" : amount(value, 1, unit)),
+    element("span", "muted", words(reason)),
+  );
+}
+
+export function showOverview(state: State): void {
+  fill(byId("problems"), ...state.problems.map(problemCard));
+  showState(state);
+  showCharge(state);
+  showPower(state);
+  fill(
+    byId("limits"),
+    limit("Charge current", state.charge_limit_a, "A", state.charge_limit_reason),
+    limit("Discharge current", state.discharge_limit_a, "A", state.discharge_limit_reason),
+    limit("Charge voltage", state.charge_voltage_v, "V", state.charge_voltage_reason),
+  );
+}
