@@ -7,3 +7,4 @@ service_sources += files(
   'low-voltage.c',
   'profile.c',
 )
+install_data('bmsd-inverter.dbc', install_dir: pkgdatadir)
