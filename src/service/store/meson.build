@@ -1,1 +1,13 @@
-service_sources += files()
+service_sources += files(
+  'archive.c',
+  'backlog.c',
+  'database.c',
+  'entries.c',
+  'history.c',
+  'latches.c',
+  'recorder.c',
+  'recordings.c',
+  'remembered.c',
+  'sql.c',
+  'store.c',
+)

@@ -1,0 +1,40 @@
+#pragma once
+
+/* The database file: whose it is, its schema, and what happens to one that cannot be used.
+ *
+ * A new file is built under another name and renamed into place, so state.db is never half made, and an empty
+ * one is a corrupt one. The rollback journal is kept between transactions: it then has its room when the disk
+ * fills up, and a latched fault still fits. */
+
+#include <bmsd/config.h>
+
+#include "base/error.h"
+#include "service/store/sql.h"
+
+/* A wall clock that shows less has not been set: 2024-01-01. */
+#define WALL_PLAUSIBLE_US (INT64_C(1704067200) * 1000000)
+
+typedef struct Database {
+    char directory[PATH_SIZE];
+    char path[PATH_SIZE + sizeof "/state.db"];
+    PackSettings pack;
+
+    sqlite3 *db; /* NULL while closed */
+    int lock_fd;
+    bool corrupt;
+    char set_aside[NAME_SIZE]; /* the name that a corrupt file was last given; the caller clears it */
+} Database;
+
+int database_init(Database *database, const char *directory, const PackSettings *pack, Error *error);
+void database_release(Database *database);
+
+/* Opens the file unless it is open, making or migrating it as needed. `thorough` checks every page. Returns
+ * -EADDRINUSE if another daemon has it. A file of another pack or a newer version is refused and left as it
+ * is. A corrupt one is set aside, and its successor starts with the fault state-lost latched. */
+int database_open(Database *database, bool thorough, Error *error);
+
+/* Puts a failed operation into words, and closes the file if opening it again may help. Returns `code`. */
+int database_fail(Database *database, int code, Error *error);
+
+/* Whether there is, or may be, a file with something to remember. */
+bool database_exists(const Database *database);

@@ -1,0 +1,146 @@
+#include "service/store/remembered.h"
+
+#include <errno.h>
+#include <math.h>
+
+#include "base/duration.h"
+#include "service/store/floats.h"
+#include "service/text.h"
+
+static int load_faults(sqlite3 *db, Memory *memory) {
+    STATEMENT *row = NULL;
+    int r = sql_prepare(db, &row, "SELECT code, number, value, detail FROM faults", "");
+
+    while (r >= 0 && (r = sql_next(row)) > 0) {
+        /* A fault that this version does not know must still keep the pack open. */
+        int fault = fault_from_code(sql_column_text(row, 0));
+        if (fault < 0) {
+            memory->lost = true;
+            continue;
+        }
+
+        FaultStatus *status = &memory->faults[fault];
+        *status = (FaultStatus){
+            .severity = SEVERITY_TRIP,
+            .latched = true,
+            .number = (unsigned)sqlite3_column_int(row, 1),
+            .value = sql_column_number(row, 2),
+        };
+        text_copy(status->detail, sizeof status->detail, sql_column_text(row, 3));
+    }
+    return r;
+}
+
+int remembered_save_faults(const Database *database, const Memory *memory) {
+    int r = sql_script(database->db, "DELETE FROM faults");
+
+    for (Fault fault = 0; r >= 0 && fault < FAULT_COUNT; fault++) {
+        const FaultStatus *status = &memory->faults[fault];
+        if (status->latched)
+            r = sql_run(database->db, "INSERT INTO faults VALUES (?, ?, ?, ?)", "suds",
+                        fault_info(fault)->code, status->number, status->value, status->detail);
+    }
+    return r;
+}
+
+static int load_calibrations(sqlite3 *db, Memory *memory) {
+    STATEMENT *row = NULL;
+    int r = sql_prepare(db, &row,
+                        "SELECT monitor, current_offset_a, current_gain, voltage_gain FROM calibrations", "");
+
+    while (r >= 0 && memory->n_calibrations < MONITORS_MAX && (r = sql_next(row)) > 0) {
+        Calibration calibration = {sql_column_number(row, 1), sql_column_number(row, 2),
+                                   sql_column_number(row, 3)};
+        if (!isfinite(calibration.current_offset_a) || !isnormal(calibration.current_gain) ||
+            !isnormal(calibration.voltage_gain))
+            return -EBADMSG;
+        text_copy(memory->calibrations[memory->n_calibrations].monitor, NAME_SIZE, sql_column_text(row, 0));
+        memory->calibrations[memory->n_calibrations++].calibration = calibration;
+    }
+    return r;
+}
+
+int remembered_save_calibrations(const Database *database, const Memory *memory) {
+    int r = sql_script(database->db, "DELETE FROM calibrations");
+
+    for (unsigned i = 0; r >= 0 && i < memory->n_calibrations; i++) {
+        const Calibration *calibration = &memory->calibrations[i].calibration;
+        r = sql_run(database->db, "INSERT INTO calibrations VALUES (?, ?, ?, ?)", "sddd",
+                    memory->calibrations[i].monitor, calibration->current_offset_a, calibration->current_gain,
+                    calibration->voltage_gain);
+    }
+    return r;
+}
+
+/* What was learned against a rating that has since been corrected starts again from the new one. */
+static bool is_kept(const EstimateField *field, bool rerated) {
+    return !rerated || !strstr(field->name, "capacity");
+}
+
+static int load_fields(const Database *database, bool rerated, Estimate *estimate) {
+    STATEMENT *pack = NULL;
+    STATEMENT *cells = NULL;
+    int r = sql_prepare(database->db, &pack, "SELECT value FROM estimate WHERE name = ?", "");
+    if (r >= 0)
+        r = sql_prepare(database->db, &cells, "SELECT floats FROM cell_estimates WHERE name = ?", "");
+
+    estimate_clear(estimate);
+    for (const EstimateField *field = estimate_pack_fields; r >= 0 && field->name; field++)
+        if (is_kept(field, rerated) && (r = sql_rerun(pack, "s", field->name)) > 0)
+            *(double *)((char *)&estimate->pack + field->offset) = sql_column_number(pack, 0);
+
+    for (const EstimateField *field = estimate_cell_fields; r >= 0 && field->name; field++)
+        if (is_kept(field, rerated) && (r = sql_rerun(cells, "s", field->name)) > 0) {
+            const void *blob = sqlite3_column_blob(cells, 0);
+            size_t count = (size_t)sqlite3_column_bytes(cells, 0) / sizeof(StoredFloat);
+            for (size_t i = 0; i < MIN(count, database->pack.n_cells); i++)
+                *(float *)((char *)&estimate->cells[i] + field->offset) = float_unpack(blob, i);
+        }
+    return r;
+}
+
+static int load_estimate(const Database *database, int64_t wall_us, Memory *memory) {
+    STATEMENT *row = NULL;
+    int r = sql_prepare(database->db, &row,
+                        "SELECT saved_wall_us, capacity_ah FROM pack WHERE saved_wall_us IS NOT NULL", "");
+    if (r >= 0)
+        r = sql_next(row);
+    if (r <= 0)
+        return r;
+
+    int64_t saved_us = sqlite3_column_int64(row, 0);
+    memory->off_s =
+        saved_us >= WALL_PLAUSIBLE_US && wall_us >= saved_us ? seconds_from_us(wall_us - saved_us) : NAN;
+    r = load_fields(database, sql_column_number(row, 1) != database->pack.capacity_ah, &memory->estimate);
+    memory->has_estimate = r >= 0;
+    return r;
+}
+
+int remembered_save_estimate(const Database *database, int64_t wall_us, const Estimate *estimate) {
+    STATEMENT *pack = NULL;
+    STATEMENT *cells = NULL;
+    int r = sql_prepare(database->db, &pack, "INSERT OR REPLACE INTO estimate VALUES (?, ?)", "");
+    if (r >= 0)
+        r = sql_prepare(database->db, &cells, "INSERT OR REPLACE INTO cell_estimates VALUES (?, ?)", "");
+
+    for (const EstimateField *field = estimate_pack_fields; r >= 0 && field->name; field++)
+        r = sql_rerun(pack, "sd", field->name,
+                      *(const double *)((const char *)&estimate->pack + field->offset));
+
+    StoredFloat blob[CELLS_MAX];
+    for (const EstimateField *field = estimate_cell_fields; r >= 0 && field->name; field++) {
+        for (size_t i = 0; i < database->pack.n_cells; i++)
+            blob[i] = float_pack(*(const float *)((const char *)&estimate->cells[i] + field->offset));
+        r = sql_rerun(cells, "sb", field->name, blob, database->pack.n_cells * sizeof blob[0]);
+    }
+    return r < 0 ? r
+                 : sql_run(database->db, "UPDATE pack SET saved_wall_us = ?, capacity_ah = ?", "id", wall_us,
+                           database->pack.capacity_ah);
+}
+
+int remembered_load(const Database *database, int64_t wall_us, Memory *memory) {
+    int r = load_faults(database->db, memory);
+    if (r >= 0)
+        r = load_calibrations(database->db, memory);
+    return r < 0 ? r : load_estimate(database, wall_us, memory);
+}
