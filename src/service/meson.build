@@ -1,4 +1,18 @@
-service_sources = files('json.c', 'outlets.c', 'quantities.c', 'quantity.c', 'report.c', 'text.c')
+service_sources = files(
+  'dispatcher.c',
+  'event-log.c',
+  'json.c',
+  'notifier.c',
+  'outlets.c',
+  'quantities.c',
+  'quantity.c',
+  'reloader.c',
+  'report.c',
+  'reporter.c',
+  'service.c',
+  'text.c',
+  'worker.c',
+)
 subdir('store')
 if have_dbus
   subdir('dbus')

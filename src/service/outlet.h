@@ -11,6 +11,8 @@
 #include "service/report.h"
 #include "service/service.h"
 
+typedef struct Store Store;
+
 typedef struct OutletType {
     /* A latched fault is held back for a moment, until it is on disk. An outlet that steers the current
      * sets this, and is never kept waiting. */
@@ -36,6 +38,7 @@ extern const OutletType *const outlet_types[]; /* ends with NULL */
 sd_event *service_loop(const Service *service);
 /* Valid until the next reload. */
 const Config *service_config(const Service *service);
+Store *service_store(const Service *service);
 /* NULL on real hardware. */
 const char *service_simulated_dir(const Service *service);
 /* The newest report, for a timer or a request; valid until control returns to the loop. Before the first

@@ -33,6 +33,13 @@ size_t text_from_decimal(char buffer[DECIMAL_SIZE], double value, unsigned decim
     return size;
 }
 
+void text_put_csv_number(FILE *out, double value, unsigned decimals) {
+    char text[1 + DECIMAL_SIZE] = ",";
+    if (isfinite(value))
+        text_from_decimal(text + 1, value, decimals);
+    fputs(text, out);
+}
+
 const char *text_from_wall_time(char buffer[TIMESTAMP_SIZE], int64_t wall_us) {
     if (wall_us < 0)
         wall_us = 0;

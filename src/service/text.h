@@ -4,6 +4,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
 
 #define DECIMALS_MAX 6U
 #define DECIMAL_SIZE 32U
@@ -18,6 +19,9 @@ static inline double decimal_scale(unsigned decimals) {
 /* Writes a finite number without trailing zeros, and returns its length. Several times as fast as printf(),
  * which counts with hundreds of cells. */
 size_t text_from_decimal(char buffer[DECIMAL_SIZE], double value, unsigned decimals);
+
+/* A comma and the number; an unknown number is an empty field. */
+void text_put_csv_number(FILE *out, double value, unsigned decimals);
 
 /* "2026-01-31T12:00:00.000Z". Returns `buffer`. */
 const char *text_from_wall_time(char buffer[TIMESTAMP_SIZE], int64_t wall_us);

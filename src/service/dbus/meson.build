@@ -1,1 +1,4 @@
-service_sources += files()
+service_sources += files('authority.c', 'dbus.c', 'methods.c', 'properties.c')
+
+install_data('org.bmsd.conf', install_dir: get_option('datadir') / 'dbus-1/system.d')
+install_data('org.bmsd.policy', install_dir: get_option('datadir') / 'polkit-1/actions')

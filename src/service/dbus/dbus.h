@@ -1,0 +1,5 @@
+#pragma once
+
+#include "service/outlet.h"
+
+extern const OutletType dbus_outlet;

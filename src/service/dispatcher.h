@@ -1,0 +1,29 @@
+#pragma once
+
+/* Matches the control thread's replies to the commands that wait for them. A reply is kept until the next
+ * cycle has been published, so that whoever asks again after it sees the command's effect. */
+
+#include "service/outlet.h"
+
+typedef struct Pending {
+    ReplyHandler handler; /* NULL while the slot is free */
+    void *userdata;
+    bool answered;
+    uint64_t cycle; /* the one that was published when the reply came */
+    Reply reply;
+} Pending;
+
+typedef struct Dispatcher {
+    Handover *handover;
+    uint64_t last_id;
+    unsigned n_pending;
+    Pending slots[HANDOVER_COMMANDS_MAX];
+} Dispatcher;
+
+int dispatcher_send(Dispatcher *dispatcher, const Command *command, ReplyHandler handler, void *userdata);
+
+/* Call it after each published report. Returns whether a reply now waits for the next. */
+bool dispatcher_collect(Dispatcher *dispatcher, const Report *report);
+
+/* Answers everything that still waits. The control code must have stopped. */
+void dispatcher_finish(Dispatcher *dispatcher);
