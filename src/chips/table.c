@@ -7,7 +7,7 @@
 
 /* clang-format off */
 #define CHIPS(X) \
-    /* X(ltc2949) */ \
+    X(ltc2949) \
     /* X(tle9012) */ \
     X(ml5236)
 /* clang-format on */

@@ -2,9 +2,11 @@
 
 #include <string.h>
 
+#include "sim/chips/ltc2949/ltc2949-model.h"
 #include "sim/chips/ml5236/ml5236-model.h"
 
 const ModelType *const model_types[] = {
+    &ltc2949_model,
     &ml5236_model,
     NULL,
 };

@@ -118,7 +118,7 @@ static void finish_eeprom(Silicon *chip) {
         memcpy(chip->map, eeprom->content, OPCTRL);
         memcpy(chip->map + PAGE1, eeprom->content + PAGE1, OPCTRL);
     }
-    chip->map[EEPROMCTRL] = good ? (uint8_t)(command << 4) : 0;
+    chip->map[EEPROMCTRL] = (uint8_t)(good ? command << 4 : 0);
     eeprom->done_us = TIME_NEVER;
 }
 
