@@ -25,58 +25,67 @@ static int read_cells(Driver *driver, double *cell_v) {
     return r;
 }
 
-/* Whether a neighbour of an empty input reads two cells: beyond the range, or well above the median cell. */
-static bool is_doubled(const double *cell_v, unsigned n_cells, unsigned cell) {
+/* Whether a cell reads well above most others, as the neighbour of an emptied input does. */
+static bool stands_out(const double *cell_v, unsigned n_cells, unsigned cell) {
     unsigned n_lower = 0;
 
-    if (cell >= n_cells)
-        return false;
-    for (unsigned other = 0; other < n_cells; other++)
+    for (unsigned other = 0; cell < n_cells && other < n_cells; other++)
         n_lower += cell_v[other] < cell_v[cell] - LEAKED_INPUT_V;
-    return cell_v[cell] > CELL_RANGE_MAX_V || n_lower > n_cells / 2;
+    return n_lower > n_cells / 2;
 }
 
 int ml5236_find_open_wire(const double *cell_v, unsigned n_cells, unsigned cell) {
     if (cell_v[cell] >= LEAKED_INPUT_V)
         return -1;
-    if (is_doubled(cell_v, n_cells, cell + 1))
+    if (cell + 1 < n_cells && cell_v[cell + 1] > CELL_RANGE_MAX_V)
         return (int)cell + 1;
-    if (is_doubled(cell_v, n_cells, cell - 1))
+    if (cell > 0 && cell_v[cell - 1] > CELL_RANGE_MAX_V)
         return (int)cell;
-    /* The wires at the ends of the stack have no neighbour to double. */
-    if (cell_v[cell] < EMPTY_INPUT_V)
-        return cell == 0 ? 0 : (int)cell + 1;
-    return -1;
+    if (cell_v[cell] >= EMPTY_INPUT_V)
+        return -1;
+
+    /* Two cells of a low voltage stay within the range, and the stack's end wires have no cell to double. */
+    bool is_below = cell == 0 ? !stands_out(cell_v, n_cells, 1) : stands_out(cell_v, n_cells, cell - 1);
+    return (int)(is_below ? cell : cell + 1);
 }
 
-/* Returns the cells whose readings an open wire may have spoiled. */
-static unsigned check_wires(Driver *driver, const double *cell_v) {
-    Monitor *monitor = driver->monitor;
+/* Lists the open wires, and returns the cells on either side of them. */
+static unsigned list_open_wires(Driver *driver, const double *cell_v) {
     unsigned n_cells = driver_cells(driver);
-    unsigned spoiled = 0;
+    unsigned cells = 0;
 
-    if (driver->wire_open)
-        monitor_lower(monitor, ALARM_OPEN_WIRE);
+    if (driver->unwired_cells)
+        monitor_lower(driver->monitor, ALARM_OPEN_WIRE);
     for (unsigned cell = 0; cell < n_cells; cell++) {
         int wire = ml5236_find_open_wire(cell_v, n_cells, cell);
         if (wire < 0)
             continue;
 
-        spoiled |= 3U << wire >> 1;
-        monitor_raise(monitor, (Alarm){.kind = ALARM_OPEN_WIRE,
-                                       .index = MAX(wire - 1, 0),
-                                       .detail = wire ? "the wire at the cell's positive pole"
-                                                      : "the wire at the cell's negative pole"});
+        cells |= 3U << wire >> 1;
+        monitor_raise(driver->monitor, (Alarm){.kind = ALARM_OPEN_WIRE,
+                                               .index = MAX(wire - 1, 0),
+                                               .detail = wire ? "the wire at the cell's positive pole"
+                                                              : "the wire at the cell's negative pole"});
     }
+    return cells;
+}
 
-    /* Several open wires in a row disturb cells further off. */
-    driver->wire_open = spoiled != 0;
+/* Returns the cells whose readings an open wire may have spoiled. Several open wires in a row spoil cells
+ * further off, which show for what they are only when each pattern of switches has had its turn. */
+static unsigned check_wires(Driver *driver, const double *cell_v) {
+    unsigned found = list_open_wires(driver, cell_v);
+
+    if (found & ~driver->unwired_cells)
+        driver->pulses_since_found = 0;
+    driver->unwired_cells = found ? driver->unwired_cells | found : 0;
+
+    unsigned spoiled = driver->unwired_cells;
     unsigned nearby = spoiled << 2 | spoiled << 1 | spoiled >> 1 | spoiled >> 2;
-    for (unsigned cell = 0; driver->wire_open && cell < n_cells; cell++) {
-        double step_v = fabs(cell_v[cell] - monitor->measurements.cell_v[cell].value);
+    for (unsigned cell = 0; nearby && cell < driver_cells(driver); cell++) {
+        double step_v = fabs(cell_v[cell] - driver->monitor->measurements.cell_v[cell].value);
 
-        if ((nearby >> cell & 1) && (step_v > DISTURBED_V || is_doubled(cell_v, n_cells, cell)))
-            spoiled |= 1U << cell;
+        if (driver->pulses_since_found < SWITCH_SPACING || step_v > DISTURBED_V)
+            spoiled |= nearby & 1U << cell;
     }
     return spoiled;
 }
@@ -138,7 +147,8 @@ unsigned ml5236_cells_to_bleed(const Driver *driver) {
     unsigned cell = (unsigned)(driver->cycles % n_cells);
     unsigned cells = 0;
 
-    if (!driver_settings(driver)->balancing || driver->wire_open || monitor->health.state != MONITOR_RUNNING)
+    if (!driver_settings(driver)->balancing || driver->unwired_cells ||
+        monitor->health.state != MONITOR_RUNNING)
         return 0;
     for (unsigned i = 0; i < n_cells; i++, cell = cell + 1 < n_cells ? cell + 1 : 0)
         if (monitor->demand->balance[cell] && !(cells & too_near << cell >> (SWITCH_SPACING - 1)))
@@ -160,6 +170,7 @@ int ml5236_pulse_switches(Driver *driver) {
     }
 
     int r = ml5236_set_switches(driver, 0);
+    driver->pulses_since_found = MIN(driver->pulses_since_found + 1, SWITCH_SPACING);
     driver->wire_pattern = (driver->wire_pattern + 1) % SWITCH_SPACING;
     if (driver->monitor->health.state != MONITOR_RUNNING && ++driver->item < SWITCH_SPACING)
         return driver_go(driver, r, PULSE_CLOSE);

@@ -24,7 +24,7 @@ static bool has_shunt(const Driver *driver) {
 static int finish(Driver *driver) {
     driver->cycles++;
     driver->trouble_since_us = TIME_NEVER;
-    driver->chore_owed = true;
+    driver->chore_time = driver->chore_owed = true;
     ml5236_review_trips(driver);
     driver->monitor->measuring = false;
 

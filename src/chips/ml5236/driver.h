@@ -84,6 +84,7 @@ struct Driver {
     int64_t trouble_since_us; /* TIME_NEVER once a cycle has finished */
     int64_t woken_us;
     int64_t chore_due_us[CHORE_COUNT];
+    bool chore_time; /* after a cycle, or long after one: when chores delay no cycle */
     bool chore_owed; /* one chore goes before the next cycle, so that cycles back to back starve none */
 
     /* INT_REQ1 to SCWDT, by address, as last read or verifiably written. */
@@ -104,7 +105,8 @@ struct Driver {
 
     int64_t inputs_ready_us;
     unsigned wire_pattern;
-    bool wire_open;
+    unsigned unwired_cells; /* beside an open wire */
+    unsigned pulses_since_found;
     unsigned highest_cell;
     double lowest_v;
     double stack_v;

@@ -45,7 +45,8 @@ bool ml5236_fets_are_settled(const Driver *driver) {
 }
 
 static void trip(Driver *driver, TripKind kind, unsigned fets, const char *detail) {
-    int index = kind == TRIP_OVERVOLTAGE ? (int)driver->highest_cell : ALARM_NO_INDEX;
+    bool has_cell = kind == TRIP_OVERVOLTAGE && !isnan(driver->stack_v);
+    int index = has_cell ? (int)driver->highest_cell : ALARM_NO_INDEX;
 
     driver->fets_held |= fets & ml5236_fets_demanded(driver);
     driver->trips[kind].fets |= fets;
@@ -67,7 +68,7 @@ void ml5236_note_trips(Driver *driver, bool was_reset) {
         unexplained = 0;
     }
     /* An open wire makes a cell read double, which is no news once charging has stopped for it. */
-    if ((flags & QOV) && (!driver->wire_open || (ml5236_fets_demanded(driver) & FET_CF)))
+    if ((flags & QOV) && (!driver->unwired_cells || (ml5236_fets_demanded(driver) & FET_CF)))
         trip(driver, TRIP_OVERVOLTAGE, FET_CF, "overvoltage comparator");
     if (flags & QOV)
         unexplained &= ~FET_CF;

@@ -10,6 +10,7 @@ chips_sources += files(
   'names.c',
   'operations.c',
   'power.c',
+  'probe-inputs.c',
   'probe.c',
   'scale.c',
   'section.c',

@@ -113,6 +113,12 @@ static int stop(Driver *driver) {
     return r;
 }
 
+static int64_t poll_due_us(const Driver *driver) {
+    if (driver->phase == PHASE_SETUP)
+        return TIME_NEVER;
+    return driver->polled_us + (driver->phase == PHASE_POWER_DOWN ? POWER_DOWN_POLL_US : POLL_INTERVAL_US);
+}
+
 static Task next_while_running(Driver *driver, int64_t now_us) {
     Monitor *monitor = driver->monitor;
     bool is_ready = monitor->health.state == MONITOR_RUNNING;
@@ -123,7 +129,9 @@ static Task next_while_running(Driver *driver, int64_t now_us) {
         return ml5236_cycle;
 
     driver->chore_owed = false;
-    Task chore = ml5236_take_chore(driver, now_us);
+    driver->chore_time |= !is_ready || now_us >= poll_due_us(driver);
+    Task chore = driver->chore_time ? ml5236_take_chore(driver, now_us) : NULL;
+    driver->chore_time = chore != NULL;
     if (chore)
         return chore;
     if (!is_ready) {
@@ -135,12 +143,6 @@ static Task next_while_running(Driver *driver, int64_t now_us) {
     if (monitor->measuring)
         return ml5236_cycle;
     return ml5236_is_drained(driver, now_us) ? ml5236_power_down : NULL;
-}
-
-static int64_t poll_due_us(const Driver *driver) {
-    if (driver->phase == PHASE_SETUP)
-        return TIME_NEVER;
-    return driver->polled_us + (driver->phase == PHASE_POWER_DOWN ? POWER_DOWN_POLL_US : POLL_INTERVAL_US);
 }
 
 static Task next_task(Driver *driver, int64_t now_us) {

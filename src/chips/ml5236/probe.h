@@ -1,0 +1,25 @@
+#pragma once
+
+/* What the probe's steps share. Each step makes one report, and returns 0 if it passed. */
+
+#include "chips/ml5236/driver.h"
+
+typedef struct Probe {
+    Driver *driver;
+    Link *link;
+    ProbeReport *report;
+    const char *step;
+    uint8_t found[SCWDT + 1]; /* the registers, as the probe found them */
+    bool has_measured;
+} Probe;
+
+int ml5236_probe_pass(Probe *probe, const char *format, ...) PRINTF(2, 3);
+/* `check` says what to look at; the format gives the cause. */
+int ml5236_probe_fail(Probe *probe, const char *check, const char *format, ...) PRINTF(3, 4);
+int ml5236_probe_fail_link(Probe *probe, int error);
+void ml5236_probe_wait(Probe *probe, int64_t duration_us);
+
+int ml5236_probe_cells(Probe *probe);
+int ml5236_probe_interrupt(Probe *probe);
+int ml5236_probe_current(Probe *probe);
+int ml5236_probe_thermistors(Probe *probe);
