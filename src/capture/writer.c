@@ -173,26 +173,32 @@ static void release(CaptureWriter *writer) {
     free(writer->path);
     free(writer);
 }
-DEFINE_CLEANUP(CaptureWriter *, release)
 
-int capture_writer_new(CaptureWriter **ret, const char *path, uint64_t size_max, const Config *config,
-                       Error *error) {
-    CLEANUP(releasep) CaptureWriter *writer = calloc(1, sizeof(*writer));
-
-    if (writer)
-        writer->path = strdup(path);
-    if (!writer || !writer->path || ring_init(&writer->ring, sizeof(Piece), RING_PIECES) < 0)
+static int start(CaptureWriter *writer, const char *path, uint64_t size_max, const Config *config,
+                 Error *error) {
+    writer->path = strdup(path);
+    if (!writer->path || ring_init(&writer->ring, sizeof(Piece), RING_PIECES) < 0)
         return error_set(error, -ENOMEM, "out of memory");
 
     int r = begin_file(writer, size_max, config, error);
     if (r < 0)
         return r;
     r = pthread_create(&writer->thread, NULL, run, writer);
-    if (r != 0)
-        return error_set(error, -r, "cannot start the capture's thread: %s", strerror(r));
+    return r == 0 ? 0 : error_set(error, -r, "cannot start the capture's thread: %s", strerror(r));
+}
 
-    *ret = TAKE(writer);
-    return 0;
+int capture_writer_new(CaptureWriter **ret, const char *path, uint64_t size_max, const Config *config,
+                       Error *error) {
+    CaptureWriter *writer = calloc(1, sizeof(*writer));
+    if (!writer)
+        return error_set(error, -ENOMEM, "out of memory");
+
+    int r = start(writer, path, size_max, config, error);
+    if (r < 0)
+        release(writer);
+    else
+        *ret = writer;
+    return r;
 }
 
 void capture_writer_free(CaptureWriter *writer) {

@@ -18,16 +18,9 @@ static int64_t cell_count(const Conversion *conversion) {
 }
 
 static int64_t longest_us(const Conversion *conversion) {
-    switch (conversion->address) {
-    case VMEAS:
+    if (conversion->address == VMEAS)
         return cell_count(conversion) * T_SEL_MAX_US;
-    case IMEAS:
-        return T_IM_MAX_US;
-    case TMEAS:
-        return T_TEMP_MAX_US;
-    default:
-        return T_SM_MAX_US;
-    }
+    return conversion->address == SMEAS ? T_SM_MAX_US : T_IM_MAX_US;
 }
 
 static int clear_flags(Driver *driver) {

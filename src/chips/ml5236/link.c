@@ -113,7 +113,7 @@ int ml5236_read(Link *link, unsigned address, uint8_t *values, size_t count) {
 }
 
 int ml5236_read_result(Link *link, unsigned address) {
-    uint8_t values[2];
+    uint8_t values[2] = {0};
     int r = read_frame(link, address, values, sizeof(values));
 
     return r < 0 ? r : (int)ml5236_pair(values);
@@ -141,7 +141,7 @@ int ml5236_write(Link *link, unsigned address, unsigned value) {
 
 int ml5236_set(Link *link, unsigned address, unsigned value) {
     for (unsigned try = 1;; try++) {
-        uint8_t actual;
+        uint8_t actual = 0;
         int r = ml5236_write(link, address, value);
 
         if (r >= 0)

@@ -147,7 +147,7 @@ int ml5236_probe_thermistors(Probe *probe) {
 
         ml5236_probe_wait(probe, settings->thermistor_settle_us);
         if (code >= 0)
-            code = convert(probe, TMEAS, TMEAS_TDRV | (sensor ? TMEAS_TSEL : 0), T_TEMP_MAX_US,
+            code = convert(probe, TMEAS, TMEAS_TDRV | (sensor ? TMEAS_TSEL : 0), T_IM_MAX_US,
                            TEMP1L + 2 * sensor);
         if (code < 0)
             return ml5236_probe_fail_link(probe, code);

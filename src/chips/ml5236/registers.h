@@ -104,8 +104,7 @@ enum {
 
 #define T_SEL_US 2000 /* for each cell, typical */
 #define T_SEL_MAX_US 2600
-#define T_IM_MAX_US 1300
-#define T_TEMP_MAX_US 1300
+#define T_IM_MAX_US 1300 /* and tTEMP, which is the same */
 #define T_SM_MAX_US 2600
 #define T_STB_US 2000
 #define T_PUP_US 1000

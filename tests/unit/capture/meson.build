@@ -1,1 +1,1 @@
-unit_tests += {}
+unit_tests += {'capture': {'sources': files('test-capture.c'), 'layers': ['capture', 'sim']}}
