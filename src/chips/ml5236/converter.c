@@ -31,10 +31,15 @@ static int start(Driver *driver) {
     Conversion *conversion = &driver->conversion;
     int r = ml5236_write(&driver->link, conversion->address, conversion->control | MEAS_RUN);
 
-    /* Only a scan is long enough to be worth asking after before its longest time. */
     conversion->started_us = driver_now_us(driver);
-    int64_t wait_us =
-        conversion->address == VMEAS ? cell_count(conversion) * T_SEL_US : longest_us(conversion);
+    if (r < 0 || conversion->address != VMEAS)
+        return driver_go_at(driver, r, driver->stage, conversion->started_us + longest_us(conversion));
+
+    /* A scan is long: it is worth learning at once that its start was lost, and asking after it as soon as it
+     * typically ends. */
+    uint8_t control = 0;
+    r = ml5236_read(&driver->link, VMEAS, &control, 1);
+    int64_t wait_us = control & MEAS_RUN ? cell_count(conversion) * T_SEL_US : 0;
     return driver_go_at(driver, r, driver->stage, conversion->started_us + wait_us);
 }
 

@@ -88,7 +88,7 @@ static void transfer(Rig *rig, const uint8_t *tx, uint8_t *rx, size_t size) {
 }
 
 const char *rig_send(Rig *rig, const char *hex) {
-    uint8_t tx[FRAME_MAX];
+    uint8_t tx[FRAME_MAX] = {0};
     uint8_t rx[FRAME_MAX];
     size_t size = hex_to_bytes(hex, tx);
 

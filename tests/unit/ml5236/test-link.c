@@ -93,11 +93,11 @@ TEST(no_single_bad_frame_costs_more_than_a_cycle) {
         rig->context = &saboteur;
         rig->meddle = damage_one_frame;
         for (unsigned round = 0; round < 1500; round++) {
-            if (round % 3 == 0)
+            if (round % 4 == 0)
                 saboteur.frame = rig->n_frames + 1 + random_below(&saboteur.random, 40);
             run_a_checked_cycle(rig, round);
         }
-        assert_in_range(rig->oldest_us, 0, 200 * MS);
+        assert_in_range(rig->oldest_us, 0, 160 * MS);
         assert_int_equal(rig->monitor->health.resets, 0);
     }
 }
