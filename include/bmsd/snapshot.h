@@ -93,6 +93,8 @@ typedef struct Snapshot {
     double voltage_v;
     double current_a;
     double power_w;
+    double peak_charge_a; /* since the last connect; both positive */
+    double peak_discharge_a;
     double load_voltage_v;
     double cell_min_v;
     double cell_max_v;

@@ -1,1 +1,1 @@
-control_sources = files()
+control_sources = files('control-serve.c', 'control.c', 'lines.c', 'station.c')

@@ -1,4 +1,4 @@
-pack_sources = files()
+pack_sources = files('calibrator.c', 'merge.c', 'pack-command.c', 'pack-describe.c', 'pack.c', 'source.c')
 subdir('balancing')
 subdir('estimate')
 subdir('limits')

@@ -1,1 +1,6 @@
-# programs += {'bmsd': {'sources': files('main.c'), 'dependencies': [layer['base']]}}
+programs += {
+  'bmsd': {
+    'sources': files('daemon.c', 'main.c', 'options.c', 'probe.c', 'safe-outputs.c'),
+    'dependencies': [layer['control'], layer['service'], layer['port'], layer['capture']],
+  },
+}

@@ -1,1 +1,1 @@
-pack_sources += files()
+pack_sources += files('limiter.c')

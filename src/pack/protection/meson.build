@@ -1,1 +1,1 @@
-pack_sources += files()
+pack_sources += files('detail.c', 'insulation.c', 'judge.c', 'protection.c', 'survey.c')

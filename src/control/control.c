@@ -1,0 +1,247 @@
+/* A cycle starts on an absolute schedule, so lateness never adds up. All monitors measure side by side, and
+ * the cycle ends when the last has finished, or when the next is due: a silent chip cannot hold up
+ * protection. */
+
+#include <errno.h>
+
+#include "control/control-private.h"
+
+#define RELEASE_TIME_MAX_US (500 * US_PER_MS)
+
+static int control_add_stations(Control *control, Error *error) {
+    const Config *config = &control->config;
+
+    for (unsigned i = 0; i < config->n_monitors; i++) {
+        Station *station = &control->stations[i];
+
+        int r = monitor_new(&station->monitor, config, &config->monitors[i], &control->outputs.demand,
+                            control->ports);
+        if (r < 0)
+            return error_set(error, r, "out of memory");
+        control->n_stations++;
+        station_poke(station);
+
+        r = station->monitor->chip->open(station->monitor, error);
+        if (r < 0)
+            return r;
+    }
+    return 0;
+}
+
+static int control_add_pack(Control *control, const Memory *memory, int64_t now_us) {
+    PackMonitor monitors[MONITORS_MAX];
+
+    for (unsigned i = 0; i < control->n_stations; i++) {
+        const Monitor *monitor = control->stations[i].monitor;
+        monitors[i] = (PackMonitor){&monitor->measurements, &monitor->health};
+    }
+    return pack_new(&control->pack, &(PackOptions){
+                                        .config = &control->config,
+                                        .monitors = monitors,
+                                        .memory = memory,
+                                        .events = handover_event_sink(control->handover),
+                                        .outputs = &control->outputs,
+                                        .now_us = now_us,
+                                    });
+}
+
+int control_new(Control **ret, const Config *config, const Memory *memory, Ports *ports, Handover *handover,
+                Error *error) {
+    CLEANUP(control_freep) Control *control = calloc(1, sizeof(*control));
+    if (!control)
+        return error_set(error, -ENOMEM, "out of memory");
+
+    control->config = *config;
+    control->ports = ports;
+    control->handover = handover;
+
+    int r = lines_open(&control->lines, &control->config, ports, error);
+    if (r >= 0)
+        r = control_add_stations(control, error);
+    if (r < 0)
+        return r;
+
+    control->deadline_us = ports_now_us(ports);
+    r = control_add_pack(control, memory, control->deadline_us);
+    if (r < 0)
+        return error_set(error, r, "out of memory");
+
+    *ret = TAKE(control);
+    return 0;
+}
+
+void control_free(Control *control) {
+    pack_freep(&control->pack);
+    for (unsigned i = 0; i < control->n_stations; i++)
+        monitor_free(control->stations[i].monitor);
+    free(control);
+}
+
+static void control_poke_all(Control *control) {
+    for (unsigned i = 0; i < control->n_stations; i++)
+        station_poke(&control->stations[i]);
+}
+
+static void control_publish(Control *control) {
+    /* Before the first cycle there is nothing to describe. */
+    if (control->n_cycles == 0)
+        return;
+
+    Snapshot *snapshot = handover_draft(control->handover);
+    pack_describe(control->pack, snapshot);
+    snapshot->cycle = control->n_cycles;
+    snapshot->overruns = control->n_overruns;
+    snapshot->lateness_us = control->lateness_us;
+    handover_publish(control->handover);
+}
+
+/* The lines now, and the chip that drives the FETs before anything else is done. */
+static void control_apply(Control *control) {
+    lines_write(&control->lines, &control->outputs.lines);
+    for (unsigned i = 0; i < control->n_stations; i++) {
+        Station *station = &control->stations[i];
+        const Measurements *shown = &station->monitor->measurements;
+        const Demand *demand = &control->outputs.demand;
+
+        if (station->monitor->wiring->abilities & MONITOR_FETS &&
+            (shown->charge_fet != demand->charge_fet || shown->discharge_fet != demand->discharge_fet)) {
+            station_poke(station);
+            station_run(station, ports_now_us(control->ports));
+        }
+    }
+}
+
+void control_react(Control *control, int64_t now_us) {
+    pack_react(control->pack, &control->inputs, now_us);
+    control_apply(control);
+    control_poke_all(control);
+    control_publish(control);
+}
+
+static void control_measure(Control *control, int64_t deadline_us) {
+    control->measuring = true;
+    control->deadline_us = deadline_us;
+    for (unsigned i = 0; i < control->n_stations; i++)
+        control->stations[i].monitor->measuring = true;
+    control_poke_all(control);
+}
+
+static void control_begin_cycle(Control *control, int64_t now_us) {
+    int64_t period_us = control->config.pack.period_us;
+    int64_t n_missed = (now_us - control->deadline_us) / period_us;
+
+    control->lateness_us = now_us - control->deadline_us;
+    control->n_overruns += (uint64_t)n_missed;
+    control->slot_us = control->deadline_us + n_missed * period_us;
+    control->extended = false;
+    control_measure(control, now_us + period_us);
+}
+
+static void control_release_chips(Control *control, int64_t now_us) {
+    control->stop = STOP_RELEASING;
+    control->stop_deadline_us = now_us + RELEASE_TIME_MAX_US;
+    control->outputs.demand = (Demand){0};
+    for (unsigned i = 0; i < control->n_stations; i++)
+        control->stations[i].monitor->stopping = true;
+}
+
+static void control_end_cycle(Control *control, int64_t now_us) {
+    int64_t period_us = control->config.pack.period_us;
+
+    for (unsigned i = 0; i < control->n_stations; i++)
+        station_report(&control->stations[i], handover_event_sink(control->handover), now_us);
+
+    lines_read(&control->lines, &control->inputs);
+    pack_protect(control->pack, &control->inputs, now_us);
+    control_apply(control);
+    pack_estimate(control->pack);
+    control_poke_all(control);
+
+    control->measuring = false;
+    control->n_cycles++;
+    control->deadline_us = control->slot_us + period_us;
+    if (now_us > control->deadline_us)
+        control->n_overruns++;
+    else if (control->outputs.hurry)
+        control->deadline_us = MAX(control->slot_us + period_us / 2, now_us);
+
+    if (control->stop == STOP_OPENING && pack_is_disconnected(control->pack))
+        control_release_chips(control, now_us);
+    control_publish(control);
+}
+
+static bool control_has_measured(const Control *control) {
+    for (unsigned i = 0; i < control->n_stations; i++)
+        if (control->stations[i].monitor->measuring)
+            return false;
+    return true;
+}
+
+static void control_advance_cycle(Control *control, int64_t now_us) {
+    int64_t period_us = control->config.pack.period_us;
+
+    if (now_us >= control->deadline_us + period_us && !control->extended) {
+        /* This thread was stalled, not the chips. Judging by what they measured before would be a needless
+         * trip, so they get one chance to measure again. */
+        control->extended = true;
+        control_measure(control, now_us + period_us);
+    } else if (now_us >= control->deadline_us || control_has_measured(control)) {
+        control_end_cycle(control, now_us);
+    }
+}
+
+static bool control_has_released(const Control *control) {
+    for (unsigned i = 0; i < control->n_stations; i++)
+        if (control->stations[i].monitor->stopping)
+            return false;
+    return true;
+}
+
+static int64_t control_next_us(const Control *control) {
+    int64_t next_us = control->stop == STOP_RELEASING ? control->stop_deadline_us : control->deadline_us;
+
+    for (unsigned i = 0; i < control->n_stations; i++)
+        next_us = MIN(next_us, control->stations[i].due_us);
+    return next_us;
+}
+
+int64_t control_step(Control *control) {
+    int64_t now_us = ports_now_us(control->ports);
+    bool cycling = control->stop < STOP_RELEASING;
+
+    if (control->lines.edge) {
+        lines_read_safety(&control->lines, &control->inputs);
+        control_react(control, now_us);
+    }
+    if (cycling && !control->measuring && now_us >= control->deadline_us)
+        control_begin_cycle(control, now_us);
+
+    for (unsigned i = 0; i < control->n_stations; i++)
+        if (station_run(&control->stations[i], now_us))
+            now_us = ports_now_us(control->ports);
+
+    if (cycling && control->measuring)
+        control_advance_cycle(control, now_us);
+    else if (!cycling && (control_has_released(control) || now_us >= control->stop_deadline_us))
+        control->stop = STOP_DONE;
+
+    control_serve(control, now_us);
+    handover_flush(control->handover);
+    return control->stop == STOP_DONE ? now_us : MAX(control_next_us(control), now_us);
+}
+
+void control_stop(Control *control) {
+    int64_t now_us = ports_now_us(control->ports);
+    Reply reply;
+
+    if (control->stop != STOP_NONE)
+        return;
+    control->stop = STOP_OPENING;
+    pack_command(control->pack, &(Command){.kind = COMMAND_DISCONNECT, .origin = "the daemon's shutdown"},
+                 now_us, &reply);
+    control_react(control, now_us);
+}
+
+bool control_is_stopped(const Control *control) {
+    return control->stop == STOP_DONE;
+}

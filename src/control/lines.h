@@ -1,0 +1,26 @@
+#pragma once
+
+/* The pack's GPIO lines: contactor coils and feedback, interlock, emergency stop, cut-off and heartbeat. */
+
+#include <bmsd/config.h>
+
+#include "pack/lines.h"
+
+typedef struct Lines {
+    const Config *config;
+    bool edge; /* on the interlock or the emergency stop */
+    const char *lost_output;
+    Line *interlock;
+    Line *emergency_stop;
+    Line *feedback[CONTACTOR_COUNT];
+    Line *coil[CONTACTOR_COUNT];
+    Line *cutoff;
+    Line *heartbeat;
+} Lines;
+
+int lines_open(Lines *lines, const Config *config, Ports *ports, Error *error);
+
+/* Reads the interlock and the emergency stop, and leaves the rest of `inputs` as it is. */
+void lines_read_safety(Lines *lines, InputLines *inputs);
+void lines_read(Lines *lines, InputLines *inputs);
+void lines_write(Lines *lines, const OutputLines *outputs);

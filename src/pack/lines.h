@@ -1,0 +1,19 @@
+#pragma once
+
+/* The GPIO lines, in logical levels. A line that is not wired reads as harmless. */
+
+#include <bmsd/settings/switching.h>
+
+typedef struct InputLines {
+    bool interlock_open;
+    bool emergency_stop;
+    bool feedback[CONTACTOR_COUNT];
+    const char
+        *lost; /* the name of a line that cannot be read or set, or NULL; if set, the rest is unknown */
+} InputLines;
+
+typedef struct OutputLines {
+    bool coil[CONTACTOR_COUNT];
+    bool cutoff;
+    bool heartbeat;
+} OutputLines;

@@ -1,0 +1,35 @@
+#pragma once
+
+/* Makes the View from the sources, and notes on the way what protection needs beyond it: how old the readings
+ * are, and how far the monitors disagree. */
+
+#include "pack/source.h"
+#include "pack/view.h"
+
+typedef struct Merge {
+    View view;
+
+    /* A reading from before these times is stale. Slow values are temperatures and the voltages of the pack.
+     */
+    int64_t fast_since_us;
+    int64_t slow_since_us;
+
+    bool doubted[CELLS_MAX]; /* beside an open sense wire */
+    bool sensors_whole;
+    double cell_sum_v;
+    Extreme cell_difference_v; /* between two monitors */
+    Reading discharge_a;       /* the worst on any monitor; negative while the other direction flows */
+    Reading charge_a;
+    Extreme die_c; /* the index is the monitor's */
+
+    /* The time of the oldest reading. */
+    int64_t monitor_time_us[MONITORS_MAX]; /* of each monitor's cells and current */
+    int64_t cells_time_us;                 /* of the cells, each on the monitor that has it newest */
+    int64_t current_time_us;
+    int64_t sensors_time_us; /* of those with no open or short */
+    unsigned oldest_sensor;
+    int64_t voltages_time_us; /* of the pack and load voltages that monitors should deliver */
+} Merge;
+
+void merge_init(Merge *merge, const Config *config);
+void merge_update(Merge *merge, const Config *config, Sources *sources, int64_t now_us);

@@ -1,0 +1,45 @@
+#pragma once
+
+/* The pack's state, for the three files that make up the object. */
+
+#include "pack/balancing/balancer.h"
+#include "pack/calibrator.h"
+#include "pack/estimate/estimator.h"
+#include "pack/limits/limiter.h"
+#include "pack/pack.h"
+#include "pack/protection/insulation.h"
+#include "pack/protection/survey.h"
+#include "pack/switching/switching.h"
+
+struct Pack {
+    const Config *config;
+    EventSink *events;
+    PackOutputs *outputs;
+
+    bool starting;
+    int64_t started_us;
+
+    Sources sources;
+    const Source *fet_driver;
+    const Source *chassis_meter;
+    Merge merge;
+    Survey survey;
+    Insulation insulation;
+    Protection protection;
+    Verdict verdict;
+    Switching switching;
+
+    Estimator *estimator;
+    Limiter *limiter;
+    Limits limits;
+    Balancer *balancer;
+    Calibrator calibrator;
+    bool has_reply;
+    Reply reply;
+
+    double peak_charge_a; /* since the last connect */
+    double peak_discharge_a;
+};
+
+/* Why each direction must carry no current. */
+Stops pack_stops(const Pack *pack);

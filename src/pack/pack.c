@@ -1,0 +1,230 @@
+#include <errno.h>
+#include <string.h>
+
+#include "pack/pack-private.h"
+
+/* The chips wake, enumerate and take their first thermistor readings well within this. */
+#define START_PERIODS_MAX 30
+
+static void pack_restore_calibration(Pack *pack, Source *source, const Memory *memory, int64_t now_us) {
+    for (unsigned i = 0; memory && i < memory->n_calibrations; i++) {
+        if (strcmp(memory->calibrations[i].monitor, source->raw->name) != 0)
+            continue;
+        if (calibration_is_plausible(&memory->calibrations[i].calibration, pack->config))
+            source->calibration = memory->calibrations[i].calibration;
+        else
+            event_emit(pack->events,
+                       (Event){.time_us = now_us, .kind = EVENT_NOTICE, .code = "calibration", .value = NAN},
+                       "the stored calibration of %s does not fit this pack and is not used",
+                       source->raw->name);
+    }
+}
+
+static void pack_add_sources(Pack *pack, const PackOptions *options) {
+    const Config *config = options->config;
+
+    pack->sources.count = config->n_monitors;
+    for (unsigned i = 0; i < config->n_monitors; i++) {
+        Source *source = &pack->sources.items[i];
+
+        source_init(source, options->monitors[i].measurements, options->monitors[i].health,
+                    config->monitors[i].abilities);
+        pack_restore_calibration(pack, source, options->memory, options->now_us);
+        if (source->abilities & MONITOR_FETS && !pack->fet_driver)
+            pack->fet_driver = source;
+        if (source->abilities & MONITOR_INSULATION && config->insulation.present && !pack->chassis_meter)
+            pack->chassis_meter = source;
+    }
+}
+
+int pack_new(Pack **ret, const PackOptions *options) {
+    const Config *config = options->config;
+    const Memory *memory = options->memory;
+    bool remembered = memory && memory->has_estimate;
+
+    CLEANUP(pack_freep) Pack *pack = calloc(1, sizeof(*pack));
+    if (!pack)
+        return -ENOMEM;
+
+    pack->config = config;
+    pack->events = options->events;
+    pack->outputs = options->outputs;
+    pack->starting = true;
+    pack->started_us = options->now_us;
+    *pack->outputs = (PackOutputs){0};
+    pack_add_sources(pack, options);
+    merge_init(&pack->merge, config);
+    survey_init(&pack->survey);
+    insulation_init(&pack->insulation, options->now_us);
+    protection_init(&pack->protection, config, memory, options->events, options->now_us);
+    pack->verdict = protection_verdict(&pack->protection);
+    switching_init(&pack->switching);
+    /* Set now, so that a disconnect during the start wins. */
+    if (config->pack.auto_connect && !pack->verdict.latched)
+        switching_connect(&pack->switching, "pack.auto_connect");
+
+    int r = estimator_new(&pack->estimator, config, remembered ? &memory->estimate : NULL,
+                          remembered ? memory->off_s : NAN);
+    if (r >= 0)
+        r = limiter_new(&pack->limiter, config);
+    if (r >= 0)
+        r = balancer_new(&pack->balancer, config);
+    if (r < 0)
+        return r;
+
+    *ret = TAKE(pack);
+    return 0;
+}
+
+void pack_free(Pack *pack) {
+    estimator_freep(&pack->estimator);
+    limiter_freep(&pack->limiter);
+    balancer_freep(&pack->balancer);
+    free(pack);
+}
+
+static Situation pack_situation(const Pack *pack, const InputLines *lines, int64_t now_us) {
+    return (Situation){
+        .config = pack->config,
+        .merge = &pack->merge,
+        .fet_driver = pack->fet_driver,
+        .lines = lines,
+        .verdict = pack->verdict,
+        .events = pack->events,
+        .now_us = now_us,
+    };
+}
+
+static bool pack_has_started(const Pack *pack, int64_t now_us) {
+    const Merge *merge = &pack->merge;
+    bool whole = MIN(merge->sensors_time_us, merge->voltages_time_us) >= merge->slow_since_us;
+
+    for (unsigned s = 0; s < pack->sources.count; s++)
+        whole = whole && merge->monitor_time_us[s] >= merge->fast_since_us;
+    return whole ||
+           now_us - pack->started_us > START_PERIODS_MAX * MAX(pack->config->pack.period_us, 100 * US_PER_MS);
+}
+
+static void pack_weigh_lines(Pack *pack, const InputLines *lines, int64_t now_us) {
+    Evidence lost = evidence_of_condition(lines->lost, now_us);
+    Evidence interlock = evidence_of_condition(lines->interlock_open, now_us);
+    Evidence stop = evidence_of_condition(lines->emergency_stop, now_us);
+
+    lost.name = lines->lost;
+    lost.known = !pack->starting;
+    interlock.known = stop.known = !lines->lost;
+    protection_weigh(&pack->protection, FAULT_INTERLOCK_OPEN, &interlock, now_us);
+    protection_weigh(&pack->protection, FAULT_EMERGENCY_STOP, &stop, now_us);
+    protection_weigh(&pack->protection, FAULT_GPIO_LOST, &lost, now_us);
+}
+
+static Evidence outlier_evidence(int cell, int64_t now_us) {
+    Evidence evidence = evidence_of_condition(cell >= 0, now_us);
+
+    evidence.number = (unsigned)(cell + 1);
+    return evidence;
+}
+
+static void pack_weigh_measurements(Pack *pack, const Situation *situation) {
+    const PackEstimate *estimate = &estimator_estimate(pack->estimator)->pack;
+    int64_t now_us = situation->now_us;
+    Evidence evidence[FAULT_COUNT] = {0};
+
+    survey_gather(&pack->survey, pack->config, &pack->sources, &pack->merge, pack->starting, evidence);
+    switching_gather(&pack->switching, situation, evidence);
+    if (pack->chassis_meter)
+        insulation_update(&pack->insulation, pack->config, pack->chassis_meter, now_us,
+                          &pack->outputs->demand);
+    evidence[FAULT_INSULATION_LOW] = pack->insulation.low;
+    evidence[FAULT_INSULATION_UNKNOWN] = pack->insulation.unknown;
+    evidence[FAULT_CYCLE_OVERRUN] = evidence_of_reading((Reading){pack->merge.view.elapsed_s, now_us}, 0);
+    evidence[FAULT_CELL_RESISTANCE] = outlier_evidence(estimate->resistance_outlier, now_us);
+    evidence[FAULT_CELL_SELF_DISCHARGE] = outlier_evidence(estimate->self_discharge_outlier, now_us);
+    evidence[FAULT_STATE_LOST] = evidence_of_condition(false, now_us);
+
+    for (Fault fault = 0; fault < FAULT_COUNT; fault++)
+        if (fault != FAULT_INTERLOCK_OPEN && fault != FAULT_EMERGENCY_STOP && fault != FAULT_GPIO_LOST)
+            protection_weigh(&pack->protection, fault, &evidence[fault], now_us);
+}
+
+static void pack_switch(Pack *pack, Situation *situation, bool may_close) {
+    const Switching *switching = &pack->switching;
+    PackOutputs *outputs = pack->outputs;
+
+    situation->verdict = pack->verdict = protection_verdict(&pack->protection);
+    if (!may_close)
+        situation->verdict.suspect = DIRECTION_BOTH;
+    if (!pack->starting)
+        switching_update(&pack->switching, situation);
+
+    outputs->demand.charge_fet = switching->fets.charge.closed;
+    outputs->demand.discharge_fet = switching->fets.discharge.closed;
+    memcpy(outputs->lines.coil, switching->contactors.coils.closed, sizeof(outputs->lines.coil));
+    outputs->lines.cutoff = pack->verdict.allowed == DIRECTION_NONE;
+    outputs->hurry = pack->verdict.hurry || contactors_hurry(&switching->contactors);
+}
+
+void pack_protect(Pack *pack, const InputLines *lines, int64_t now_us) {
+    Situation situation = pack_situation(pack, lines, now_us);
+
+    merge_update(&pack->merge, pack->config, &pack->sources, now_us);
+    pack->starting = pack->starting && !pack_has_started(pack, now_us);
+    pack_weigh_lines(pack, lines, now_us);
+    pack_weigh_measurements(pack, &situation);
+    pack_switch(pack, &situation, true);
+    pack->outputs->lines.heartbeat = !pack->outputs->lines.heartbeat;
+}
+
+void pack_react(Pack *pack, const InputLines *lines, int64_t now_us) {
+    Situation situation = pack_situation(pack, lines, now_us);
+
+    pack_weigh_lines(pack, lines, now_us);
+    pack_switch(pack, &situation, false);
+}
+
+Stops pack_stops(const Pack *pack) {
+    PackState state = pack->switching.state;
+    const char *idle = state == PACK_CONNECTED ? NULL : pack_state_name(state);
+
+    return (Stops){
+        .charge = pack->verdict.charge_cause ? pack->verdict.charge_cause : idle,
+        .discharge = pack->verdict.discharge_cause ? pack->verdict.discharge_cause : idle,
+    };
+}
+
+/* A chip that tracks its extremes sees the peaks between cycles. */
+static void pack_note_peaks(Pack *pack) {
+    double current_a = pack->merge.view.current_a.value;
+    double highest_a = current_a, lowest_a = current_a;
+
+    for (unsigned s = 0; s < pack->sources.count; s++) {
+        const Source *source = &pack->sources.items[s];
+        if (!reading_is_fresh(source->raw->highest_current_a, pack->merge.fast_since_us))
+            continue;
+        highest_a = fmax(highest_a, source_correct_current(source, source->raw->highest_current_a.value));
+        lowest_a = fmin(lowest_a, source_correct_current(source, source->raw->lowest_current_a.value));
+    }
+    pack->peak_charge_a = fmax(pack->peak_charge_a, highest_a);
+    pack->peak_discharge_a = fmax(pack->peak_discharge_a, -lowest_a);
+}
+
+void pack_estimate(Pack *pack) {
+    const View *view = &pack->merge.view;
+    bool open = switching_is_open(&pack->switching);
+    /* A switch that failed closed must not teach the estimator an offset. */
+    bool at_rest = open && fabs(view->current_a.value) < pack->config->faults[FAULT_CURRENT_WHILE_OPEN].trip;
+
+    estimator_update(pack->estimator, view, balancer_bleed_a(pack->balancer), at_rest);
+
+    const Estimate *estimate = estimator_estimate(pack->estimator);
+    limiter_update(pack->limiter, view, estimate, pack_stops(pack), &pack->limits);
+    balancer_update(pack->balancer, view, estimate, pack->verdict.may_balance && !pack->starting,
+                    pack->outputs->demand.balance);
+    pack_note_peaks(pack);
+    pack->has_reply |=
+        calibrator_update(&pack->calibrator, pack->config, &pack->sources, open, view->now_us, &pack->reply);
+}
+
+bool pack_is_disconnected(const Pack *pack) {
+    return !pack->switching.requested && switching_is_open(&pack->switching);
+}

@@ -1,0 +1,112 @@
+#include "pack/protection/protection.h"
+
+#include <string.h>
+
+/* Faults with a longer delay gain nothing from earlier samples. */
+#define HURRY_DELAY_MAX_US (500 * US_PER_MS)
+
+/* A contactor has no direction: where there is no time to ask the load, it stops both. */
+static Direction blocks_of(const Config *config, Fault fault) {
+    Direction blocks = config->faults[fault].blocks;
+
+    return blocks != DIRECTION_NONE && config->contactors.present && fault_info(fault)->urgent
+               ? DIRECTION_BOTH
+               : blocks;
+}
+
+static Case case_of(const Protection *protection, Fault fault, int64_t now_us) {
+    return (Case){
+        .info = fault_info(fault),
+        .rule = &protection->config->faults[fault],
+        .blocks = blocks_of(protection->config, fault),
+        .now_us = now_us,
+        .events = protection->events,
+    };
+}
+
+void protection_init(Protection *protection, const Config *config, const Memory *memory, EventSink *events,
+                     int64_t now_us) {
+    protection->config = config;
+    protection->events = events;
+    for (Fault fault = 0; fault < FAULT_COUNT; fault++) {
+        Case stored = case_of(protection, fault, now_us);
+
+        judge_init(&protection->judges[fault]);
+        if (memory && memory->faults[fault].latched)
+            judge_restore(&protection->judges[fault], &stored, &memory->faults[fault]);
+    }
+
+    if (memory && memory->lost) {
+        Evidence lost = evidence_of_condition(true, now_us);
+        protection_weigh(protection, FAULT_STATE_LOST, &lost, now_us);
+    }
+}
+
+void protection_weigh(Protection *protection, Fault fault, const Evidence *evidence, int64_t now_us) {
+    Case weighed = case_of(protection, fault, now_us);
+
+    judge_weigh(&protection->judges[fault], &weighed, evidence);
+}
+
+static void verdict_add_trip(Verdict *verdict, const FaultStatus *status, const char *code) {
+    verdict->allowed &= ~status->blocks;
+    verdict->latched |= status->latched;
+    verdict->locked |= status->latched && status->blocks == DIRECTION_BOTH;
+    /* A fault that blocks both is the one that explains an open pack. */
+    if (status->blocks == DIRECTION_BOTH && verdict->charge_cause != verdict->discharge_cause)
+        verdict->charge_cause = verdict->discharge_cause = NULL;
+    if (status->blocks & DIRECTION_CHARGE && !verdict->charge_cause)
+        verdict->charge_cause = code;
+    if (status->blocks & DIRECTION_DISCHARGE && !verdict->discharge_cause)
+        verdict->discharge_cause = code;
+}
+
+Verdict protection_verdict(Protection *protection) {
+    Verdict verdict = {.allowed = DIRECTION_BOTH, .may_balance = true};
+
+    for (Fault fault = 0; fault < FAULT_COUNT; fault++) {
+        Judge *judge = &protection->judges[fault];
+        if (judge->status.severity == SEVERITY_NONE && !judge->warning.bad)
+            continue;
+
+        const FaultInfo *info = fault_info(fault);
+        Direction blocks = blocks_of(protection->config, fault);
+        if (judge->status.severity != SEVERITY_NONE || judge->trip.bad)
+            verdict.may_balance &= info->spares_balancing;
+
+        if (judge->status.severity == SEVERITY_TRIP) {
+            /* A reload may widen what a standing trip blocks, but not narrow it. */
+            judge->status.blocks |= blocks;
+            verdict_add_trip(&verdict, &judge->status, info->code);
+        } else if (judge->trip.bad && blocks != DIRECTION_NONE) {
+            verdict.suspect |= blocks;
+            verdict.hurry |= protection->config->faults[fault].delay_us <= HURRY_DELAY_MAX_US;
+        }
+    }
+    return verdict;
+}
+
+void protection_clear(Protection *protection, int64_t now_us, Reply *reply) {
+    char standing[sizeof(reply->text) / 2] = "";
+    unsigned n_cleared = 0;
+
+    for (Fault fault = 0; fault < FAULT_COUNT; fault++) {
+        Case latched = case_of(protection, fault, now_us);
+        size_t length = strlen(standing);
+
+        if (!protection->judges[fault].status.latched)
+            continue;
+        if (judge_clear(&protection->judges[fault], &latched))
+            n_cleared++;
+        else
+            snprintf(standing + length, sizeof(standing) - length, "%s%s", length > 0 ? ", " : "",
+                     latched.info->code);
+    }
+
+    if (standing[0] != '\0')
+        reply_set(reply, OUTCOME_BLOCKED, "no measurement shows yet that the cause is gone: %s", standing);
+    else if (n_cleared == 0)
+        reply_set(reply, OUTCOME_DONE, "no fault is latched");
+    else
+        reply_set(reply, OUTCOME_DONE, "cleared %u latched fault%s", n_cleared, n_cleared == 1 ? "" : "s");
+}

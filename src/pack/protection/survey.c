@@ -1,0 +1,255 @@
+#include "pack/protection/survey.h"
+
+/* Long enough to rise above a thermistor's steps; short enough that one jump is over within two of them. */
+#define RISE_WINDOW_US US_PER_S
+
+/* With readings missing, the worst of the rest can prove a fault but not its absence. */
+static Evidence of_extreme(const Config *config, Fault fault, Extreme extreme, bool whole) {
+    Evidence evidence = evidence_of_reading(extreme.reading, extreme.index + 1);
+    double warning = config->faults[fault].warning;
+
+    if (!whole)
+        evidence.known = fault_info(fault)->falling ? evidence.value < warning : evidence.value > warning;
+    return evidence;
+}
+
+static void gather_voltages(const Config *config, const Merge *merge, Evidence *evidence) {
+    const View *view = &merge->view;
+    Extreme lowest = view->cell_min_v, highest = view->cell_max_v;
+    bool whole = view->cells_whole;
+
+    evidence[FAULT_CELL_OVERVOLTAGE] = of_extreme(config, FAULT_CELL_OVERVOLTAGE, highest, whole);
+    evidence[FAULT_CELL_UNDERVOLTAGE] = of_extreme(config, FAULT_CELL_UNDERVOLTAGE, lowest, whole);
+    evidence[FAULT_DEEP_DISCHARGE] = of_extreme(config, FAULT_DEEP_DISCHARGE, lowest, whole);
+    evidence[FAULT_CELL_VOLTAGE_MISMATCH] =
+        of_extreme(config, FAULT_CELL_VOLTAGE_MISMATCH, merge->cell_difference_v, whole);
+
+    /* The cell to look at is the one further from the mean. */
+    double mean_v = merge->cell_sum_v / view->n_cells;
+    Extreme spread = highest.reading.value - mean_v > mean_v - lowest.reading.value ? highest : lowest;
+    spread.reading.value = highest.reading.value - lowest.reading.value;
+    evidence[FAULT_CELL_SPREAD] = of_extreme(config, FAULT_CELL_SPREAD, spread, whole);
+
+    Reading pack_v = view->pack_v;
+    evidence[FAULT_PACK_OVERVOLTAGE] =
+        evidence_of_reading((Reading){fmax(pack_v.value, merge->cell_sum_v), pack_v.time_us}, 0);
+    evidence[FAULT_PACK_UNDERVOLTAGE] =
+        evidence_of_reading((Reading){fmin(pack_v.value, merge->cell_sum_v), pack_v.time_us}, 0);
+}
+
+static void note_rise(Survey *survey, unsigned sensor, Reading reading) {
+    Reading *start = &survey->rise_start_c[sensor];
+
+    if (isnan(reading.value) || isnan(start->value)) {
+        *start = reading;
+        survey->rise_k_per_s[sensor] = READING_UNKNOWN;
+    } else if (reading.time_us - start->time_us >= RISE_WINDOW_US) {
+        double rise = (reading.value - start->value) / seconds_from_us(reading.time_us - start->time_us);
+        survey->rise_k_per_s[sensor] = (Reading){rise, reading.time_us};
+        *start = reading;
+    }
+}
+
+static Extreme fastest_rise(Survey *survey, const Sources *sources, const View *view) {
+    Extreme fastest = {.reading = READING_UNKNOWN};
+
+    for (unsigned s = 0; s < sources->count; s++) {
+        const Measurements *raw = sources->items[s].raw;
+        for (unsigned i = 0; i < raw->n_sensors; i++) {
+            unsigned sensor = (unsigned)raw->first_sensor + i;
+            note_rise(survey, sensor, (Reading){view->sensor_c[sensor], raw->sensor_c[i].time_us});
+
+            Reading rise = survey->rise_k_per_s[sensor];
+            if (!isnan(rise.value) && !(rise.value <= fastest.reading.value))
+                fastest = (Extreme){rise, sensor};
+        }
+    }
+    return fastest;
+}
+
+static Evidence of_monitor(const Sources *sources, unsigned index, Reading reading) {
+    Evidence evidence = evidence_of_reading(reading, index + 1);
+
+    evidence.name = sources->items[index].raw->name;
+    return evidence;
+}
+
+static void gather_temperatures(Survey *survey, const Config *config, const Sources *sources,
+                                const Merge *merge, Evidence *evidence) {
+    const View *view = &merge->view;
+    Extreme coldest = view->sensor_min_c, hottest = view->sensor_max_c;
+    bool whole = merge->sensors_whole;
+
+    evidence[FAULT_OVERTEMPERATURE] = of_extreme(config, FAULT_OVERTEMPERATURE, hottest, whole);
+    evidence[FAULT_UNDERTEMPERATURE] = of_extreme(config, FAULT_UNDERTEMPERATURE, coldest, whole);
+    evidence[FAULT_CHARGE_OVERTEMPERATURE] = of_extreme(config, FAULT_CHARGE_OVERTEMPERATURE, hottest, whole);
+    evidence[FAULT_CHARGE_UNDERTEMPERATURE] =
+        of_extreme(config, FAULT_CHARGE_UNDERTEMPERATURE, coldest, whole);
+    evidence[FAULT_TEMPERATURE_RISE] =
+        of_extreme(config, FAULT_TEMPERATURE_RISE, fastest_rise(survey, sources, view), whole);
+
+    Evidence *die = &evidence[FAULT_CHIP_OVERTEMPERATURE];
+    *die = of_monitor(sources, merge->die_c.index, merge->die_c.reading);
+    die->node = sources->items[merge->die_c.index].raw->die_node;
+}
+
+static void gather_currents(const Merge *merge, Evidence *evidence) {
+    evidence[FAULT_OVERCURRENT] = evidence_of_reading(merge->discharge_a, 0);
+    evidence[FAULT_OVERLOAD] = evidence[FAULT_SHORT_CIRCUIT] = evidence[FAULT_OVERCURRENT];
+    evidence[FAULT_CHARGE_OVERCURRENT] = evidence_of_reading(merge->charge_a, 0);
+    evidence[FAULT_CHARGE_OVERLOAD] = evidence[FAULT_CHARGE_OVERCURRENT];
+}
+
+static void keep_worse(Evidence *worst, Evidence candidate) {
+    if (candidate.known && (!worst->known || candidate.value > worst->value))
+        *worst = candidate;
+}
+
+static void gather_mismatches(const Sources *sources, const Merge *merge, Evidence *evidence) {
+    const Source *reference = NULL;
+
+    for (unsigned s = 0; s < sources->count; s++) {
+        const Source *source = &sources->items[s];
+        const Measurements *raw = source->raw;
+
+        if (reading_is_fresh(source->pack_v, merge->slow_since_us)) {
+            double percent =
+                100 * fabs(source->pack_v.value - merge->cell_sum_v) / fmax(merge->cell_sum_v, 1);
+            keep_worse(&evidence[FAULT_PACK_VOLTAGE_MISMATCH],
+                       of_monitor(sources, s, (Reading){percent, source->pack_v.time_us}));
+        }
+        if (reading_is_fresh(raw->second_current_a, merge->slow_since_us)) {
+            double apart_a = fabs(raw->second_current_a.value - raw->paired_current_a.value);
+            keep_worse(&evidence[FAULT_CURRENT_MISMATCH],
+                       of_monitor(sources, s, (Reading){apart_a, raw->second_current_a.time_us}));
+        }
+
+        if (!reading_is_fresh(source->current_a, merge->fast_since_us) || source->saturated)
+            continue;
+        if (reference) {
+            double apart_a = fabs(source->current_a.value - reference->current_a.value);
+            keep_worse(&evidence[FAULT_CURRENT_MISMATCH],
+                       of_monitor(sources, s, (Reading){apart_a, source->current_a.time_us}));
+        } else {
+            reference = source;
+        }
+    }
+}
+
+static Reading age_of(const Merge *merge, int64_t time_us) {
+    return (Reading){seconds_from_us(merge->view.now_us - time_us), merge->view.now_us};
+}
+
+static Evidence of_age(const Merge *merge, int64_t time_us, const char *name) {
+    Evidence evidence = evidence_of_reading(age_of(merge, time_us), 0);
+
+    evidence.name = name;
+    return evidence;
+}
+
+static void gather_ages(const Config *config, const Sources *sources, const Merge *merge,
+                        Evidence *evidence) {
+    const FaultRule *lost_rule = &config->faults[FAULT_MONITOR_LOST];
+    Evidence *lost = &evidence[FAULT_MONITOR_LOST], *stale = &evidence[FAULT_STALE_VALUE];
+
+    for (unsigned s = 0; s < sources->count; s++) {
+        const MonitorHealth *health = sources->items[s].health;
+        Evidence age = of_monitor(sources, s, age_of(merge, merge->monitor_time_us[s]));
+        age.note = health->state == MONITOR_RUNNING ? NULL : health->detail;
+        keep_worse(lost, age);
+    }
+
+    /* One cause, one fault; but never at the price of current on old values. */
+    if (lost->value > lost_rule->trip && lost_rule->blocks == DIRECTION_BOTH && lost_rule->delay_us == 0)
+        return;
+    keep_worse(stale, of_age(merge, merge->cells_time_us, "age of a cell voltage"));
+    keep_worse(stale, of_age(merge, merge->current_time_us, "age of the current"));
+    keep_worse(stale, of_age(merge, merge->sensors_time_us, "age of a temperature"));
+    keep_worse(stale, of_age(merge, merge->voltages_time_us, "age of the pack or load voltage"));
+}
+
+static Fault fault_of_alarm(const Alarm *alarm) {
+    static const Fault faults[ALARM_KIND_COUNT] = {
+        [ALARM_SHORT_CIRCUIT] = FAULT_SHORT_CIRCUIT,
+        [ALARM_OVERCURRENT] = FAULT_CHIP_PROTECTION,
+        [ALARM_CELL_OVERVOLTAGE] = FAULT_CELL_OVERVOLTAGE,
+        [ALARM_CELL_UNDERVOLTAGE] = FAULT_CELL_UNDERVOLTAGE,
+        [ALARM_OVERTEMPERATURE] = FAULT_OVERTEMPERATURE,
+        [ALARM_DIE_OVERTEMPERATURE] = FAULT_CHIP_OVERTEMPERATURE,
+        [ALARM_OPEN_WIRE] = FAULT_OPEN_WIRE,
+        [ALARM_SENSOR_OPEN] = FAULT_SENSOR_OPEN,
+        [ALARM_SENSOR_SHORT] = FAULT_SENSOR_SHORT,
+        [ALARM_BALANCING_OVERCURRENT] = FAULT_BALANCING_CURRENT,
+        [ALARM_BALANCING_UNDERCURRENT] = FAULT_BALANCING_CURRENT,
+        [ALARM_SELF_TEST] = FAULT_CHIP_SELF_TEST,
+        [ALARM_WATCHDOG] = FAULT_CHIP_PROTECTION,
+        [ALARM_LINK_BROKEN] = FAULT_LINK_BROKEN,
+    };
+    return faults[alarm->kind];
+}
+
+static void assert_alarm(const Sources *sources, unsigned index, const Alarm *alarm, const Merge *merge,
+                         Evidence *evidence) {
+    const Measurements *raw = sources->items[index].raw;
+    Fault fault = fault_of_alarm(alarm);
+    Subject subject = fault_info(fault)->subject;
+    bool indexed = alarm->index != ALARM_NO_INDEX;
+    Evidence *entry = &evidence[fault];
+
+    if (entry->asserted)
+        return;
+    /* A comparator beside an open wire is as wrong as the converter. */
+    if (subject == SUBJECT_CELL && fault != FAULT_OPEN_WIRE && indexed && merge->doubted[alarm->index])
+        return;
+
+    unsigned number = entry->number;
+    if (subject == SUBJECT_MONITOR)
+        number = index + 1;
+    else if (indexed)
+        number = (unsigned)alarm->index + 1 + (subject == SUBJECT_SENSOR ? (unsigned)raw->first_sensor : 0);
+
+    *entry = (Evidence){
+        .known = true,
+        .asserted = true,
+        .value = entry->known && number == entry->number ? entry->value : NAN,
+        .time_us = merge->view.now_us,
+        .number = number,
+        .name = raw->name,
+        .node = alarm->node,
+        .note = alarm->detail,
+    };
+}
+
+static void gather_alarms(const Sources *sources, const Merge *merge, Evidence *evidence) {
+    bool all_heard = true;
+
+    for (unsigned s = 0; s < sources->count; s++) {
+        const Measurements *raw = sources->items[s].raw;
+        all_heard = all_heard && sources->items[s].health->state == MONITOR_RUNNING;
+        for (size_t a = 0; a < raw->n_alarms; a++)
+            assert_alarm(sources, s, &raw->alarms[a], merge, evidence);
+    }
+
+    /* Silence proves nothing while a monitor cannot speak. */
+    for (AlarmKind kind = 0; kind < ALARM_KIND_COUNT && all_heard; kind++) {
+        Fault fault = fault_of_alarm(&(Alarm){.kind = kind});
+        if (!evidence[fault].known && fault_info(fault)->unit == UNIT_NONE)
+            evidence[fault] = evidence_of_condition(false, merge->view.now_us);
+    }
+}
+
+void survey_init(Survey *survey) {
+    for (unsigned i = 0; i < SENSORS_MAX; i++)
+        survey->rise_start_c[i] = survey->rise_k_per_s[i] = READING_UNKNOWN;
+}
+
+void survey_gather(Survey *survey, const Config *config, const Sources *sources, const Merge *merge,
+                   bool starting, Evidence evidence[FAULT_COUNT]) {
+    gather_voltages(config, merge, evidence);
+    gather_temperatures(survey, config, sources, merge, evidence);
+    gather_currents(merge, evidence);
+    gather_mismatches(sources, merge, evidence);
+    if (!starting)
+        gather_ages(config, sources, merge, evidence);
+    gather_alarms(sources, merge, evidence);
+}

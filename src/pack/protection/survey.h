@@ -1,0 +1,18 @@
+#pragma once
+
+/* Gathers the evidence that the monitors give: levels, ages, disagreements and the chips' own alarms. */
+
+#include "pack/merge.h"
+#include "pack/protection/evidence.h"
+
+typedef struct Survey {
+    /* Each sensor's reading at the start of its present second, and its rise over the last one. */
+    Reading rise_start_c[SENSORS_MAX];
+    Reading rise_k_per_s[SENSORS_MAX];
+} Survey;
+
+void survey_init(Survey *survey);
+
+/* While `starting`, a value that has not come yet is no fault. */
+void survey_gather(Survey *survey, const Config *config, const Sources *sources, const Merge *merge,
+                   bool starting, Evidence evidence[FAULT_COUNT]);

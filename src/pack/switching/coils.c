@@ -1,0 +1,131 @@
+#include "pack/switching/coils.h"
+
+#include "pack/switching/precharge.h"
+
+/* A capacitor or a charger stays this near the pack only by chance. */
+#define FOLLOWS_SHARE 0.005
+/* The two voltages are not sampled together, so a load step parts them by less than this, and not for as
+ * long. */
+#define APART_SHARE 0.2
+#define APART_US US_PER_S
+#define SHARE_LEARNING_RATE 0.02
+#define DIVIDER_ERROR_MAX 0.03
+
+static bool streak_lasts(Streak *streak, bool holds, int64_t sample_us, int64_t duration_us) {
+    if (holds && !streak->holds)
+        streak->since_us = sample_us;
+    streak->holds = holds;
+    return holds && sample_us > streak->since_us && sample_us - streak->since_us >= duration_us;
+}
+
+void coils_init(Coils *coils) {
+    *coils = (Coils){.moved_us = TIME_LONG_AGO, .closed_share = 1};
+}
+
+void coils_move(Coils *coils, const Situation *situation, Contactor contactor, bool close,
+                const char *cause) {
+    static const char *const names[CONTACTOR_COUNT] = {
+        [CONTACTOR_NEGATIVE] = "negative-contactor",
+        [CONTACTOR_PRECHARGE] = "precharge-contactor",
+        [CONTACTOR_POSITIVE] = "positive-contactor",
+    };
+
+    if (!line_is_wired(&situation->config->contactors.coil[contactor]) || coils->closed[contactor] == close)
+        return;
+    coils->moved_us = situation->now_us;
+    coils->feedback_differs[contactor].holds = false;
+    situation_move(situation, &coils->closed[contactor], close, names[contactor], cause);
+}
+
+bool coils_any_closed(const Coils *coils) {
+    return coils->closed[CONTACTOR_NEGATIVE] || coils->closed[CONTACTOR_PRECHARGE] ||
+           coils->closed[CONTACTOR_POSITIVE];
+}
+
+static bool feedback_differs(const Coils *coils, const Situation *situation, Contactor contactor) {
+    return line_is_wired(&situation->config->contactors.feedback[contactor]) &&
+           situation->lines->feedback[contactor] != coils->closed[contactor];
+}
+
+static int64_t settled_us(const Coils *coils, const Situation *situation) {
+    return coils->moved_us + situation->config->contactors.settle_us;
+}
+
+bool coils_have_settled(const Coils *coils, const Situation *situation) {
+    for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
+        if (feedback_differs(coils, situation, i))
+            return false;
+    return situation->now_us >= settled_us(coils, situation);
+}
+
+Evidence contactor_evidence(Contactor contactor, const char *note, int64_t now_us) {
+    Evidence evidence = evidence_of_condition(true, now_us);
+
+    evidence.number = contactor + 1;
+    evidence.name = contactor_name(contactor);
+    evidence.note = note;
+    return evidence;
+}
+
+static void gather_by_voltage(Coils *coils, const Situation *situation, Evidence *evidence) {
+    int64_t discharge_time_us = situation->config->contactors.discharge_time_us;
+    int64_t sample_us = situation->merge->view.load_v.time_us;
+    bool settled = sample_us >= settled_us(coils, situation);
+    bool closed = settled && coils->closed[CONTACTOR_POSITIVE];
+    bool open = settled && !coils_any_closed(coils) && discharge_time_us > 0;
+    double share = load_share(situation);
+
+    if (closed && fabs(share - 1) < DIVIDER_ERROR_MAX)
+        coils->closed_share += SHARE_LEARNING_RATE * (share - coils->closed_share);
+
+    bool follows = open && fabs(share - coils->closed_share) < FOLLOWS_SHARE;
+    if (streak_lasts(&coils->load_follows, follows, sample_us, discharge_time_us))
+        evidence[FAULT_CONTACTOR_WELDED] = contactor_evidence(
+            CONTACTOR_POSITIVE, "the load side keeps the pack's voltage", situation->now_us);
+    else if (follows || (discharge_time_us > 0 && isnan(share)))
+        evidence[FAULT_CONTACTOR_WELDED].known = false;
+
+    if (streak_lasts(&coils->load_apart, closed && fabs(share - 1) > APART_SHARE, sample_us, APART_US))
+        evidence[FAULT_CONTACTOR_STUCK_OPEN] = contactor_evidence(
+            CONTACTOR_POSITIVE, "the load side is not at the pack's voltage: a contactor or the fuse is open",
+            situation->now_us);
+}
+
+static void gather_by_feedback(Coils *coils, const Situation *situation, Evidence *evidence) {
+    int64_t now_us = situation->now_us;
+
+    for (Contactor i = 0; i < CONTACTOR_COUNT; i++) {
+        bool differs = feedback_differs(coils, situation, i);
+        bool stands = streak_lasts(&coils->feedback_differs[i], differs, now_us,
+                                   2 * situation->config->contactors.settle_us);
+        Evidence *entry = &evidence[coils->closed[i] ? FAULT_CONTACTOR_STUCK_OPEN : FAULT_CONTACTOR_WELDED];
+
+        if (stands)
+            *entry = contactor_evidence(
+                i, coils->closed[i] ? "its feedback contact shows open" : "its feedback contact shows closed",
+                now_us);
+        else if (differs && !entry->asserted)
+            entry->known = false;
+    }
+}
+
+void coils_gather(Coils *coils, const Situation *situation, Evidence evidence[FAULT_COUNT]) {
+    const Merge *merge = situation->merge;
+    bool open = !coils->closed[CONTACTOR_POSITIVE] && !coils->closed[CONTACTOR_PRECHARGE];
+
+    if (situation->lines->lost) {
+        for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
+            coils->feedback_differs[i].holds = false;
+        return;
+    }
+
+    evidence[FAULT_CONTACTOR_WELDED] = evidence_of_condition(false, situation->now_us);
+    evidence[FAULT_CONTACTOR_STUCK_OPEN] = evidence_of_condition(false, situation->now_us);
+    gather_by_voltage(coils, situation, evidence);
+    gather_by_feedback(coils, situation, evidence);
+
+    Reading through = merge->charge_a.value > merge->discharge_a.value ? merge->charge_a : merge->discharge_a;
+    if (!open && !isnan(through.value))
+        through.value = 0;
+    evidence[FAULT_CURRENT_WHILE_OPEN] = evidence_of_reading(through, 0);
+}

@@ -1,0 +1,33 @@
+#pragma once
+
+/* The contactors' coils, and whether the contacts follow them: by feedback contact, by the load side's
+ * voltage and by the current. It watches in every phase of the sequence that moves them. */
+
+#include "pack/switching/situation.h"
+
+/* A condition that has held, on more than one sample, since a time. */
+typedef struct Streak {
+    bool holds;
+    int64_t since_us;
+} Streak;
+
+typedef struct Coils {
+    bool closed[CONTACTOR_COUNT];
+    int64_t moved_us; /* when any coil last changed */
+    Streak feedback_differs[CONTACTOR_COUNT];
+    Streak load_follows; /* though everything is open */
+    Streak load_apart;   /* though the pack is closed */
+    double closed_share; /* what the two voltage dividers make of one voltage */
+} Coils;
+
+void coils_init(Coils *coils);
+void coils_move(Coils *coils, const Situation *situation, Contactor contactor, bool close, const char *cause);
+bool coils_any_closed(const Coils *coils);
+
+/* Whether the last move has had its time, and every feedback contact agrees. */
+bool coils_have_settled(const Coils *coils, const Situation *situation);
+
+/* Welded and stuck contactors, and current with the pack open. */
+void coils_gather(Coils *coils, const Situation *situation, Evidence evidence[FAULT_COUNT]);
+
+Evidence contactor_evidence(Contactor contactor, const char *note, int64_t now_us);
