@@ -9,8 +9,6 @@
 #include "build-config.h"
 #include "capture/capture.h"
 
-#define CAPTURE_SIZE_MAX 1e12
-
 static const char help[] =
     "Usage: bmsd --config FILE [OPTION]...\n"
     "Measure and protect one battery pack, and publish it on D-Bus, MQTT and CAN.\n"
@@ -77,7 +75,7 @@ static int options_set_capture_size(Options *options, const char *text) {
 
     if (unit_parse(text, UNIT_BYTE, &size, &error) < 0)
         return refuse("--capture-size: %s", error.text);
-    if (size < 1 || size > CAPTURE_SIZE_MAX)
+    if (size < 1 || size > (double)CAPTURE_SIZE_MAX)
         return refuse("--capture-size: %s is out of range", text);
     options->capture_size = (uint64_t)size;
     return 0;
