@@ -8,7 +8,11 @@ export function byId(id: string): HTMLElement {
   return found;
 }
 
-export function element<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, className = "", ...children: Child[]) {
+export function element<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  className = "",
+  ...children: Child[]
+) {
   const made = document.createElement(tag);
   if (className) made.className = className;
   made.append(...children);
@@ -19,7 +23,8 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, class
 export function fill(parent: Element, ...children: Child[]): void {
   const nodes = children.map((child) => (typeof child === "string" ? new Text(child) : child));
   const same =
-    nodes.length === parent.childNodes.length && nodes.every((node, i) => node.isEqualNode(parent.childNodes.item(i)));
+    nodes.length === parent.childNodes.length &&
+    nodes.every((node, i) => node.isEqualNode(parent.childNodes.item(i)));
   if (!same) parent.replaceChildren(...nodes);
 }
 

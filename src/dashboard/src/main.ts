@@ -17,7 +17,10 @@ const FRESHNESS: Record<Freshness, { label: string; notice: string }> = {
   late: { label: "Stale", notice: "The pack has stopped reporting. These values are old." },
   stalled: { label: "Stalled", notice: "The daemon's control cycle has stopped. Nothing is being measured." },
   offline: { label: "Offline", notice: "The daemon is offline. Any values shown are old." },
-  unreachable: { label: "No broker", notice: "The broker cannot be reached. These values are old. Trying again…" },
+  unreachable: {
+    label: "No broker",
+    notice: "The broker cannot be reached. These values are old. Trying again…",
+  },
 };
 
 const WITHOUT_PACK: Record<Broker["link"], string> = {
@@ -49,14 +52,18 @@ function freshnessOf(pack: Pack): Freshness {
   return pack.freshness(broker.link === "connected");
 }
 
-function markOf(pack: Pack): string {
-  if (freshnessOf(pack) !== "live") return "○";
-  if (pack.state.problems.some(({ severity }) => severity === "trip")) return "✕";
-  return pack.state.problems.length > 0 ? "!" : "";
+/** What is wrong with a pack, in one word, and the tone to show it in. */
+function troubleOf(pack: Pack): [word: string, tone: string] | null {
+  if (freshnessOf(pack) !== "live") return [FRESHNESS[freshnessOf(pack)].label, ""];
+  if (pack.state.problems.some(({ severity }) => severity === "trip")) return ["Fault", "bad"];
+  return pack.state.problems.length > 0 ? ["Warning", "warn"] : null;
 }
 
 function tab(pack: Pack, current: boolean): HTMLElement {
-  const link = element("a", "", `${pack.info.name} ${markOf(pack)}`.trim());
+  const link = element("a", "", pack.info.name);
+  const trouble = troubleOf(pack);
+
+  if (trouble) link.append(" ", element("small", trouble[1], trouble[0]));
   link.href = addressOf(pack);
   link.title = pack.topic;
   if (current) link.setAttribute("aria-current", "page");
@@ -68,10 +75,17 @@ function showTitle(pack: Pack): void {
   const freshness = freshnessOf(pack);
   const age = pack.age();
 
-  document.title = `${markOf(pack)} ${info.name} · bmsd`.trim();
+  document.title = [troubleOf(pack)?.[0], info.name, "bmsd"].filter(Boolean).join(" · ");
   fill(byId("name"), info.name);
-  fill(byId("description"), `${info.cells ?? "?"} ${info.chemistry} cells · ${amount(info.rated_capacity_ah, 0, "Ah")}`);
-  fill(byId("freshness"), FRESHNESS[freshness].label, freshness === "live" || !age ? "" : ` · ${duration(age)} old`);
+  fill(
+    byId("description"),
+    `${info.cells ?? "?"} ${info.chemistry} cells · ${amount(info.rated_capacity_ah, 0, "Ah")}`,
+  );
+  fill(
+    byId("freshness"),
+    FRESHNESS[freshness].label,
+    freshness === "live" || !age ? "" : ` · ${duration(age)} old`,
+  );
   byId("simulated").hidden = !info.simulated;
   byId("pack").dataset.freshness = freshness;
 }

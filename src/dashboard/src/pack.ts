@@ -57,7 +57,9 @@ export class Pack {
 
   /** The cells or sensors, from 1, that a fault or warning names. */
   troubled(subject: "cell" | "sensor"): Set<number | null> {
-    return new Set(this.state.problems.filter((problem) => problem.subject === subject).map(({ number }) => number));
+    return new Set(
+      this.state.problems.filter((problem) => problem.subject === subject).map(({ number }) => number),
+    );
   }
 
   private isLate(): boolean {

@@ -2,7 +2,6 @@
 #include <limits.h>
 #include <mqtt_protocol.h>
 #include <netdb.h>
-#include <pthread.h>
 #include <stdatomic.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -10,8 +9,8 @@
 #include "base/duration.h"
 #include "base/text-reader.h"
 #include "service/mqtt/dial.h"
+#include "service/worker.h"
 
-#define STACK_SIZE (512U * 1024U) /* small, since the daemon's memory may be locked */
 #define PASSWORD_CREDENTIAL "mqtt-password"
 #define PASSWORD_BYTES_MAX 8192U
 /* The library would allocate whatever a message claims. The largest that matters is our own discovery. */
@@ -148,18 +147,6 @@ static void *run(void *userdata) {
     return NULL;
 }
 
-static int start_thread(Dial *dial) {
-    pthread_attr_t attributes;
-    pthread_t thread;
-
-    pthread_attr_init(&attributes);
-    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
-    int r = -pthread_create(&thread, &attributes, run, dial);
-    pthread_attr_destroy(&attributes);
-    return r;
-}
-
 int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic) {
     const char *credentials = getenv("CREDENTIALS_DIRECTORY");
     Dial *dial = calloc(1, sizeof(*dial));
@@ -173,12 +160,14 @@ int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic)
         snprintf(dial->credential, sizeof(dial->credential), "%s/" PASSWORD_CREDENTIAL, credentials);
     dial->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 
-    int r = dial->fd < 0 ? -errno : start_thread(dial);
+    pthread_t thread;
+    int r = dial->fd < 0 ? -errno : thread_start(&thread, "bmsd-dial", run, dial);
     if (r < 0) {
         closep(&dial->fd);
         free(dial);
         return r;
     }
+    pthread_detach(thread);
     *ret = dial;
     return 0;
 }

@@ -56,7 +56,7 @@ static int parse_object(Request *request, const char *text, Error *error) {
         return error_set(error, -EINVAL, "the only keys are command, value and id, each at most once");
     if (value && request->kind != COMMAND_SET_SOC)
         return error_set(error, -EINVAL, "%s takes no value", command_name(request->kind));
-    request->value = cJSON_IsNumber(value) ? value->valuedouble : NAN;
+    request->value = cJSON_GetNumberValue(value); /* NaN for anything but a number */
     return 0;
 }
 

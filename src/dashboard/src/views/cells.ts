@@ -2,7 +2,7 @@
 // Tab key, and the arrow keys or the pointer choose the cell that the line below describes.
 
 import { byId, element, fill } from "../dom";
-import { amount, milli, number } from "../format";
+import { UNKNOWN, amount, milli, number } from "../format";
 import type { Cells } from "../messages";
 import type { Pack } from "../pack";
 import { extremesOf, levelOf, markOf, rangeOf } from "./scale";
@@ -32,7 +32,9 @@ function legend(bars: boolean, { low, high }: Range): (HTMLElement | string)[] {
   const scale = bars
     ? [`Bars span ${number(low, 2)} to ${amount(high, 2, "V")}`]
     : [`≤ ${number(low, 3)}`, element("i", "ramp"), `≥ ${amount(high, 3, "V")}`];
-  return [scale, ["▲ highest"], ["▼ lowest"], ["≈ balancing"], ["✕ fault"]].map((parts) => element("span", "", ...parts));
+  return [scale, ["▲ highest"], ["▼ lowest"], ["≈ balancing"], ["✕ fault"]].map((parts) =>
+    element("span", "", ...parts),
+  );
 }
 
 export class CellsView {
@@ -74,12 +76,16 @@ export class CellsView {
       root.classList.toggle("unknown", voltage_v === null);
       root.classList.toggle("troubled", troubled.has(index + 1));
       root.setAttribute("aria-selected", String(index === this.shown));
-      root.setAttribute("aria-label", `Cell ${index + 1}, ${voltage_v === null ? "unknown" : amount(voltage_v, 3, "V")}`);
+      root.setAttribute(
+        "aria-label",
+        `Cell ${index + 1}, ${voltage_v === null ? "unknown" : amount(voltage_v, 3, "V")}`,
+      );
       fill(value, number(voltage_v, 3));
       fill(mark, markOf(index, extremes, troubled.has(index + 1)) + (balancing[index] ? "≈" : ""));
     });
     this.root.setAttribute("aria-activedescendant", `cell-${this.shown + 1}`);
 
+    fill(byId("cell-title"), bars ? "Cells" : "Cells by module");
     fill(
       byId("cell-summary"),
       extremes
@@ -102,7 +108,10 @@ export class CellsView {
       milli(cells.resistances_ohm[index] ?? null, 2, "Ω"),
       ...(cells.balancing[index] ? ["balancing"] : []),
     ];
-    return [element("b", "", `Cell ${index + 1}`), ` · ${facts.join(" · ")}`];
+    return [
+      element("b", "", `Cell ${index + 1}`),
+      ` · ${facts.filter((fact) => fact !== UNKNOWN).join(" · ") || "unknown"}`,
+    ];
   }
 
   private arrange(sizes: number[], bars: boolean): void {
@@ -118,14 +127,23 @@ export class CellsView {
     this.root.replaceChildren(
       ...(bars
         ? modules.flat()
-        : modules.map((tiles, module) => element("div", "module", element("span", "label", `${module + 1}`), ...tiles))),
+        : modules.map((tiles, module) =>
+            element("div", "module", element("span", "label", `${module + 1}`), ...tiles),
+          )),
     );
   }
 
   private addTile(module: number): HTMLElement {
     const index = this.tiles.length;
     const [value, mark] = [element("span", "value"), element("span", "mark")];
-    const root = element("div", "cell", element("span", "label", `${index + 1}`), element("span", "track"), value, mark);
+    const root = element(
+      "div",
+      "cell",
+      element("span", "label", `${index + 1}`),
+      element("span", "track"),
+      value,
+      mark,
+    );
 
     root.id = `cell-${index + 1}`;
     root.setAttribute("role", "option");
@@ -146,7 +164,14 @@ export class CellsView {
     const downwards = first && second && first.root.offsetLeft === second.root.offsetLeft;
     const [across, down] = downwards ? [this.stride, 1] : [1, this.stride];
     const all = this.tiles.length;
-    const step = { ArrowRight: across, ArrowLeft: -across, ArrowDown: down, ArrowUp: -down, End: all, Home: -all }[event.key];
+    const step = {
+      ArrowRight: across,
+      ArrowLeft: -across,
+      ArrowDown: down,
+      ArrowUp: -down,
+      End: all,
+      Home: -all,
+    }[event.key];
 
     if (step === undefined) return;
     event.preventDefault();

@@ -14,12 +14,19 @@ interface Chart {
   title: string;
   /** The least that the axis spans, so that noise looks small. */
   span: number;
+  fromZero?: boolean;
   format: (value: number | null) => string;
   lines: [label: string, read: (state: State) => number | null][];
 }
 
 const CHARTS: Chart[] = [
-  { title: "Power", span: 100, format: (value) => scaled(value, "W"), lines: [["Power", (state) => state.power_w]] },
+  {
+    title: "Power",
+    span: 100,
+    fromZero: true,
+    format: (value) => scaled(value, "W"),
+    lines: [["Into the pack", (state) => state.power_w]],
+  },
   {
     title: "Cell voltage, V",
     span: 0.05,
@@ -48,8 +55,13 @@ function clock(time_s: number | null): string {
   return time_s === null ? "" : new Date(time_s * 1000).toLocaleTimeString([], { hourCycle: "h23" });
 }
 
-function options({ span, format, lines }: Chart): uPlot.Options {
-  const axis = { stroke: colour("--muted"), grid: { stroke: colour("--line"), width: 1 }, ticks: { show: false } };
+function options({ span, fromZero, format, lines }: Chart): uPlot.Options {
+  const axis = {
+    font: `11px ${getComputedStyle(document.body).fontFamily}`,
+    stroke: colour("--muted"),
+    grid: { stroke: colour("--line"), width: 1 },
+    ticks: { show: false },
+  };
 
   return {
     width: 300,
@@ -59,7 +71,8 @@ function options({ span, format, lines }: Chart): uPlot.Options {
     scales: {
       x: { range: (_, first, last) => [Math.min(first, last - WINDOW_MIN_S), last] },
       y: {
-        range: (_, low, high) => {
+        range: (_, least, most) => {
+          const [low, high] = fromZero ? [Math.min(least, 0), Math.max(most, 0)] : [least, most];
           const pad = Math.max(span - (high - low), (high - low) / 5) / 2;
           return [low - pad, high + pad];
         },
@@ -67,7 +80,7 @@ function options({ span, format, lines }: Chart): uPlot.Options {
     },
     axes: [
       { ...axis, space: 80, size: 28, values: (_, times) => times.map(clock) },
-      { ...axis, size: 64, values: (_, values) => values.map(format) },
+      { ...axis, size: 64, space: 24, values: (_, values) => values.map(format) },
     ],
     series: [
       { label: "Time", class: "time", value: (_, time_s) => clock(time_s) },
@@ -76,6 +89,7 @@ function options({ span, format, lines }: Chart): uPlot.Options {
         stroke: colour(index === 0 ? "--accent" : "--second"),
         dash: index === 0 ? [] : [6, 4],
         width: 2,
+        ...(fromZero && { fill: colour("--good-wash") }),
         points: { show: false },
         value: (plot, value, series, at) => format(at === null ? (plot.data[series]?.at(-1) ?? null) : value),
       })),

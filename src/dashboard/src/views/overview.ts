@@ -18,7 +18,11 @@ function sentence(text: string): string {
 
 function problemCard(problem: Problem): HTMLElement {
   const tripped = problem.severity === "trip";
-  const tags = [BLOCKS.get(problem.blocks), problem.latched && "Stays until cleared", `Since ${moment(problem.since)}`];
+  const tags = [
+    BLOCKS.get(problem.blocks),
+    problem.latched && "Stays until cleared",
+    `Since ${moment(problem.since)}`,
+  ];
 
   return element(
     "article",
@@ -30,7 +34,12 @@ function problemCard(problem: Problem): HTMLElement {
       element("h2", "", `${tripped ? "Fault" : "Warning"}: ${problem.summary}`),
       element("p", "", sentence(problem.detail)),
       element("p", "", element("b", "", "What to do: "), problem.advice),
-      element("p", "tags", element("code", "", problem.code), ...tags.flatMap((tag) => (tag ? element("span", "", tag) : []))),
+      element(
+        "p",
+        "tags",
+        element("code", "", problem.code),
+        ...tags.flatMap((tag) => (tag ? element("span", "", tag) : [])),
+      ),
     ),
   );
 }
@@ -57,7 +66,11 @@ function showCharge(state: State): void {
   fill(
     byId("charge-facts"),
     term("Energy left", scaled(state.energy_left_wh, "Wh")),
-    term("Uncertainty", state.soc_uncertainty_percent === null ? "" : "±", amount(state.soc_uncertainty_percent, 1, "%")),
+    term(
+      "Uncertainty",
+      state.soc_uncertainty_percent === null ? "" : "±",
+      amount(state.soc_uncertainty_percent, 1, "%"),
+    ),
   );
 }
 
@@ -77,7 +90,11 @@ function showPower(state: State): void {
   showFigure("power", scaled(state.power_w, "W"));
   fill(byId("flow"), flow);
   fill(byId("outlook"), outlook);
-  fill(byId("power-facts"), term("Voltage", amount(state.voltage_v, 2, "V")), term("Current", amount(state.current_a, 1, "A")));
+  fill(
+    byId("power-facts"),
+    term("Voltage", amount(state.voltage_v, 2, "V")),
+    term("Current", amount(state.current_a, 1, "A")),
+  );
 }
 
 function limit(name: string, value: number | null, unit: string, reason: string): HTMLElement {
