@@ -1,1 +1,1 @@
-pack_sources += files('limiter.c')
+pack_sources += files('limiter.c', 'stages.c')
