@@ -4,16 +4,18 @@
  *
  *   terminal voltage = ocv + hysteresis_v x h + r0 x current + sum of r[k] x pair_current[k]
  *
- * Each pair's current is the cell's current behind a low-pass filter with the pair's time constant, and h
- * moves towards +1 while charging and -1 while discharging. Every coefficient is a table over state of charge
- * and temperature; the time constants are not, so one CellStep serves all cells. The model is plain data.
- * State of charge runs from 0 to 1 here, and positive current charges. */
+ * Each pair's current is the cell's current behind a low-pass filter with the pair's time constant. h moves
+ * with the charge and stops at +1 and -1, like a gear with backlash, so a short reversal leaves no trace.
+ * Every coefficient is a table over state of charge and temperature; the time constants are not, so one
+ * CellStep serves all cells. The model is plain data. State of charge runs from 0 to 1 here, and positive
+ * current charges. */
 
 #include <bmsd/config-key.h>
 
 #define CELL_PAIRS 4U
 #define CELL_OCV_POINTS 201U /* evenly from empty to full */
-#define CELL_SOC_POINTS 21U
+#define CELL_SOC_POINTS 41U
+#define CELL_OCV_STRIDE ((CELL_OCV_POINTS - 1) / (CELL_SOC_POINTS - 1))
 #define CELL_TEMPERATURES_MAX 8U
 
 typedef struct CellCoefficients {
@@ -30,7 +32,7 @@ typedef struct CellModel {
     Chemistry chemistry;
     double capacity_ah;
     double tau_s[CELL_PAIRS]; /* rising */
-    double hysteresis_soc;    /* the charge that takes h 63 % of the way to its other end */
+    double hysteresis_soc;    /* the charge that takes h from 0 to either end */
     float ocv_v[CELL_OCV_POINTS];
     unsigned n_temperatures;
     double temperature_c[CELL_TEMPERATURES_MAX]; /* rising */
@@ -80,8 +82,8 @@ static inline void cell_history_advance(CellHistory *history, const CellStep *st
     for (unsigned k = 0; k < CELL_PAIRS; k++)
         history->pair_current_a[k] += step->pair_share[k] * (current_a - history->pair_current_a[k]);
 
-    double moved = step->hysteresis_per_a * current_a;
-    history->hysteresis = (history->hysteresis + moved) / (1 + (moved < 0 ? -moved : moved));
+    double hysteresis = history->hysteresis + step->hysteresis_per_a * current_a;
+    history->hysteresis = CLAMP(hysteresis, -1, 1);
 }
 
 /* The voltage across the RC pairs. */

@@ -10,7 +10,7 @@
 #include <strings.h>
 
 #include "base/spelling.h"
-#include "base/text-reader.h"
+#include "config/ini-reader.h"
 
 #define ROWS_MAX 1001U
 #define CIRCUIT_COLUMNS (4U + CELL_PAIRS)
@@ -47,6 +47,7 @@ typedef struct Parser {
     CellModel model;
     TextReader *reader;
     Error *error;
+    IniEntry entry;
     Section section;
     bool has_key[MODEL_KEY_COUNT];
     bool has_ocv;
@@ -117,6 +118,7 @@ static int parse_model_key(Parser *parser, const char *key, char *value) {
         return refuse(parser, "%s is given twice", key);
     parser->has_key[index] = true;
 
+    Error cause;
     int r;
     switch ((ModelKey)index) {
     case MODEL_VERSION:
@@ -125,13 +127,11 @@ static int parse_model_key(Parser *parser, const char *key, char *value) {
                           value, CELL_MODEL_FORMAT_VERSION);
         return 0;
     case MODEL_CHEMISTRY:
-        r = find_word(value, cell_chemistry_names);
-        if (r < 0)
-            return refuse(parser, "chemistry is \"%s\"; it must be lfp, nmc, nca or lto", value);
-        model->chemistry = (Chemistry)r;
-        return 0;
+        return cell_chemistry_parse(value, &model->chemistry, &cause) < 0 ? refuse(parser, "%s", cause.text)
+                                                                          : 0;
     case MODEL_CAPACITY:
-        return parse_quantity(parser, value, UNIT_AMPERE_HOUR, 1e-3, 1e5, &model->capacity_ah);
+        return parse_quantity(parser, value, UNIT_AMPERE_HOUR, CELL_CAPACITY_MIN_AH, CELL_CAPACITY_MAX_AH,
+                              &model->capacity_ah);
     case MODEL_TIME_CONSTANTS:
         return parse_time_constants(parser, value);
     case MODEL_HYSTERESIS_CHARGE:
@@ -229,7 +229,8 @@ static int begin_circuit(Parser *parser, char *temperature) {
 
     if (t == CELL_TEMPERATURES_MAX)
         return refuse(parser, "a model has at most %u circuits", CELL_TEMPERATURES_MAX);
-    int r = parse_quantity(parser, temperature, UNIT_CELSIUS, -60, 100, &model->temperature_c[t]);
+    int r = parse_quantity(parser, temperature, UNIT_CELSIUS, CELL_TEMPERATURE_MIN_C, CELL_TEMPERATURE_MAX_C,
+                           &model->temperature_c[t]);
     if (r < 0)
         return r;
     if (t > 0 && model->temperature_c[t] <= model->temperature_c[t - 1])
@@ -262,33 +263,28 @@ static int begin_section(Parser *parser, char *name) {
                   name);
 }
 
-static char *strip_comment(char *text) {
-    text[strcspn(text, "#;")] = '\0';
-    return text_strip(text);
-}
+/* Returns 1 after an entry, or 0 at the end. */
+static int parse_entry(Parser *parser) {
+    IniEntry *entry = &parser->entry;
+    Error cause;
 
-static int parse_line(Parser *parser, char *line) {
-    char *value = line + strcspn(line, "=#;");
-    if (*value != '=') {
-        line = strip_comment(line);
-        size_t length = strlen(line);
-        if (length == 0)
-            return 0;
-        if (line[0] != '[' || line[length - 1] != ']')
-            return refuse(parser, "expected [section] or key = value; is this a cell model?");
-        line[length - 1] = '\0';
-        return begin_section(parser, text_strip(line + 1));
-    }
+    int r = ini_reader_next(parser->reader, entry, &cause);
+    if (r == -EBADMSG)
+        return refuse(parser, "%s", cause.text);
+    if (r < 0)
+        return error_set(parser->error, r, "%s", cause.text);
+    if (r == 0)
+        return end_section(parser);
 
-    *value++ = '\0';
-    char *key = text_strip(line);
-    bool is_text =
-        spelling_equal(key, model_keys[MODEL_NAME]) || spelling_equal(key, model_keys[MODEL_CREDIT]);
-    value = is_text ? text_strip(value) : strip_comment(value);
-    if (parser->section == SECTION_NONE)
-        return refuse(parser, "a cell model starts with [model]");
-    return parser->section == SECTION_MODEL ? parse_model_key(parser, key, value)
-                                            : parse_row(parser, key, value);
+    if (entry->is_section)
+        r = begin_section(parser, entry->name);
+    else if (parser->section == SECTION_NONE)
+        r = refuse(parser, "a cell model starts with [model]");
+    else if (parser->section == SECTION_MODEL)
+        r = parse_model_key(parser, entry->name, entry->value);
+    else
+        r = parse_row(parser, entry->name, entry->value);
+    return r < 0 ? r : 1;
 }
 
 static int parse(CellModel *model, TextReader *reader, Error *error) {
@@ -299,15 +295,10 @@ static int parse(CellModel *model, TextReader *reader, Error *error) {
     parser->reader = reader;
     parser->error = error;
 
-    char *line;
     int r;
-    while ((r = text_reader_next(reader, &line, error)) > 0) {
-        r = parse_line(parser, line);
-        if (r < 0)
-            return r;
-    }
-    if (r == 0)
-        r = end_section(parser);
+    do
+        r = parse_entry(parser);
+    while (r > 0);
     if (r < 0)
         return r;
 
@@ -320,9 +311,6 @@ static int parse(CellModel *model, TextReader *reader, Error *error) {
     *model = parser->model;
     return 0;
 }
-
-static const TextLimits limits = {.line_bytes = CELL_MODEL_LINE_BYTES_MAX,
-                                  .file_bytes = CELL_MODEL_FILE_BYTES_MAX};
 
 int cell_model_load_shipped(CellModel *model, const char *name, Error *error) {
     char known[256] = "";
@@ -337,7 +325,7 @@ int cell_model_load_shipped(CellModel *model, const char *name, Error *error) {
         if (!file)
             return error_set(error, -ENOMEM, "%s: out of memory", name);
         CLEANUP(text_reader_freep) TextReader *reader = NULL;
-        int r = text_reader_new(&reader, file, name, limits, error);
+        int r = text_reader_new(&reader, file, name, INI_LIMITS, error);
         return r < 0 ? r : parse(model, reader, error);
     }
     return error_set(error, -ENOENT, "%s: there is no such file, and the shipped models are %s", name, known);
@@ -346,7 +334,7 @@ int cell_model_load_shipped(CellModel *model, const char *name, Error *error) {
 int cell_model_load(CellModel *model, const char *source, Error *error) {
     CLEANUP(text_reader_freep) TextReader *reader = NULL;
 
-    int r = text_reader_open(&reader, source, limits, error);
+    int r = text_reader_open(&reader, source, INI_LIMITS, error);
     if ((r == -ENOENT || r == -EISDIR) && !strchr(source, '/'))
         return cell_model_load_shipped(model, source, error);
     return r < 0 ? r : parse(model, reader, error);
@@ -362,4 +350,12 @@ int cell_model_load_generic(CellModel *model, Chemistry chemistry, Error *error)
 bool cell_chemistries_alike(Chemistry a, Chemistry b) {
     return a == b ||
            ((a == CHEMISTRY_NMC || a == CHEMISTRY_NCA) && (b == CHEMISTRY_NMC || b == CHEMISTRY_NCA));
+}
+
+int cell_chemistry_parse(const char *text, Chemistry *ret, Error *error) {
+    int index = find_word(text, cell_chemistry_names);
+    if (index < 0)
+        return error_set(error, -EINVAL, "the chemistry is \"%s\"; it must be lfp, nmc, nca or lto", text);
+    *ret = (Chemistry)index;
+    return 0;
 }

@@ -7,8 +7,10 @@
 #include "base/error.h"
 
 #define CELL_MODEL_FORMAT_VERSION 1
-#define CELL_MODEL_LINE_BYTES_MAX 1024U
-#define CELL_MODEL_FILE_BYTES_MAX (1U << 20)
+#define CELL_CAPACITY_MIN_AH 1e-3
+#define CELL_CAPACITY_MAX_AH 1e5
+#define CELL_TEMPERATURE_MIN_C (-80.0)
+#define CELL_TEMPERATURE_MAX_C 150.0
 
 /* The files of conf/cells/, built into the programs. */
 typedef struct ShippedCellModel {
@@ -26,6 +28,8 @@ int cell_model_load(CellModel *model, const char *source, Error *error);
 
 int cell_model_load_shipped(CellModel *model, const char *name, Error *error);
 int cell_model_load_generic(CellModel *model, Chemistry chemistry, Error *error);
+
+int cell_chemistry_parse(const char *text, Chemistry *ret, Error *error);
 
 /* Whether a model of one can stand for the other. Voltage alone does not tell NMC from NCA. */
 bool cell_chemistries_alike(Chemistry a, Chemistry b);

@@ -2,6 +2,8 @@
 
 #include "config/cell-model-file.h"
 
+#include <string.h>
+
 #define PER_MILLI 1e3
 
 static void print_circuit(const CellModel *model, unsigned t, FILE *out) {
@@ -23,12 +25,17 @@ static void print_circuit(const CellModel *model, unsigned t, FILE *out) {
     }
 }
 
+static void print_text(const char *key, const char *text, FILE *out) {
+    char quote = strchr(text, '"') ? '\'' : '"';
+
+    if (*text)
+        fprintf(out, "%s = %c%s%c\n", key, quote, text, quote);
+}
+
 void cell_model_print(const CellModel *model, FILE *out) {
     fprintf(out, "[model]\nversion = %d\n", CELL_MODEL_FORMAT_VERSION);
-    if (*model->name)
-        fprintf(out, "name = %s\n", model->name);
-    if (*model->credit)
-        fprintf(out, "credit = %s\n", model->credit);
+    print_text("name", model->name, out);
+    print_text("credit", model->credit, out);
     fprintf(out,
             "chemistry = %s\ncapacity = %.5g Ah\ntime_constants = ", cell_chemistry_names[model->chemistry],
             model->capacity_ah);

@@ -1,1 +1,1 @@
-# programs += {'bmscell': {'sources': files('main.c'), 'dependencies': [layer['base']]}}
+programs += {'bmscell': {'sources': files('arguments.c', 'main.c'), 'dependencies': [layer['cell']]}}

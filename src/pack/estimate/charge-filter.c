@@ -26,7 +26,15 @@
 #define SCALE_MIN (-0.8)
 #define NOISE_OF_ERROR 0.5
 #define NOISE_OF_OVERPOTENTIAL 0.05
+#define FIRST_NOISE_OF_OVERPOTENTIAL 0.7 /* the current may only just have begun */
 #define NOISE_MEMORY_S 30.0
+#define NOISE_OF_ROUGHNESS 1.0
+#define BIAS_OF_ROUGHNESS 1.0
+#define SMOOTHING_S 10.0
+#define ROUGHNESS_MEMORY_S 200.0
+#define KNEE_SOC 0.01 /* how far the curve's features may lie from the model's, at empty */
+#define RSLOPE 0.5
+#define SURPRISE_OF_OVERPOTENTIAL 0.5
 #define OUTLIER_SIGMAS 3.0
 #define SLOPE_SPAN_MIN 0.01
 
@@ -34,8 +42,7 @@
 #define PAST_CURRENT_C 0.4
 #define PAST_CURRENT_AT_FULL_C 0.03
 #define PAST_SHARE_OF_PRESENT 0.3
-#define PAST_HYSTERESIS_SIGMA 0.6
-#define KNOWN_HYSTERESIS_SIGMA 0.2
+#define HYSTERESIS_SIGMA 0.2
 
 _Static_assert(CHARGE_STATE_COUNT <= KALMAN_STATES_MAX, "the filter must hold every state");
 
@@ -57,20 +64,15 @@ void charge_filter_place(ChargeFilter *filter, const Config *config, double soc,
     Kalman *kalman = &filter->kalman;
     double drawn = CLAMP(1 - soc, 0, 1);
 
+    filter->roughness_v2 = 0;
     kalman_set(kalman, CHARGE_SOC, soc, sigma);
     kalman_set(kalman, CHARGE_BIAS, 0, BIAS_SIGMA);
     kalman_set(kalman, CHARGE_FAST_SCALE, 0, FAST_SCALE_SIGMA);
     kalman_set(kalman, CHARGE_SLOW_SCALE, 0, SLOW_SCALE_SIGMA);
 
-    /* A cell that is nearly full was charged not long ago, and cannot have been discharging for long. */
-    double charged = exp(-drawn / model->hysteresis_soc);
-    double direction = CLAMP(past->current_a / (PAST_CURRENT_C * model->capacity_ah), -0.5, 0.5);
-    if (isnan(past->hysteresis))
-        kalman_set(kalman, CHARGE_HYSTERESIS, charged + (1 - charged) * direction,
-                   PAST_HYSTERESIS_SIGMA * (1 - charged));
-    else
-        kalman_set(kalman, CHARGE_HYSTERESIS, past->hysteresis, KNOWN_HYSTERESIS_SIGMA);
+    kalman_set(kalman, CHARGE_HYSTERESIS, past->hysteresis, HYSTERESIS_SIGMA);
 
+    /* A cell that is nearly full cannot have been discharging for long. */
     for (unsigned k = 0; k < CELL_PAIRS; k++) {
         double left = exp(-past->rested_s / model->tau_s[k]);
         double possible_a = drawn * model->capacity_ah * S_PER_HOUR / model->tau_s[k];
@@ -139,7 +141,9 @@ void charge_filter_predict(ChargeFilter *filter, const Config *config, const Int
     copy_history_from_states(filter);
     cell_history_advance(&filter->history, step, current_a);
     kalman->x[CHARGE_HYSTERESIS] = filter->history.hysteresis;
-    kalman_shrink(kalman, CHARGE_HYSTERESIS, 1 / (1 + fabs(step->hysteresis_per_a * current_a)));
+    if (fabs(filter->history.hysteresis) == 1)
+        kalman_shrink(kalman, CHARGE_HYSTERESIS,
+                      1 / (1 + fabs(step->hysteresis_per_a * current_a) / HYSTERESIS_SIGMA));
     for (unsigned k = FIRST_SLOW_PAIR; k < CELL_PAIRS; k++) {
         kalman->x[CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR] = filter->history.pair_current_a[k];
         kalman_shrink(kalman, CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR, 1 - step->pair_share[k]);
@@ -166,9 +170,8 @@ double charge_filter_overpotential_v(const ChargeFilter *filter, const CellCircu
            (1 + x[CHARGE_SLOW_SCALE]) * slow_v(filter, circuit);
 }
 
-static double expected_v(const ChargeFilter *filter, const CellCircuit *circuit, double current_a) {
-    return circuit->ocv_v + circuit->hysteresis_v * filter->history.hysteresis +
-           charge_filter_overpotential_v(filter, circuit, current_a);
+static double rest_v(const ChargeFilter *filter, const CellCircuit *circuit) {
+    return circuit->ocv_v + circuit->hysteresis_v * filter->history.hysteresis;
 }
 
 double charge_filter_departure_v(const ChargeFilter *filter, const CellModel *model,
@@ -176,58 +179,105 @@ double charge_filter_departure_v(const ChargeFilter *filter, const CellModel *mo
     const double *x = filter->kalman.x;
     CellCircuit circuit = cell_model_circuit(model, x[CHARGE_SOC], interval->temperature_c);
 
-    return expected_v(filter, &circuit, true_current_a(filter, interval)) + circuit.error_v * x[CHARGE_BIAS] -
-           cell_model_ocv_v(model, x[CHARGE_SOC]);
+    return rest_v(filter, &circuit) +
+           charge_filter_overpotential_v(filter, &circuit, true_current_a(filter, interval)) +
+           filter->bias_unit_v * x[CHARGE_BIAS] - cell_model_ocv_v(model, x[CHARGE_SOC]);
+}
+
+/* The model around the filter's state of charge. */
+typedef struct Outlook {
+    CellCircuit circuit;
+    double voltage_v; /* without the bias */
+    double slope_v;
+    double bend_v; /* what a straight line misses */
+} Outlook;
+
+/* The curve is taken at three points across the uncertainty, as an unscented filter would: its slope at a
+ * single point says little on a plateau with steps. */
+static Outlook look_around(const ChargeFilter *filter, const CellModel *model, const Interval *interval) {
+    double current_a = true_current_a(filter, interval);
+    double soc = filter->kalman.x[CHARGE_SOC];
+    double sigma = kalman_sigma(&filter->kalman, CHARGE_SOC);
+    double span = fmax(sqrt(3) * sigma, SLOPE_SPAN_MIN);
+    double low_soc = fmax(soc - span, -SOC_OVERSHOOT);
+    double high_soc = fmin(soc + span, 1 + SOC_OVERSHOOT);
+    CellCircuit low = cell_model_circuit(model, low_soc, interval->temperature_c);
+    CellCircuit high = cell_model_circuit(model, high_soc, interval->temperature_c);
+    Outlook outlook = {.circuit = cell_model_circuit(model, soc, interval->temperature_c)};
+
+    double middle_v = rest_v(filter, &outlook.circuit);
+    double low_v = rest_v(filter, &low);
+    outlook.slope_v = (rest_v(filter, &high) - low_v) / (high_soc - low_soc);
+    outlook.bend_v = (low_v + outlook.slope_v * (soc - low_soc) - middle_v) * square(sigma / span);
+    outlook.voltage_v = middle_v + charge_filter_overpotential_v(filter, &outlook.circuit, current_a);
+    outlook.slope_v += RSLOPE *
+                       (charge_filter_overpotential_v(filter, &high, current_a) -
+                        charge_filter_overpotential_v(filter, &low, current_a)) /
+                       (high_soc - low_soc);
+    return outlook;
+}
+
+static Projection project(const ChargeFilter *filter, const Outlook *outlook, double current_a) {
+    const CellCircuit *circuit = &outlook->circuit;
+    Projection projection = {
+        .h =
+            {
+                [CHARGE_SOC] = outlook->slope_v,
+                [CHARGE_BIAS] = filter->bias_unit_v,
+                [CHARGE_FAST_SCALE] = fast_v(filter, circuit, current_a),
+                [CHARGE_SLOW_SCALE] = slow_v(filter, circuit),
+                [CHARGE_HYSTERESIS] = circuit->hysteresis_v,
+            },
+    };
+
+    for (unsigned k = FIRST_SLOW_PAIR; k < CELL_PAIRS; k++)
+        projection.h[CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR] = circuit->r_ohm[k];
+    kalman_project(&filter->kalman, &projection);
+    return projection;
+}
+
+/* A wrong state of charge moves the miss slowly. A miss that jumps about shows a model that does not fit. */
+static void note_roughness(ChargeFilter *filter, double miss_v, double duration_s) {
+    double jump_v = miss_v - filter->smooth_miss_v;
+
+    filter->smooth_miss_v += jump_v * duration_s / (duration_s + SMOOTHING_S);
+    filter->roughness_v2 +=
+        (square(jump_v) - filter->roughness_v2) * duration_s / (duration_s + ROUGHNESS_MEMORY_S);
 }
 
 Verdict charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
                               bool first) {
     Kalman *kalman = &filter->kalman;
-    double current_a = true_current_a(filter, interval);
-    double soc = kalman->x[CHARGE_SOC];
+    Outlook outlook = look_around(filter, model, interval);
+    double error_v = outlook.circuit.error_v;
+    double model_miss_v = interval->voltage_v - outlook.voltage_v;
+    double knee_v = KNEE_SOC * (1 - kalman->x[CHARGE_SOC]) * outlook.slope_v;
 
-    /* The curve is taken at three points across the uncertainty, as an unscented filter would: its slope at a
-     * single point says little on a plateau with steps. What is not straight counts as noise. */
-    double span = fmax(sqrt(3) * kalman_sigma(kalman, CHARGE_SOC), SLOPE_SPAN_MIN);
-    double low_soc = fmax(soc - span, -SOC_OVERSHOOT);
-    double high_soc = fmin(soc + span, 1 + SOC_OVERSHOOT);
-    CellCircuit circuit = cell_model_circuit(model, soc, interval->temperature_c);
-    CellCircuit low = cell_model_circuit(model, low_soc, interval->temperature_c);
-    CellCircuit high = cell_model_circuit(model, high_soc, interval->temperature_c);
-    double middle_v = expected_v(filter, &circuit, current_a);
-    double low_v = expected_v(filter, &low, current_a);
-    double slope_v = (expected_v(filter, &high, current_a) - low_v) / (high_soc - low_soc);
-    double bend_v =
-        (low_v + slope_v * (soc - low_soc) - middle_v) * kalman->p[CHARGE_SOC][CHARGE_SOC] / square(span);
+    if (first)
+        filter->smooth_miss_v = model_miss_v;
+    note_roughness(filter, model_miss_v, interval->step.duration_s);
+    filter->bias_unit_v =
+        sqrt(square(error_v) + square(knee_v) + square(BIAS_OF_ROUGHNESS) * filter->roughness_v2);
 
-    Projection projection = {.h = {
-                                 [CHARGE_SOC] = slope_v,
-                                 [CHARGE_BIAS] = circuit.error_v,
-                                 [CHARGE_FAST_SCALE] = fast_v(filter, &circuit, current_a),
-                                 [CHARGE_SLOW_SCALE] = slow_v(filter, &circuit),
-                                 [CHARGE_HYSTERESIS] = circuit.hysteresis_v,
-                             }};
-    for (unsigned k = FIRST_SLOW_PAIR; k < CELL_PAIRS; k++)
-        projection.h[CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR] = circuit.r_ohm[k];
-    kalman_project(kalman, &projection);
-
-    double model_miss_v = interval->voltage_v - middle_v;
-    double miss_v = model_miss_v - circuit.error_v * kalman->x[CHARGE_BIAS];
+    Projection projection = project(filter, &outlook, true_current_a(filter, interval));
+    double miss_v = model_miss_v - filter->bias_unit_v * kalman->x[CHARGE_BIAS];
     double overpotential_v = fabs(projection.h[CHARGE_FAST_SCALE]) + fabs(projection.h[CHARGE_SLOW_SCALE]);
-    double noise = square(NOISE_OF_ERROR * circuit.error_v) +
-                   square(NOISE_OF_OVERPOTENTIAL * overpotential_v) + 2 * square(bend_v);
+    double noise = square(NOISE_OF_ERROR * error_v) + 2 * square(outlook.bend_v) +
+                   square(NOISE_OF_ROUGHNESS) * filter->roughness_v2 +
+                   square((first ? FIRST_NOISE_OF_OVERPOTENTIAL : NOISE_OF_OVERPOTENTIAL) * overpotential_v);
 
     /* A voltage far outside the noise pulls the less, the farther it is. */
-    double sigmas_squared = square(miss_v) / (projection.variance + noise);
-    double outlier = fmax(1, sigmas_squared / square(OUTLIER_SIGMAS));
+    double outlier = fmax(1, square(miss_v / OUTLIER_SIGMAS) / (projection.variance + noise));
     double news = first ? 1 : fmin(1, interval->step.duration_s / NOISE_MEMORY_S);
-    double weighed_noise = (outlier * (projection.variance + noise) - projection.variance) / news;
-    kalman_correct(kalman, &projection, miss_v, weighed_noise);
+    kalman_correct(kalman, &projection, miss_v,
+                   (outlier * (projection.variance + noise) - projection.variance) / news);
     keep_in_range(filter);
 
     double total = projection.variance + noise / news;
     return (Verdict){
-        .log_likelihood = -0.5 * (square(miss_v) / total + log(total * news / noise) + news * log(noise)),
-        .surprise = fabs(model_miss_v) / sqrt(projection.variance + noise + square(circuit.error_v)),
+        .log_likelihood =
+            -0.5 * (square(miss_v) / (total * sqrt(outlier)) + log(total * news / noise) + news * log(noise)),
+        .surprise = fabs(model_miss_v) / sqrt(projection.variance + noise + square(error_v) +
+                                              square(SURPRISE_OF_OVERPOTENTIAL * overpotential_v)),
     };
 }

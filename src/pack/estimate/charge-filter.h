@@ -19,7 +19,7 @@ typedef enum ChargeState {
     CHARGE_SOC,
     CHARGE_OFFSET,     /* of the current sensor, in A */
     CHARGE_GAIN,       /* the rated capacity over the real one; takes up the sensor's gain too */
-    CHARGE_BIAS,       /* of the model's voltage, in units of its error_v */
+    CHARGE_BIAS,       /* of the model's voltage, in units of bias_unit_v */
     CHARGE_FAST_SCALE, /* what r0 and the fast pairs have beyond the model's, as a share */
     CHARGE_SLOW_SCALE,
     CHARGE_HYSTERESIS,
@@ -30,13 +30,16 @@ typedef enum ChargeState {
 typedef struct ChargeFilter {
     Kalman kalman;
     CellHistory history; /* agrees with the states that repeat parts of it */
+    double bias_unit_v;  /* how far off the model is thought to be just now */
+    double smooth_miss_v;
+    double roughness_v2; /* the mean square of the miss around smooth_miss_v */
 } ChargeFilter;
 
 /* What is known of the cell's past at a start. */
 typedef struct Past {
     double rested_s;   /* at least */
     double current_a;  /* now */
-    double hysteresis; /* NaN if unknown */
+    double hysteresis; /* NaN if unknown; a single filter needs it known */
 } Past;
 
 /* How well a voltage agreed with a filter. */

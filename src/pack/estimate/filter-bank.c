@@ -6,6 +6,9 @@
 #define FULL_SHARE 0.1 /* packs are found full more often than at any other charge */
 #define WEIGHT_MIN 1e-6
 #define JOIN_SIGMAS 0.3
+#define JOIN_HYSTERESIS 0.3
+#define LEAN_C 0.1 /* a current of this size probably flowed the same way before */
+#define LEAN_MAX 0.4
 
 #define CONTRADICTION_SIGMAS 5.0
 #define CONTRADICTION_S 120.0
@@ -18,7 +21,8 @@ static const double grid[] = {0,    0.01, 0.025, 0.05, 0.08, 0.12, 0.16,  0.20, 
                               0.30, 0.35, 0.40,  0.45, 0.50, 0.55, 0.60,  0.65,  0.70,
                               0.75, 0.80, 0.85,  0.90, 0.94, 0.97, 0.988, 0.996, 1};
 
-_Static_assert(ELEMENTSOF(grid) + 1 == FILTER_BANK_SIZE, "the bank holds the grid and the belief");
+_Static_assert(2 * (ELEMENTSOF(grid) + 1) == FILTER_BANK_SIZE,
+               "the grid and the belief, on both sides of the hysteresis");
 
 void filter_bank_init(FilterBank *bank, const Config *config) {
     bank->config = config;
@@ -49,12 +53,30 @@ static void keep_mean(FilterBank *bank, double weight) {
     bank->n_filters = 1;
 }
 
-static void add(FilterBank *bank, double soc, double sigma, double weight, const Past *past) {
+static void add_one(FilterBank *bank, double soc, double sigma, double weight, const Past *past) {
     if (!(weight > 0))
         return;
     bank->filters[bank->n_filters] = bank->mean;
     charge_filter_place(&bank->filters[bank->n_filters], bank->config, soc, sigma, past);
     bank->weights[bank->n_filters++] = weight;
+}
+
+/* A cell in use is nearly always on one side of its hysteresis or the other. */
+static void add(FilterBank *bank, double soc, double sigma, double weight, const Past *past) {
+    if (!isnan(past->hysteresis)) {
+        add_one(bank, soc, sigma, weight, past);
+        return;
+    }
+
+    Past charged = *past;
+    Past discharged = *past;
+    double lean = past->current_a / (LEAN_C * bank->config->cell_model.capacity_ah);
+    double charged_share = 0.5 + LEAN_MAX * CLAMP(lean, -1, 1);
+
+    charged.hysteresis = 1;
+    discharged.hysteresis = fmax(1 - (1 - soc) / bank->config->cell_model.hysteresis_soc, -1);
+    add_one(bank, soc, sigma, weight * charged_share, &charged);
+    add_one(bank, soc, sigma, weight * (1 - charged_share), &discharged);
 }
 
 static void spread(FilterBank *bank, double weight, const Past *past) {
@@ -78,7 +100,8 @@ void filter_bank_start(FilterBank *bank, Belief belief, const Past *past) {
 
 static bool have_met(const Kalman *a, const Kalman *b) {
     double variance = MIN(a->p[CHARGE_SOC][CHARGE_SOC], b->p[CHARGE_SOC][CHARGE_SOC]);
-    return square(a->x[CHARGE_SOC] - b->x[CHARGE_SOC]) < square(JOIN_SIGMAS) * variance;
+    return square(a->x[CHARGE_SOC] - b->x[CHARGE_SOC]) < square(JOIN_SIGMAS) * variance &&
+           fabs(a->x[CHARGE_HYSTERESIS] - b->x[CHARGE_HYSTERESIS]) < JOIN_HYSTERESIS;
 }
 
 /* The best filter has the weight 1 here, so at least that one stays. */

@@ -8,7 +8,7 @@
 
 #include "pack/estimate/charge-filter.h"
 
-#define FILTER_BANK_SIZE 28U
+#define FILTER_BANK_SIZE 56U
 
 /* What is believed about the state of charge before any voltage is seen. */
 typedef struct Belief {

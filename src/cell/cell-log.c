@@ -1,0 +1,234 @@
+#include "cell/cell-log.h"
+
+#include <errno.h>
+#include <math.h>
+#include <string.h>
+#include <time.h>
+
+#include "base/duration.h"
+#include "config/cell-model-file.h"
+
+#define READ_AHEAD_ROWS 20000U
+#define ROOM_TEMPERATURE_C 25.0
+
+#define CELL_VOLTAGE_MAX_V 6.0
+#define CURRENT_MAX_A 1e5
+#define TIME_MAX_S 1e11
+#define SOC_MAX 1.5
+#define MILLIVOLTS_ABOVE 1000.0
+
+#define STEP_SHARE 0.1 /* of the largest current */
+#define STEP_EVIDENCE_V 0.003
+#define STEP_MAJORITY 0.6
+#define TREND_EVIDENCE_V 0.05
+
+struct CellLog {
+    Csv *csv;
+    Column columns[ROLE_COUNT];
+    double fallback_c;
+    double last_time_s;
+    double date_origin_s; /* the first row's date and time, if it has them */
+    bool seen_voltage;
+    int sign;
+
+    Sample ahead[READ_AHEAD_ROWS];
+    unsigned n_ahead;
+    unsigned n_taken;
+};
+
+/* "1:02:03.5", with days before it as "2d 1:02:03" or "2-01:02:03", or a date as in ISO 8601. */
+static bool parse_clock(CellLog *log, const char *text, double *ret) {
+    struct tm date = {0};
+    const char *rest = strptime(text, "%Y-%m-%d", &date);
+    bool has_date = rest && (*rest == 'T' || *rest == ' ');
+    char *end;
+    double days_s = 0;
+
+    if (has_date) {
+        days_s = (double)timegm(&date);
+        text = rest + 1;
+    } else if (strspn(text, "0123456789") > 0 && strcspn(text, "d- ") < strcspn(text, ":")) {
+        days_s = strtod(text, &end) * seconds_from_us(US_PER_DAY);
+        text = end + strspn(end, "d- ");
+    }
+
+    double clock_s = 0;
+    for (unsigned part = 0; part < 3; part++) {
+        clock_s = 60 * clock_s + strtod(text, &end);
+        if (end == text || (part < 2 ? *end != ':' : *end && strcmp(end, "Z") != 0))
+            return false;
+        text = end + 1;
+    }
+    if (has_date && isnan(log->date_origin_s))
+        log->date_origin_s = days_s + clock_s;
+    *ret = days_s + clock_s - (has_date ? log->date_origin_s : 0);
+    return true;
+}
+
+static int read_value(CellLog *log, Role role, double *ret, Error *error) {
+    Column *column = &log->columns[role];
+
+    *ret = NAN;
+    if (column->index < 0)
+        return 0;
+    if (role == ROLE_TIME && parse_clock(log, csv_text(log->csv, (unsigned)column->index), ret))
+        return 0;
+    int r = csv_number(log->csv, (unsigned)column->index, ret, error);
+    if (r < 0)
+        return r;
+
+    if (role == ROLE_VOLTAGE && !log->seen_voltage && *ret > 0) {
+        log->seen_voltage = true;
+        if (!column->has_unit && *ret > MILLIVOLTS_ABOVE)
+            column->factor = 1e-3;
+        if (!column->has_unit && *ret > MILLIVOLTS_ABOVE && !log->columns[ROLE_CURRENT].has_unit)
+            return csv_refuse(
+                log->csv, error,
+                "the voltage is in mV, so the current may be in mA; say with --unit current=mA or =A");
+    }
+    *ret = *ret * column->factor + column->shift;
+    return 0;
+}
+
+static int check_sample(CellLog *log, const Sample *sample, Error *error) {
+    const Csv *csv = log->csv;
+
+    if (!(fabs(sample->time_s) < TIME_MAX_S))
+        return csv_refuse(csv, error, "the row has no usable time");
+    if (sample->time_s < log->last_time_s)
+        return csv_refuse(
+            csv, error,
+            "the time goes back from %.10g s to %.10g s; a log needs the time since the test began",
+            log->last_time_s, sample->time_s);
+    if (sample->voltage_v < 0 || sample->voltage_v > CELL_VOLTAGE_MAX_V)
+        return csv_refuse(csv, error,
+                          "%g V is not the voltage of one cell; if the unit is wrong, say --unit voltage=mV",
+                          sample->voltage_v);
+    if (fabs(sample->current_a) > CURRENT_MAX_A)
+        return csv_refuse(csv, error,
+                          "%g A is not the current of a cell; if the unit is wrong, say --unit current=mA",
+                          sample->current_a);
+    if (sample->temperature_c < CELL_TEMPERATURE_MIN_C || sample->temperature_c > CELL_TEMPERATURE_MAX_C)
+        return csv_refuse(
+            csv, error,
+            "%g degC is not the temperature of a cell; if the unit is wrong, say --unit temperature=K",
+            sample->temperature_c);
+    if (fabs(sample->soc) > SOC_MAX)
+        return csv_refuse(
+            csv, error,
+            "the reference state of charge is %g, not from 0 to 1; for percent, say --unit soc=%%",
+            sample->soc);
+    log->last_time_s = sample->time_s;
+    return 1;
+}
+
+static int read_sample(CellLog *log, Sample *sample, Error *error) {
+    double values[ROLE_COUNT];
+
+    int r = csv_next(log->csv, error);
+    if (r <= 0)
+        return r;
+    for (Role role = 0; role < ROLE_COUNT; role++) {
+        r = read_value(log, role, &values[role], error);
+        if (r < 0)
+            return r;
+    }
+    *sample = (Sample){
+        .time_s = values[ROLE_TIME],
+        .current_a = values[ROLE_CURRENT],
+        .voltage_v = values[ROLE_VOLTAGE],
+        .temperature_c =
+            log->columns[ROLE_TEMPERATURE].index < 0 ? log->fallback_c : values[ROLE_TEMPERATURE],
+        .soc = values[ROLE_SOC],
+    };
+    return check_sample(log, sample, error);
+}
+
+/* The voltage steps up when the charging current does. A log without steps has only its trend to go by.
+ * Returns 0 if neither tells. */
+static int find_sign(const Sample *samples, unsigned n_samples) {
+    double largest_a = 0;
+    double agreeing_v = 0;
+    double all_v = 0;
+    double trend_v = 0;
+
+    for (unsigned i = 0; i < n_samples; i++)
+        largest_a = fmax(largest_a, fabs(samples[i].current_a));
+    for (unsigned i = 1; i < n_samples; i++) {
+        double step_a = samples[i].current_a - samples[i - 1].current_a;
+        double step_v = samples[i].voltage_v - samples[i - 1].voltage_v;
+        if (isnan(step_a) || isnan(step_v))
+            continue;
+        if (fabs(step_a) > STEP_SHARE * largest_a) {
+            agreeing_v += step_a > 0 ? step_v : -step_v;
+            all_v += fabs(step_v);
+        } else if (fabs(samples[i].current_a) > STEP_SHARE * largest_a) {
+            trend_v += samples[i].current_a > 0 ? step_v : -step_v;
+        }
+    }
+    if (all_v > STEP_EVIDENCE_V && fabs(agreeing_v) > STEP_MAJORITY * all_v)
+        return agreeing_v > 0 ? 1 : -1;
+    if (fabs(trend_v) > fmax(TREND_EVIDENCE_V, all_v))
+        return trend_v > 0 ? 1 : -1;
+    return 0;
+}
+
+static void settle_sign(CellLog *log, const char *path, const LogOptions *options) {
+    log->sign = options->current_sign != 0 ? options->current_sign : find_sign(log->ahead, log->n_ahead);
+    if (options->current_sign != 0 || log->sign > 0)
+        return;
+
+    if (log->sign < 0) {
+        fprintf(options->notes, "%s: the voltage shows that positive current discharges here\n", path);
+        return;
+    }
+    log->sign = 1;
+    fprintf(options->notes,
+            "%s: cannot tell the current's sign; taking positive to charge (--positive-current)\n", path);
+}
+
+int cell_log_open(CellLog **ret, const char *path, const LogOptions *options, Error *error) {
+    CLEANUP(cell_log_freep) CellLog *log = calloc(1, sizeof *log);
+    if (!log)
+        return error_set(error, -ENOMEM, "%s: out of memory", path);
+    log->last_time_s = -INFINITY;
+    log->date_origin_s = NAN;
+    log->fallback_c = isnan(options->temperature_c) ? ROOM_TEMPERATURE_C : options->temperature_c;
+
+    int r = csv_open(&log->csv, path, error);
+    if (r < 0)
+        return r;
+    r = columns_find(log->columns, log->csv, &options->hints, path, error);
+    if (r < 0)
+        return r;
+    while (log->n_ahead < READ_AHEAD_ROWS && (r = read_sample(log, &log->ahead[log->n_ahead], error)) > 0)
+        log->n_ahead++;
+    if (r < 0)
+        return r;
+
+    settle_sign(log, path, options);
+    if (log->columns[ROLE_TEMPERATURE].index < 0 && isnan(options->temperature_c))
+        fprintf(options->notes, "%s: there is no temperature column; taking %g degC (--temperature)\n", path,
+                ROOM_TEMPERATURE_C);
+    *ret = TAKE(log);
+    return 0;
+}
+
+void cell_log_free(CellLog *log) {
+    if (!log)
+        return;
+    csv_free(log->csv);
+    free(log);
+}
+
+int cell_log_next(CellLog *log, Sample *sample, Error *error) {
+    if (log->n_taken < log->n_ahead) {
+        *sample = log->ahead[log->n_taken++];
+    } else {
+        int r = log->n_ahead == READ_AHEAD_ROWS ? read_sample(log, sample, error) : 0;
+        if (r <= 0)
+            return r;
+    }
+    sample->current_a *= log->sign;
+    return 1;
+}
