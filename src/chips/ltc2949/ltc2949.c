@@ -244,7 +244,6 @@ static int open_driver(Monitor *monitor, Error *error) {
     if (!driver->probing)
         ltc2949_setup_arm(&driver->setup, driver->settings, monitor->config);
 
-    monitor_set_state(monitor, MONITOR_STARTING, "waking");
     ltc2949_begin(driver, ltc2949_wake);
     return ltc2949_link_open(&driver->link, monitor, error);
 }

@@ -1,0 +1,116 @@
+/* Each symptom gets its own diagnosis. */
+
+#include <string.h>
+
+#include <bmsd/settings/ltc2949.h>
+
+#include "rig.h"
+
+typedef struct Notes {
+    ProbeReport report;
+    char text[4096];
+} Notes;
+
+static void note_pass(ProbeReport *report, const char *step, const char *finding) {
+    Notes *notes = CONTAINER_OF(report, Notes, report);
+    size_t used = strlen(notes->text);
+
+    snprintf(notes->text + used, sizeof(notes->text) - used, "%s: %s\n", step, finding);
+}
+
+static void note_fail(ProbeReport *report, const char *step, const char *cause, const char *check) {
+    Notes *notes = CONTAINER_OF(report, Notes, report);
+
+    snprintf(notes->text, sizeof(notes->text), "%s: %s. %s", step, cause, check);
+}
+
+static int probe(Rig *rig, Notes *notes) {
+    *notes = (Notes){.report = {note_pass, note_fail}};
+    rig_add_monitor(rig);
+    return rig->monitor->chip->probe(rig->monitor, &notes->report);
+}
+
+TEST(a_sound_board_passes_and_no_output_moves) {
+    static const char *const examples[] = {"demo-14s", "house-16s", "traction-96s", "storage-416s"};
+
+    for (size_t i = 0; i < ELEMENTSOF(examples); i++) {
+        RIG rig = rig_new(examples[i], SET("ltc2949.thermistors=4, 5"));
+        Notes notes;
+
+        rig->demand.insulation_positive = true;
+        if (probe(rig, &notes) != 0)
+            fail_msg("%s", notes.text);
+        assert_contains(notes.text, "identity: LTC2949");
+        assert_contains(notes.text, "thermistors: 2");
+        assert_near(rig_signal(rig, "heartbeat") + rig_signal(rig, "comparators") + rig_signal(rig, "gpio1"),
+                    0, 0);
+        assert_no_violation(rig);
+    }
+}
+
+TEST(each_fault_has_its_diagnosis) {
+    static const char *const cases[][2] = {
+        {"link spidev0.1 missing", "device: "},
+        {"link spidev0.1 cut", "wake-up: no answer"},
+        {"chip ltc2949 die 180C", "wake-up: no answer"},
+        {"chip ltc2949 fault sdo-low", "wake-up: SDO stays low"},
+        {"chip ltc2949 fault sdo-slow", "wake-up: answers fail their PEC"},
+        {"chip ltc2949 fault no-boot", "wake-up: the chip does not finish booting"},
+        {"link spidev0.1 noise 1e-3", "of 200 answers fail"},
+        {"chip ltc2949 fault writes-lost", "write: a write does not read back"},
+        {"chip ltc2949 fault page-stuck", "identity: page 1 cannot be selected"},
+        {"chip ltc2949 fault identity", "identity: DIGINFO 12"},
+        {"chip ltc2949 fault rdcvconf", "fast reply: RDCV answers with registers"},
+        {"chip ltc2949 fault lock-stuck", "boot: the memory lock is not granted"},
+        {"chip ltc2949 fault tsd", "boot: the chip shut down from heat"},
+        {"chip ltc2949 fault romerr", "boot: the chip reports an internal error: EXTFAULTS 82"},
+        {"chip ltc2949 fault sda-low", "boot: SDA was low"},
+        {"chip ltc2949 fault brownout", "measuring: the chip reset by itself"},
+        {"chip ltc2949 fault foreign-rdcv", "measuring: fast conversions never show as new"},
+        {"chip ltc2949 fault frozen", "measuring: the slow results do not advance"},
+        {"chip ltc2949 fault aux-stalled", "measuring: the current is converted, but BAT"},
+        {"chip ltc2949 fault clock", "measuring: the clock does not suit"},
+        {"chip ltc2949 supply 4.3V", "measuring: the supply is outside"},
+        {"chip ltc2949 fault vref", "self-test: VREF is not 3 V"},
+        {"chip ltc2949 fault vref2", "self-test: the two references disagree"},
+        {"chip ltc2949 fault leakage", "self-test: the input multiplexer leaks"},
+        {"chip ltc2949 pin i1m open", "self-test: a sense wire of current channel 1"},
+        {"chip ltc2949 pin i2p open", "self-test: a sense wire of current channel 2"},
+        {"chip ltc2949 offset 1300A", "current: more than 110 mV"},
+        {"chip ltc2949 offset 2 50A", "current: the two channels read"},
+        {"chip ltc2949 pin vbatp open", "pack voltage: the stack reads only"},
+        {"chip ltc2949 gain pack 1.3", "V a cell. Check ltc2949.pack_divider"},
+        {"sensor 1 open", "thermistors: the thermistor on V4 is open"},
+        {"sensor 1 short", "thermistors: the thermistor on V4 is shorted"},
+    };
+
+    for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
+        RIG rig = rig_new("house-16s", SET("ltc2949.thermistors=4"));
+        Notes notes;
+
+        rig_do(rig, "%s", cases[i][0]);
+        rig_do(rig, "chip ltc2949 reset");
+        int r = probe(rig, &notes);
+        assert_contains(notes.text, cases[i][1]);
+        assert_true(r < 0);
+    }
+}
+
+TEST(isospi_that_the_file_calls_spi_is_named) {
+    RIG rig = rig_new("traction-96s", NULL);
+    Notes notes;
+
+    ((Ltc2949Settings *)(void *)rig->config->monitors[0].settings)->interface = LTC2949_SPI;
+    assert_true(probe(rig, &notes) < 0);
+    assert_contains(notes.text, "interface = isospi");
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_sound_board_passes_and_no_output_moves),
+        cmocka_unit_test(each_fault_has_its_diagnosis),
+        cmocka_unit_test(isospi_that_the_file_calls_spi_is_named),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
