@@ -12,22 +12,34 @@ double ltc2949_a_per_v(const Ltc2949 *driver, unsigned channel) {
     return (settings->shunt_inverted ? -1 : 1) * driver->results.shunt_factor / settings->shunt_ohm[channel];
 }
 
+/* Which way the current has moved between two readings of the pack's voltage, in the sign of the pins. */
+static int current_trend(const Ltc2949 *driver, int16_t bat, int16_t earlier_bat) {
+    if (earlier_bat <= 0 || abs(bat - earlier_bat) <= VOLTAGE_STEP * earlier_bat)
+        return 0;
+    return (bat > earlier_bat) != driver->settings->shunt_inverted ? 1 : -1;
+}
+
 /* Above positive full scale a fast result turns negative. So a result that is negative beyond the range, or
- * negative right after an overload, may be either. The pack's voltage tells which: it moves with the current,
- * and if it has not moved, neither has the current's sign. */
+ * negative right after such an overload, may be either. The pack's voltage tells which: it moves with the
+ * current, and if it has not moved, neither has the current's sign. */
 static double keep_sign(const Ltc2949 *driver, SignKeeper *keeper, unsigned channel, const int16_t *codes) {
     double shunt_v = codes[channel] * LSB_FAST_CURRENT_V;
     double range_v = SHUNT_RANGE_V * fmin(ltc2949_setup_gain(&driver->setup, channel), 1);
-    double rise = (codes[FAST_BAT] - keeper->bat) * (driver->settings->shunt_inverted ? -1 : 1);
-    bool moved = keeper->bat > 0 && fabs(rise) > VOLTAGE_STEP * keeper->bat;
-    bool doubtful = shunt_v <= -range_v || (shunt_v < 0 && keeper->positive_overload);
+    int16_t bat = codes[FAST_BAT];
+    bool beyond = shunt_v <= -range_v;
 
-    if (doubtful && (moved ? rise > 0 : keeper->positive))
-        shunt_v = SHUNT_FULL_SCALE_V;
-    *keeper = (SignKeeper){.positive_overload = doubtful && shunt_v > 0,
-                           .positive = shunt_v > range_v / 2,
-                           .bat = codes[FAST_BAT]};
-    return shunt_v;
+    if (beyond) {
+        int trend = current_trend(driver, bat, keeper->sure_bat);
+        keeper->wrapped = trend > 0 || (trend == 0 && keeper->high);
+    } else
+        keeper->wrapped &= shunt_v < 0 && current_trend(driver, bat, keeper->last_bat) >= 0;
+
+    keeper->last_bat = bat;
+    if (!beyond && !keeper->wrapped) {
+        keeper->sure_bat = bat;
+        keeper->high = shunt_v > range_v / 2;
+    }
+    return keeper->wrapped ? SHUNT_FULL_SCALE_V : shunt_v;
 }
 
 Sample ltc2949_make_sample(const Ltc2949 *driver, SignKeeper signs[2], const int16_t codes[FAST_LANES]) {

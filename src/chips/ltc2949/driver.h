@@ -35,9 +35,10 @@ typedef struct Task {
 
 /* Remembers enough to tell a fast result that has wrapped from one that is really negative. */
 typedef struct SignKeeper {
-    bool positive_overload;
-    bool positive;
-    int16_t bat;
+    bool wrapped;
+    int16_t last_bat;
+    int16_t sure_bat; /* of the last result that was beyond doubt, and whether that was high */
+    bool high;
 } SignKeeper;
 
 typedef struct Sample {

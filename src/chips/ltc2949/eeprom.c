@@ -16,11 +16,9 @@ static Stage give_command;
 
 static int conclude(Ltc2949 *driver, bool succeeded) {
     driver->operation.succeeded = succeeded;
-    if (driver->operation.eeprom_restores) {
-        driver->gains_restored = true;
-        if (driver->settings->gains == LTC2949_GAINS_EEPROM)
-            ltc2949_set_finding(driver, TROUBLE_EEPROM, !succeeded);
-    }
+    driver->gains_restored = true;
+    if (succeeded || (driver->operation.eeprom_restores && driver->settings->gains == LTC2949_GAINS_EEPROM))
+        ltc2949_set_finding(driver, TROUBLE_EEPROM, !succeeded);
     return ltc2949_then(driver, driver->core.after, 0);
 }
 

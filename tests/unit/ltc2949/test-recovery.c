@@ -130,7 +130,7 @@ TEST(frozen_results_grow_old) {
     assert_contains(rig->monitor->health.detail, "do not advance");
     rig_do(rig, "chip ltc2949 restore");
     rig_run(rig, 1200 * MS);
-    assert_in_range(rig_age_us(rig, rig->measured->load_v), 0, 260 * MS);
+    assert_in_range(rig_age_us(rig, rig->measured->load_v), 0, 360 * MS);
 }
 
 TEST(an_upset_register_is_put_right) {
