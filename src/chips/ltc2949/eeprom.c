@@ -39,7 +39,7 @@ static int adopt_gains(Ltc2949 *driver) {
     return conclude(driver, true);
 }
 
-/* A restore brings back the alerts of the day it was saved, which are no news. */
+/* A restore brings back the alerts and faults of the day it was saved, which are no news. */
 static int drop_alerts(Ltc2949 *driver) {
     static const uint8_t zeros[STATUS_SIZE] = {0};
     int r = ltc2949_link_lock(&driver->link);
@@ -49,7 +49,9 @@ static int drop_alerts(Ltc2949 *driver) {
     if (r > 0)
         r = ltc2949_link_set(&driver->link, REG_STATUS, zeros, sizeof(zeros));
     if (r >= 0)
-        r = ltc2949_link_unlock(&driver->link);
+r = ltc2949_link_set(&driver->link, REG_EXTFAULTS, zeros, 2);
+if (r >= 0)
+r = ltc2949_link_unlock(&driver->link);
     return r < 0 ? r : ltc2949_then(driver, adopt_gains, 0);
 }
 

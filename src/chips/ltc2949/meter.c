@@ -10,7 +10,6 @@
 #define GAIN_MAX 2.0 /* correction and compensation together stay below this */
 #define SKEW_S 0.25  /* the rows of one reading can stem from neighbouring cycles */
 #define CLOCK_RATIO_MAX 1.05
-#define BRIDGE_MAX_S 2.0
 #define INPUT_FULL_SCALE_V 6.14
 #define COARSE_OFFSET_V 4e-6
 #define COARSE_TOLERANCE 0.02
@@ -63,7 +62,7 @@ void ltc2949_meter_add(Ltc2949Meter *meter, const MeterSample *sample, const Met
     double counted_s = meter->continuous ? count(meter, sample, scale, elapsed_s) : 0;
 
     /* A short gap, as a reset leaves it, is filled from the readings at its two ends. */
-    if (meter->started && counted_s <= 0 && elapsed_s <= BRIDGE_MAX_S) {
+    if (meter->started && counted_s <= 0 && elapsed_s <= scale->bridge_max_s) {
         double charge_as = (meter->last.current_a + sample->current_a) / 2 * elapsed_s;
         double energy_j = (meter->last.power_w + sample->power_w) / 2 * elapsed_s;
 

@@ -29,6 +29,7 @@ typedef struct MeterScale {
     double a_per_v[2]; /* for each channel, with its sign */
     double divider;
     bool two_range;
+    double bridge_max_s; /* the longest gap that is filled by estimate */
 } MeterScale;
 
 typedef struct Ltc2949Meter {

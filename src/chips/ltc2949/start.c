@@ -102,6 +102,11 @@ int ltc2949_rearm(Ltc2949 *driver) {
     return write_next_block(driver, ltc2949_rearm, NULL);
 }
 
+static int restore_gains(Ltc2949 *driver) {
+    driver->core.after = begin_configuring;
+    return ltc2949_restore_eeprom(driver);
+}
+
 static int identify(Ltc2949 *driver) {
     MonitorHealth *health = &driver->monitor->health;
     uint8_t info[2];
@@ -111,10 +116,12 @@ static int identify(Ltc2949 *driver) {
         return r;
     snprintf(health->identity, sizeof(health->identity), "LTC2949 (DIGINFO %02X, ANAINFO %02X)", info[0],
              info[1]);
-    driver->core.after = begin_configuring;
-    if (driver->settings->gains == LTC2949_GAINS_EEPROM && !driver->gains_restored)
-        return ltc2949_then(driver, ltc2949_restore_eeprom, 0);
-    return begin_configuring(driver);
+    if (driver->settings->gains == LTC2949_GAINS_FILE || driver->gains_restored)
+        return begin_configuring(driver);
+
+    /* The EEPROM will overwrite the verdict of the boot's memory tests, so that is taken first. */
+    driver->core.after = restore_gains;
+    return ltc2949_then(driver, ltc2949_clear_alerts, 0);
 }
 
 int ltc2949_enter_standby(Ltc2949 *driver) {

@@ -104,9 +104,9 @@ TEST(a_dead_crystal_falls_back_to_the_internal_clock) {
     RIG rig = rig_start("house-16s", NULL);
 
     rig_do(rig, "bypass 100A");
-rig_run(rig, 1000 * MS);
-rig_do(rig, "chip ltc2949 fault clock");
-rig_run(rig, 9000 * MS);
+    rig_run(rig, 1000 * MS);
+    rig_do(rig, "chip ltc2949 fault clock");
+    rig_run(rig, 9000 * MS);
     rig_do(rig, "bypass off");
     rig_run(rig, 400 * MS);
     assert_near(counted_as(rig), 1000, 5);

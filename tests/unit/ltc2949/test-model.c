@@ -178,6 +178,26 @@ TEST(the_datasheets_round_robin_converts_what_it_says) {
     assert_no_violation(rig);
 }
 
+TEST(a_handshake_that_comes_during_the_frame_is_not_shown_again) {
+    RIG rig = standby();
+
+    measure(rig, "20A");
+    put(rig, 0xF5, "08");
+    single_shot(rig, MUX_V1);
+    rig_do(rig, "bypass -20A");
+    ask(rig, ADCV, 0);
+    rig_wait(rig, 800);
+    Answer answer = ask(rig, RDCV, 24);
+    assert_true(fast_code(&answer, 2) > 0);
+    assert_int_equal(answer.bytes[10], 0x00);
+    assert_int_equal(answer.bytes[21], 0x0F);
+
+    answer = ask(rig, RDCV, 16);
+    assert_true(fast_code(&answer, 2) < 0);
+    assert_int_equal(answer.bytes[10], 0x00);
+    assert_no_violation(rig);
+}
+
 /* The converters are noisy, so this waits for a result that happens to be the vector's. */
 static void expect_sooner_or_later(Rig *rig, void (*prepare)(Rig *rig), const char *request,
                                    const char *reply) {

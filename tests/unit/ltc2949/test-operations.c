@@ -194,6 +194,15 @@ TEST(a_board_brings_its_calibration_in_the_eeprom) {
     assert_no_violation(rig);
 }
 
+TEST(the_eeprom_does_not_hide_a_failed_memory_test) {
+    RIG rig = rig_new("house-16s", SET("ltc2949.gains=eeprom"));
+
+    rig_do(rig, "chip ltc2949 poke 0xDC 0x82");
+    rig_open(rig);
+    rig_run(rig, 2500 * MS);
+    assert_non_null(rig_alarm(rig, ALARM_SELF_TEST));
+}
+
 TEST(a_missing_calibration_is_an_alarm) {
     RIG rig = rig_new("house-16s", SET("ltc2949.gains=eeprom"));
 

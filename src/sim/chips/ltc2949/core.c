@@ -44,7 +44,7 @@ void silicon_reset(Silicon *chip) {
     chip->unreported_faults = 0;
     chip->slow = (SlowChannel){0};
     chip->fast.handshake = false;
-    chip->fast.result_lanes = 0;
+    chip->fast.latest.lanes = 0;
     chip->fast.stopped_us = chip->fast.aux_used_us = chip->fast.both_shot_us = TIME_LONG_AGO;
     chip->gpio_written_us = chip->factrl_written_us = TIME_LONG_AGO;
     chip->reset_key_us = TIME_NEVER;

@@ -27,14 +27,14 @@ static void hold_inputs(Silicon *chip) {
     const Pins *pins = board_pins(chip->board);
 
     for (unsigned channel = 0; channel < 2; channel++)
-        if (fast->lanes & 1U << channel)
-            fast->inputs_v[channel] = silicon_fast_limit_v(silicon_shunt_v(chip, channel, pins->current_a)) *
+        if (fast->running.lanes & 1U << channel)
+            fast->running.volts[channel] = silicon_fast_limit_v(silicon_shunt_v(chip, channel, pins->current_a)) *
                                       silicon_shunt_correction(chip, channel);
-    if (fast->lanes & 1U << LANE_BAT)
-        fast->inputs_v[LANE_BAT] =
+    if (fast->running.lanes & 1U << LANE_BAT)
+        fast->running.volts[LANE_BAT] =
             fmin(silicon_bat_v(chip, pins->stack_v), INPUT_FULL_SCALE_V) * chip->adjustment.bat_gain;
-    if (fast->lanes & 1U << LANE_AUX) {
-        fast->inputs_v[LANE_AUX] = silicon_aux_v(chip, fast->mux_p, fast->mux_n,
+    if (fast->running.lanes & 1U << LANE_AUX) {
+        fast->running.volts[LANE_AUX] = silicon_aux_v(chip, fast->mux_p, fast->mux_n,
                                                  chip->now_us - fast->trigger_us + CONVERSION_US / 2);
         fast->aux_used_us = chip->now_us;
     }
@@ -63,17 +63,16 @@ void silicon_run_fast(Silicon *chip) {
 
     if (fast->ready_us == TIME_NEVER)
         return;
-    if (fast->lanes & 1U << LANE_AUX && continuous)
+    if (fast->running.lanes & 1U << LANE_AUX && continuous)
         hold_inputs(chip);
     if (chip->now_us >= fast->ready_us) {
         int64_t samples = 1 + (chip->now_us - fast->ready_us) / CONVERSION_US;
 
-        for (unsigned lane = 0; lane < LANE_COUNT; lane++) {
-            fast->results_v[lane] = fast->lanes & 1U << lane ? fast->inputs_v[lane] : 0;
-            if (continuous && fast->lanes & 1U << lane)
-                push(&fast->fifos[lane], fast->inputs_v[lane], samples);
-        }
-        fast->result_lanes = fast->lanes;
+        for (unsigned lane = 0; lane < LANE_COUNT && continuous; lane++)
+            if (fast->running.lanes & 1U << lane)
+                push(&fast->fifos[lane], fast->running.volts[lane], samples);
+        fast->earlier = fast->latest;
+        fast->latest = fast->running;
         fast->handshake = true;
         fast->ready_us = continuous ? fast->ready_us + samples * CONVERSION_US : TIME_NEVER;
     }
@@ -101,7 +100,7 @@ static void trigger(Silicon *chip) {
         return;
     }
 
-    fast->lanes = (factrl & FACH1 ? 1U << LANE_I1 : 0) | (factrl & FACH2 ? 1U << LANE_I2 : 0) |
+    fast->running.lanes = (factrl & FACH1 ? 1U << LANE_I1 : 0) | (factrl & FACH2 ? 1U << LANE_I2 : 0) |
                   (bat ? 1U << LANE_BAT : 0) | (factrl & FACHA ? 1U << LANE_AUX : 0);
     fast->mux_n = fast->requested_n;
     fast->mux_p = chip->map[FAMUXP];
@@ -149,8 +148,10 @@ static int16_t quantize(Silicon *chip, Lane lane, double voltage_v) {
         fmax(fmin((voltage_v + noise_v) / (current ? CURRENT_LSB_V : VOLTAGE_LSB_V), INT16_MAX), INT16_MIN));
 }
 
-int16_t silicon_fast_result(Silicon *chip, Lane lane) {
-    return chip->fast.result_lanes & 1U << lane ? quantize(chip, lane, chip->fast.results_v[lane]) : 0;
+int16_t silicon_fast_code(Silicon *chip, Lane lane, const Conversion *conversion) {
+    if (!(conversion->lanes & 1U << lane))
+        return 0;
+    return quantize(chip, lane, conversion->volts[lane]);
 }
 
 uint8_t silicon_read_fifo(Silicon *chip, Lane lane) {

@@ -135,21 +135,25 @@ static void direct_command(Silicon *chip, const uint8_t *mosi, uint8_t *miso, si
         receive_registers(chip, address, group, mosi + DIRECT_SIZE, size - DIRECT_SIZE);
 }
 
+/* The values go out first, so a conversion that ends during the frame shows only in the later HS bytes. */
 static void send_conversion(Silicon *chip, int64_t start_us, uint8_t *miso, size_t size) {
     FastChannel *fast = &chip->fast;
-    bool too_early = !(chip->map[FACTRL] & FACONV) && fast->shot_ready_us > start_us;
-    bool fresh = fast->handshake && !too_early && !silicon_has(chip, DEFECT_FOREIGN_RDCV);
+    int64_t ready_us = chip->map[FACTRL] & FACONV ? TIME_LONG_AGO : fast->shot_ready_us;
+    bool fresh = fast->handshake && !silicon_has(chip, DEFECT_FOREIGN_RDCV);
+    bool overtaken = ready_us > start_us && ready_us <= chip->now_us;
     uint8_t data[3 * RDCV_GROUP];
 
-    if (too_early)
+    if (ready_us > chip->now_us)
         VIOLATION(chip, "RDCV before the conversion ended");
     memset(data, fresh ? HS_NEW : 0, sizeof(data));
+    if (overtaken)
+        data[2 * LANE_COUNT] = 0;
     for (size_t lane = 0; lane < LANE_COUNT; lane++) {
-        uint16_t code = (uint16_t)silicon_fast_result(chip, (Lane)lane);
+        uint16_t code = (uint16_t)silicon_fast_code(chip, (Lane)lane, overtaken ? &fast->earlier : &fast->latest);
         data[2 * lane] = (uint8_t)code;
         data[2 * lane + 1] = (uint8_t)(code >> 8);
     }
-    if (size > 2 * LANE_COUNT + 2 && !too_early)
+    if (size > 2 * LANE_COUNT + 2)
         fast->handshake = false;
 
     for (size_t sent = 0, group = 0; sent < size; group++)

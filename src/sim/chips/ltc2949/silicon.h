@@ -156,6 +156,11 @@ typedef struct Fifo {
     unsigned position;
 } Fifo;
 
+typedef struct Conversion {
+    unsigned lanes; /* a bit for each Lane that takes part */
+    double volts[LANE_COUNT];
+} Conversion;
+
 typedef struct FastChannel {
     uint8_t requested_n; /* FAMUXN when FAMUXP was last written */
     uint8_t mux_n;
@@ -166,10 +171,9 @@ typedef struct FastChannel {
     int64_t stopped_us;
     int64_t aux_used_us;
     int64_t both_shot_us;
-    unsigned lanes; /* a bit for each Lane in use */
-    unsigned result_lanes;
-    double inputs_v[LANE_COUNT];
-    double results_v[LANE_COUNT];
+    Conversion running;
+    Conversion latest;
+    Conversion earlier;
     bool handshake;
     Fifo fifos[LANE_COUNT];
 } FastChannel;
@@ -278,7 +282,7 @@ void silicon_run_fast(Silicon *chip);
 void silicon_stop_fast(Silicon *chip);
 void silicon_single_shot(Silicon *chip);
 void silicon_write_factrl(Silicon *chip, uint8_t value);
-int16_t silicon_fast_result(Silicon *chip, Lane lane);
+int16_t silicon_fast_code(Silicon *chip, Lane lane, const Conversion *conversion);
 uint8_t silicon_read_fifo(Silicon *chip, Lane lane);
 
 /* alerts.c */
