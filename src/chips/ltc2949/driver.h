@@ -76,7 +76,8 @@ typedef struct Results {
     int64_t locked_until_us;
     uint32_t tb1;
     int64_t reference_due_us;
-    unsigned vref_misses;
+    uint64_t chassis_seen_by; /* this count of finished cycles */
+ unsigned vref_misses;
     unsigned vref2_misses;
     double shunt_factor; /* the driver's own temperature compensation */
 } Results;

@@ -49,9 +49,9 @@ static int drop_alerts(Ltc2949 *driver) {
     if (r > 0)
         r = ltc2949_link_set(&driver->link, REG_STATUS, zeros, sizeof(zeros));
     if (r >= 0)
-r = ltc2949_link_set(&driver->link, REG_EXTFAULTS, zeros, 2);
-if (r >= 0)
-r = ltc2949_link_unlock(&driver->link);
+        r = ltc2949_link_set(&driver->link, REG_EXTFAULTS, zeros, 2);
+    if (r >= 0)
+        r = ltc2949_link_unlock(&driver->link);
     return r < 0 ? r : ltc2949_then(driver, adopt_gains, 0);
 }
 

@@ -77,6 +77,7 @@ static void take_slot(Ltc2949 *driver, unsigned index, int64_t converted_us) {
         break;
     case SLOT_CHASSIS:
         measurements->chassis_v = (Reading){input_v * settings->chassis_divider, converted_us};
+ results->chassis_seen_by = driver->cycle.finished + 1;
         break;
     case SLOT_THERMISTOR:
         if (results->vref_misses == 0)
@@ -101,9 +102,6 @@ void ltc2949_take_inputs(Ltc2949 *driver, int64_t converted_us) {
     Results *results = &driver->results;
 
     measurements->die_c = (Reading){result(driver, REG_TEMP, LSB_TEMPERATURE_K), converted_us};
-    if (driver->monitor->config->insulation.present)
-        measurements->pack_v =
-            (Reading){result(driver, REG_BAT, LSB_VOLTAGE_V) * driver->settings->pack_divider, converted_us};
     check_reference(driver, TROUBLE_VREF, &results->vref_misses,
                     result(driver, REG_VREF, LSB_VOLTAGE_V) / VREF_V);
 
@@ -118,4 +116,10 @@ void ltc2949_take_inputs(Ltc2949 *driver, int64_t converted_us) {
             ltc2949_slots_invite(&driver->slots, (SlotInput){.use = SLOT_REFERENCE, .mux_p = MUX_VREF2});
         ltc2949_slots_advance(&driver->slots, i);
     }
+
+    /* The pack's voltage stays with the chassis' until a cycle has seen the two together. */
+    if (driver->monitor->config->insulation.present &&
+        (measurements->chassis_v.time_us == converted_us || driver->cycle.finished >= results->chassis_seen_by))
+        measurements->pack_v =
+            (Reading){result(driver, REG_BAT, LSB_VOLTAGE_V) * driver->settings->pack_divider, converted_us};
 }

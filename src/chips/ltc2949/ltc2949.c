@@ -151,16 +151,16 @@ static void take_requests(Ltc2949 *driver) {
     }
     if (monitor->stopping && !driver->closing) {
         monitor_finish_job(monitor, OUTCOME_FAILED, "the daemon is stopping");
-        ltc2949_end_operation(driver);
         driver->closing = true;
         ltc2949_begin(driver, ltc2949_close);
     } else if (monitor->stopping && !driver->core.stage)
         monitor->stopping = false;
 
-    if (monitor->job && monitor->health.state == MONITOR_LOST) {
-        monitor_finish_job(monitor, OUTCOME_FAILED, "the chip is lost: %s", monitor->health.detail);
-        ltc2949_end_operation(driver);
-    } else if (monitor->job && !driver->operation.begun) {
+    if (monitor->health.state == MONITOR_LOST)
+ monitor_finish_job(monitor, OUTCOME_FAILED, "the chip is lost: %s", monitor->health.detail);
+ if (!monitor->job) /* the control thread, too, can end one */
+ ltc2949_end_operation(driver);
+ else if (!driver->operation.begun) {
         driver->operation.begun = true;
         driver->side = (Task){.stage = ltc2949_begin_operation, .due_us = TIME_LONG_AGO};
     }

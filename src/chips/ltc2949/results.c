@@ -59,8 +59,8 @@ static void take_currents(Ltc2949 *driver, int64_t time_us) {
         .a_per_v = {ltc2949_a_per_v(driver, 0), ltc2949_a_per_v(driver, 1)},
         .divider = driver->settings->pack_divider,
         .two_range = driver->settings->channels == LTC2949_TWO_RANGE,
-.bridge_max_s = seconds_from_us(RESTART_MAX_US + 2 * driver->monitor->config->pack.period_us),
-};
+        .bridge_max_s = seconds_from_us(RESTART_MAX_US + 2 * driver->monitor->config->pack.period_us),
+    };
     MeterSample sample = {
         .time_us = time_us,
         .c1 = ltc2949_get(page + REG_C1, 6),

@@ -279,6 +279,18 @@ TEST(inputs_that_share_a_slot_stay_fresh_and_apart) {
     }
 }
 
+static void check_paired(Rig *rig) {
+    assert_int_equal(rig->measured->chassis_v.time_us, rig->measured->pack_v.time_us);
+}
+
+TEST(slow_cycles_see_the_chassis_and_the_pack_of_one_moment) {
+    RIG rig = rig_start("traction-96s", SET(THERMISTORS, "pack.period=2 s"));
+
+    rig_run(rig, 2000 * MS);
+    rig->after_cycle = check_paired;
+    rig_run(rig, 30000 * MS);
+}
+
 TEST(a_reading_is_never_older_than_its_stamp) {
     RIG rig = rig_start("house-16s", NULL);
 

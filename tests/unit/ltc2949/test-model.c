@@ -521,6 +521,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(it_boots_with_its_reset_values_and_sleeps_again_unless_acknowledged),
         cmocka_unit_test(the_datasheets_round_robin_converts_what_it_says),
+        cmocka_unit_test(a_handshake_that_comes_during_the_frame_is_not_shown_again),
         cmocka_unit_test(its_replies_are_the_vectors),
         cmocka_unit_test(the_lock_freezes_the_registers_but_not_the_counting),
         cmocka_unit_test(a_single_shot_measures_once_and_counts_nothing),

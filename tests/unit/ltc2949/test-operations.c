@@ -225,6 +225,7 @@ int main(void) {
         cmocka_unit_test(the_chip_sleeps_until_it_is_woken),
         cmocka_unit_test(gains_go_into_the_eeprom_and_come_back),
         cmocka_unit_test(a_board_brings_its_calibration_in_the_eeprom),
+        cmocka_unit_test(the_eeprom_does_not_hide_a_failed_memory_test),
         cmocka_unit_test(a_missing_calibration_is_an_alarm),
     };
 

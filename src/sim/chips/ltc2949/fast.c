@@ -28,14 +28,15 @@ static void hold_inputs(Silicon *chip) {
 
     for (unsigned channel = 0; channel < 2; channel++)
         if (fast->running.lanes & 1U << channel)
-            fast->running.volts[channel] = silicon_fast_limit_v(silicon_shunt_v(chip, channel, pins->current_a)) *
-                                      silicon_shunt_correction(chip, channel);
+            fast->running.volts[channel] =
+                silicon_fast_limit_v(silicon_shunt_v(chip, channel, pins->current_a)) *
+                silicon_shunt_correction(chip, channel);
     if (fast->running.lanes & 1U << LANE_BAT)
         fast->running.volts[LANE_BAT] =
             fmin(silicon_bat_v(chip, pins->stack_v), INPUT_FULL_SCALE_V) * chip->adjustment.bat_gain;
     if (fast->running.lanes & 1U << LANE_AUX) {
         fast->running.volts[LANE_AUX] = silicon_aux_v(chip, fast->mux_p, fast->mux_n,
-                                                 chip->now_us - fast->trigger_us + CONVERSION_US / 2);
+                                                      chip->now_us - fast->trigger_us + CONVERSION_US / 2);
         fast->aux_used_us = chip->now_us;
     }
 }
@@ -101,7 +102,7 @@ static void trigger(Silicon *chip) {
     }
 
     fast->running.lanes = (factrl & FACH1 ? 1U << LANE_I1 : 0) | (factrl & FACH2 ? 1U << LANE_I2 : 0) |
-                  (bat ? 1U << LANE_BAT : 0) | (factrl & FACHA ? 1U << LANE_AUX : 0);
+                          (bat ? 1U << LANE_BAT : 0) | (factrl & FACHA ? 1U << LANE_AUX : 0);
     fast->mux_n = fast->requested_n;
     fast->mux_p = chip->map[FAMUXP];
     fast->trigger_us = chip->now_us;

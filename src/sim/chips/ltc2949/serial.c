@@ -149,7 +149,8 @@ static void send_conversion(Silicon *chip, int64_t start_us, uint8_t *miso, size
     if (overtaken)
         data[2 * LANE_COUNT] = 0;
     for (size_t lane = 0; lane < LANE_COUNT; lane++) {
-        uint16_t code = (uint16_t)silicon_fast_code(chip, (Lane)lane, overtaken ? &fast->earlier : &fast->latest);
+        uint16_t code =
+            (uint16_t)silicon_fast_code(chip, (Lane)lane, overtaken ? &fast->earlier : &fast->latest);
         data[2 * lane] = (uint8_t)code;
         data[2 * lane + 1] = (uint8_t)(code >> 8);
     }
