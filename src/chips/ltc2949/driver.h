@@ -77,7 +77,9 @@ typedef struct Results {
     uint32_t tb1;
     int64_t reference_due_us;
     uint64_t chassis_seen_by; /* this count of finished cycles */
- unsigned vref_misses;
+    unsigned dead_results;    /* in a row, in which one channel saw no current and the other did */
+    int64_t dead_since_us;
+    unsigned vref_misses;
     unsigned vref2_misses;
     double shunt_factor; /* the driver's own temperature compensation */
 } Results;

@@ -77,7 +77,7 @@ static void take_slot(Ltc2949 *driver, unsigned index, int64_t converted_us) {
         break;
     case SLOT_CHASSIS:
         measurements->chassis_v = (Reading){input_v * settings->chassis_divider, converted_us};
- results->chassis_seen_by = driver->cycle.finished + 1;
+        results->chassis_seen_by = driver->cycle.finished + 1;
         break;
     case SLOT_THERMISTOR:
         if (results->vref_misses == 0)
@@ -118,8 +118,8 @@ void ltc2949_take_inputs(Ltc2949 *driver, int64_t converted_us) {
     }
 
     /* The pack's voltage stays with the chassis' until a cycle has seen the two together. */
-    if (driver->monitor->config->insulation.present &&
-        (measurements->chassis_v.time_us == converted_us || driver->cycle.finished >= results->chassis_seen_by))
+    if (driver->monitor->config->insulation.present && (measurements->chassis_v.time_us == converted_us ||
+                                                        driver->cycle.finished >= results->chassis_seen_by))
         measurements->pack_v =
             (Reading){result(driver, REG_BAT, LSB_VOLTAGE_V) * driver->settings->pack_divider, converted_us};
 }

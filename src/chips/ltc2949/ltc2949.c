@@ -157,10 +157,10 @@ static void take_requests(Ltc2949 *driver) {
         monitor->stopping = false;
 
     if (monitor->health.state == MONITOR_LOST)
- monitor_finish_job(monitor, OUTCOME_FAILED, "the chip is lost: %s", monitor->health.detail);
- if (!monitor->job) /* the control thread, too, can end one */
- ltc2949_end_operation(driver);
- else if (!driver->operation.begun) {
+        monitor_finish_job(monitor, OUTCOME_FAILED, "the chip is lost: %s", monitor->health.detail);
+    if (!monitor->job) /* the control thread, too, can end one */
+        ltc2949_end_operation(driver);
+    else if (!driver->operation.begun) {
         driver->operation.begun = true;
         driver->side = (Task){.stage = ltc2949_begin_operation, .due_us = TIME_LONG_AGO};
     }

@@ -1,7 +1,7 @@
 /* The checks that need the fast auxiliary channel: open sense wires, the second reference and leakage.
  *
- * They push a current through the shunt's filter and stop the slow round robin for 300 ms, so they run when
- * the daemon starts and when they are asked for, never while the pack depends on the readings. */
+ * They push a current through the shunt's filter and stop the slow round robin for 300 ms, so they run only
+ * when the daemon starts, when they are asked for, and when a channel seems to have died. */
 
 #include "chips/ltc2949/driver.h"
 

@@ -365,6 +365,7 @@ int main(void) {
         cmocka_unit_test(gains_correct_each_path),
         cmocka_unit_test(a_hot_copper_shunt_is_compensated_by_the_chip_or_by_the_driver),
         cmocka_unit_test(inputs_that_share_a_slot_stay_fresh_and_apart),
+        cmocka_unit_test(slow_cycles_see_the_chassis_and_the_pack_of_one_moment),
         cmocka_unit_test(a_reading_is_never_older_than_its_stamp),
         cmocka_unit_test(an_open_or_shorted_thermistor_is_an_alarm_and_no_reading),
         cmocka_unit_test(the_insulation_switches_follow_the_demand),

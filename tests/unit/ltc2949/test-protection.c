@@ -183,6 +183,21 @@ TEST(one_internal_error_is_forgiven) {
     }
 }
 
+TEST(a_sense_wire_that_breaks_under_load_is_found) {
+    static const char *const cases[][2] = {{"i1m", "channel 1"}, {"i2p", "channel 2"}};
+
+    for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
+        RIG rig = rig_start("house-16s", NULL);
+        rig_do(rig, "bypass -50A");
+        rig_run(rig, 1000 * MS);
+        rig_do(rig, "chip ltc2949 pin %s open", cases[i][0]);
+        rig_run(rig, 4000 * MS);
+        assert_non_null(rig_alarm(rig, ALARM_SELF_TEST));
+        assert_contains(rig_alarm(rig, ALARM_SELF_TEST)->detail, cases[i][1]);
+        assert_no_violation(rig);
+    }
+}
+
 TEST(what_the_start_finds_stands_until_the_chip_passes_again) {
     static const char *const cases[][2] = {
         {"pin i1p open", "channel 1"}, {"pin i1m open", "channel 1"}, {"pin i2p open", "channel 2"},
@@ -216,6 +231,7 @@ int main(void) {
         cmocka_unit_test(stopping_ends_the_heartbeats_and_lets_the_chip_sleep),
         cmocka_unit_test(a_fault_that_lasts_is_an_alarm_until_it_ends),
         cmocka_unit_test(one_internal_error_is_forgiven),
+        cmocka_unit_test(a_sense_wire_that_breaks_under_load_is_found),
         cmocka_unit_test(what_the_start_finds_stands_until_the_chip_passes_again),
     };
 
