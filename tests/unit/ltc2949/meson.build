@@ -1,3 +1,7 @@
-foreach topic : ['coding', 'driver', 'model', 'operations', 'probe', 'protection', 'recovery']
-  unit_tests += {'ltc2949-' + topic: {'sources': files('rig.c', 'test-@0@.c'.format(topic)), 'layers': ['sim']}}
+foreach topic : ['coding', 'driver', 'model', 'model-converters', 'operations', 'probe', 'protection', 'recovery']
+  sources = files('rig.c', 'test-@0@.c'.format(topic))
+  if topic.startswith('model')
+    sources += files('host.c')
+  endif
+  unit_tests += {'ltc2949-' + topic: {'sources': sources, 'layers': ['sim']}}
 endforeach

@@ -6,12 +6,9 @@
 
 #include "chips/ltc2949/driver.h"
 
-extern const ConfigSection ltc2949_section, tle9012_section, ml5236_section;
-static const ConfigSection *const tmp_sections[] = {&ltc2949_section, &tle9012_section, &ml5236_section,
-                                                    NULL};
 Config *rig_load(const char *example, const char *const *overrides, char **errors) {
     char path[PATH_SIZE];
-    ConfigSource source = {.path = path, .overrides = overrides, .chips = tmp_sections};
+    ConfigSource source = {.path = path, .overrides = overrides, .chips = chip_sections};
     Config *config = NULL;
     size_t size;
     CLEANUP(fclosep) FILE *out = open_memstream(errors, &size);
