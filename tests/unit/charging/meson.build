@@ -1,1 +1,1 @@
-unit_tests += {}
+unit_tests += {'pattern': {'sources': files('test-pattern.c'), 'layers': ['pack']}}

@@ -1,1 +1,1 @@
-unit_tests += {}
+unit_tests += {'handover': {'sources': files('test-handover.c'), 'layers': ['handover'], 'dependencies': [threads]}}
