@@ -4,7 +4,6 @@
 unit_tests = {}
 foreach area : [
   'base',
-  'capture',
   'cell',
   'charging',
   'config',
