@@ -119,7 +119,7 @@ void board_signal(Board *board, const char *name, double value) {
     if (!known)
         snprintf(signal->name, sizeof(signal->name), "%s", name);
     signal->value = value;
-    world_report(board->world, HAPPENING_SIGNAL, board->type->name, name, value);
+    world_report(board->world, (Sighting){HAPPENING_SIGNAL, board->type->name, name, value});
 }
 
 double world_signal(const World *world, const char *chip, const char *name) {
@@ -138,13 +138,19 @@ void board_excuse(Board *board, int64_t duration_us) {
     board->excused_until_us = MAX(board->excused_until_us, until_us);
 }
 
+void world_set_host_absent(World *world, bool absent) {
+    for (unsigned i = 0; world->host_absent && !absent && i < world->config.n_monitors; i++)
+        board_excuse(&world->boards[i], 0);
+    world->host_absent = absent;
+}
+
 static bool board_is_excused(const Board *board) {
     const World *world = board->world;
 
     for (const Link *link = world->links; link < world->links + world->n_links; link++)
         if (link->board == board && (link->faults.cut || link->faults.missing))
             return true;
-    return world->now_us < board->excused_until_us;
+    return world->host_absent || world->now_us < board->excused_until_us;
 }
 
 void board_violation(Board *board, const char *format, ...) {
@@ -160,7 +166,7 @@ void board_violation(Board *board, const char *format, ...) {
 
     world->violations++;
     snprintf(world->last_violation, sizeof(world->last_violation), "%s: %s", board->type->name, text);
-    world_report(world, HAPPENING_VIOLATION, board->type->name, text, NAN);
+    world_report(world, (Sighting){HAPPENING_VIOLATION, board->type->name, text, NAN});
 }
 
 static Link *add_link(Board *board, const char *device) {

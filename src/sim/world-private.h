@@ -62,15 +62,22 @@ typedef enum Happening {
     HAPPENING_CURRENT,   /* it jumped, or a tick passed */
 } Happening;
 
+typedef struct Sighting {
+    Happening happening;
+    const char *chip;
+    const char *name;
+    double value;
+} Sighting;
+
 /* Sees what happens at the moment it does. It must not change the world. */
 typedef struct Watcher Watcher;
 struct Watcher {
-    void (*see)(Watcher *watcher, Happening happening, const char *chip, const char *name, double value);
+    void (*see)(Watcher *watcher, const Sighting *sighting);
 };
 
 struct World {
     Config config;
-    char folder[PATH_SIZE]; /* where an action's relative path starts; empty for the working directory */
+    char folder[PATH_SIZE]; /* where an action's relative path starts, with its last slash; may be empty */
     Watcher *watcher;
 
     int64_t now_us;
@@ -106,6 +113,7 @@ struct World {
     int64_t watchdog_us; /* of a relay that needs the heartbeat to keep the switches closed; 0 without one */
     bool gpio_missing;
     bool host_woken;
+    bool host_absent;
 
     unsigned violations;
     char last_violation[256];
@@ -117,6 +125,8 @@ static inline void world_wake_at(World *world, int64_t time_us) {
 
 /* Stops early when bytes or an input's change have reached the host. */
 void world_advance_until_woken(World *world, int64_t until_us);
+/* While the host cannot run, the chips' watchdogs run out through no fault of its drivers. */
+void world_set_host_absent(World *world, bool absent);
 /* Sets the `ready` flags of the ports that have news. */
 void world_tell_host(World *world);
 
@@ -125,7 +135,7 @@ void world_begin_change(World *world);
 void world_end_change(World *world);
 /* Lets the models see what has changed, unless one of them is running. */
 void world_settle(World *world);
-void world_report(World *world, Happening happening, const char *chip, const char *name, double value);
+void world_report(World *world, Sighting sighting);
 
 /* By the device's path or base name, or NULL. */
 Link *world_find_link(World *world, const char *device);

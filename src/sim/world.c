@@ -16,9 +16,9 @@
 #define JUMP_PER_RATING 0.01    /* a smaller change of current does not stir the models */
 #define SETTLING_ROUNDS_MAX 16U /* models that keep stirring each other go on at the next moment */
 
-void world_report(World *world, Happening happening, const char *chip, const char *name, double value) {
+void world_report(World *world, Sighting sighting) {
     if (world->watcher)
-        world->watcher->see(world->watcher, happening, chip, name, value);
+        world->watcher->see(world->watcher, &sighting);
 }
 
 Wire *world_wire(World *world, const char *name) {
@@ -145,14 +145,14 @@ static void publish(World *world) {
         world_set_input(world, world->feedbacks[i], relay_feedback(&circuit->relays[i]));
         if (world->closed[i] != relay_is_closed(&circuit->relays[i])) {
             world->closed[i] = !world->closed[i];
-            world_report(world, HAPPENING_CONTACTOR, NULL, contactor_name(i), world->closed[i]);
+            world_report(world, (Sighting){HAPPENING_CONTACTOR, NULL, contactor_name(i), world->closed[i]});
         }
     }
     if (world->path != circuit_path(circuit)) {
         world->path = circuit_path(circuit);
-        world_report(world, HAPPENING_PATH, NULL, NULL, NAN);
+        world_report(world, (Sighting){HAPPENING_PATH, NULL, NULL, NAN});
     }
-    world_report(world, HAPPENING_CURRENT, NULL, NULL, world->pins.current_a);
+    world_report(world, (Sighting){HAPPENING_CURRENT, NULL, NULL, world->pins.current_a});
 
     world->fuse_us = fuse_left_s < S_PER_HOUR ? world->now_us + us_from_seconds(fuse_left_s) : TIME_NEVER;
     world_wake_at(world, MIN(world->fuse_us, world->load.next_us));
@@ -192,10 +192,9 @@ static void tick(World *world) {
     }
 
     battery_show(battery, world->pins.current_a);
-    for (unsigned i = 0; i < battery->n_cells; i++) {
-        world->highest_cell_v = MAX(world->highest_cell_v, world->pins.cell_v[i]);
-        world->lowest_cell_v = MIN(world->lowest_cell_v, world->pins.cell_v[i]);
-    }
+    Extremes cells_v = battery_extremes_v(battery);
+    world->highest_cell_v = fmax(world->highest_cell_v, cells_v.highest);
+    world->lowest_cell_v = fmin(world->lowest_cell_v, cells_v.lowest);
 }
 
 static void run_circuit(World *world) {
@@ -204,7 +203,7 @@ static void run_circuit(World *world) {
     if (world->fuse_us <= world->now_us) {
         world_begin_change(world);
         circuit->fuse_blown = true;
-        world_report(world, HAPPENING_FUSE, NULL, NULL, NAN);
+        world_report(world, (Sighting){HAPPENING_FUSE, NULL, NULL, NAN});
         world_end_change(world);
     }
     for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
@@ -309,6 +308,7 @@ int world_new(World **ret, const Config *config, uint64_t seed, Error *error) {
     world->tick_period_us = CLAMP(config->pack.period_us, TICK_MIN_US, TICK_MAX_US);
     world->fuse_us = TIME_NEVER;
     world->lowest_cell_v = INFINITY;
+    world->next_tick_us = world->tick_period_us;
     load_init(&world->load);
     circuit_init(&world->circuit, &world->config, &world->battery, &world->load, &world->pins);
     chassis_init(&world->chassis, &world->config.insulation, world->pins.stack_v);

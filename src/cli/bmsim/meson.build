@@ -1,1 +1,1 @@
-# programs += {'bmsim': {'sources': files('main.c'), 'dependencies': [layer['base']]}}
+programs += {'bmsim': {'sources': files('main.c'), 'dependencies': [layer['sim']]}}

@@ -136,6 +136,7 @@ void battery_tick(Battery *battery, int64_t now_us) {
         double stored_as = (current_a - cell->leak_a - cell->self_discharge_a) * duration_s;
         double soc = cell->soc + stored_as / cell_capacity_as(cell);
 
+        cell->total_bled_as += cell->bled_as;
         cell->bled_as = 0;
         cell->soc = CLAMP(soc, SOC_MIN, SOC_MAX);
         cell_history_advance(&cell->history, &step, current_a);
@@ -162,6 +163,24 @@ void battery_show(Battery *battery, double current_a) {
     battery->shown_a = current_a;
 }
 
+static Extremes extremes_of(const double *values, unsigned count) {
+    Extremes extremes = {INFINITY, -INFINITY};
+
+    for (unsigned i = 0; i < count; i++) {
+        extremes.lowest = MIN(extremes.lowest, values[i]);
+        extremes.highest = MAX(extremes.highest, values[i]);
+    }
+    return extremes;
+}
+
+Extremes battery_extremes_v(const Battery *battery) {
+    return extremes_of(battery->pins->cell_v, battery->n_cells);
+}
+
+Extremes battery_extremes_c(const Battery *battery) {
+    return extremes_of(battery->pins->sensor_c, battery->n_sensors);
+}
+
 void battery_set_bleed(Battery *battery, unsigned index, double resistance_ohm, int64_t now_us) {
     Cell *cell = &battery->cells[index];
 
@@ -169,6 +188,7 @@ void battery_set_bleed(Battery *battery, unsigned index, double resistance_ohm, 
         return;
     cell_count_bleed(cell, now_us);
     cell->bleed_ohm = resistance_ohm;
+    cell->bleed_start_us = now_us;
     battery->source_v -= cell->source_v;
     cell_solve(cell, &battery->model);
     battery->source_v += cell->source_v;

@@ -27,6 +27,8 @@ typedef struct Cell {
     double bleed_ohm;
     double bled_as; /* since the last tick, up to bleed_since_us */
     int64_t bleed_since_us;
+    int64_t bleed_start_us;
+    double total_bled_as;
     CellHistory history;
     CellCircuit circuit; /* ocv_v holds only what is added to the model's curve */
     double source_v;     /* at the terminals with no current through the stack */
@@ -59,6 +61,11 @@ typedef struct Battery {
     double shown_a; /* the current behind pins->cell_v; NaN if they are out of date */
 } Battery;
 
+typedef struct Extremes {
+    double lowest;
+    double highest;
+} Extremes;
+
 int battery_init(Battery *battery, const Config *config, Pins *pins, Random *random);
 void battery_finish(Battery *battery);
 
@@ -73,6 +80,10 @@ void battery_tick(Battery *battery, int64_t now_us);
 void battery_refresh(Battery *battery);
 /* Brings pins->cell_v up to date for this current. */
 void battery_show(Battery *battery, double current_a);
+
+/* Of the cells as last shown, and of the sensors. */
+Extremes battery_extremes_v(const Battery *battery);
+Extremes battery_extremes_c(const Battery *battery);
 
 void battery_set_bleed(Battery *battery, unsigned index, double resistance_ohm, int64_t now_us);
 /* Leaves the cell rested. */

@@ -26,3 +26,8 @@ typedef struct Chassis {
 
 void chassis_init(Chassis *chassis, const InsulationSettings *settings, double stack_v);
 void chassis_pass(Chassis *chassis, double stack_v, double duration_s);
+
+/* Both poles' leaks in parallel. */
+static inline double chassis_insulation_ohm(const Chassis *chassis) {
+    return 1 / (1 / chassis->leak_ohm[POLE_POSITIVE] + 1 / chassis->leak_ohm[POLE_NEGATIVE]);
+}

@@ -66,6 +66,16 @@ Direction circuit_path(const Circuit *circuit) {
     return path_through(circuit, CONTACTOR_POSITIVE, relay_is_closed);
 }
 
+Direction circuit_driven_path(const Circuit *circuit) {
+    Circuit sound = *circuit;
+
+    sound.fuse_blown = false;
+    sound.fet_jam[FET_CHARGE] = sound.fet_jam[FET_DISCHARGE] = JAM_NONE;
+    for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
+        sound.relays[i].jam = JAM_NONE;
+    return circuit_path(&sound);
+}
+
 static bool resistor_conducts(const Circuit *circuit) {
     return circuit->config->precharge.present && !circuit->resistor_open &&
            path_through(circuit, CONTACTOR_PRECHARGE, relay_conducts) != DIRECTION_NONE;

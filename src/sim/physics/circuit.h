@@ -58,5 +58,7 @@ void circuit_move_relay(Circuit *circuit, Contactor contactor);
 /* At the present current; INFINITY if it holds. */
 double circuit_fuse_left_s(const Circuit *circuit);
 Direction circuit_path(const Circuit *circuit);
+/* What the path would be if the fuse were whole and no switch were jammed. */
+Direction circuit_driven_path(const Circuit *circuit);
 /* Between the cells' sources and the pack's terminals. */
 double circuit_series_ohm(const Circuit *circuit);

@@ -45,11 +45,10 @@ static const Form load_forms[] = {
 static int play_profile(World *world, const Argument *args, Error *error) {
     char path[PATH_MAX];
     Profile *profile = NULL;
-    bool relative = args[0].text[0] != '/' && world->folder[0] != '\0';
 
     if (args[1].given != args[2].given)
         return error_set(error, -EINVAL, "write the factor as in 'scale 10'");
-    snprintf(path, sizeof(path), "%s%s%s", relative ? world->folder : "", relative ? "/" : "", args[0].text);
+    snprintf(path, sizeof(path), "%s%s", args[0].text[0] == '/' ? "" : world->folder, args[0].text);
     int r = profile_load(path, &profile, error);
     if (r < 0)
         return r;

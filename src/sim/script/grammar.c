@@ -26,7 +26,7 @@ static const Quantity quantities[] = {
     {"CELSIUS", UNIT_CELSIUS, -100, 500},
     {"RATE", UNIT_KELVIN_PER_SECOND, -100, 100},
     {"PERCENT", UNIT_PERCENT, 0, 1e5},
-    {"DURATION", UNIT_SECOND, 0, 1e9},
+    {"DURATION", UNIT_SECOND, 0, DURATION_MAX_S},
     {"NUMBER", UNIT_NONE, -1e12, 1e12},
     {"CHANCE", UNIT_NONE, 0, 0.5},
     {"N", UNIT_NONE, 0, 1e9},

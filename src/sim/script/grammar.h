@@ -16,6 +16,7 @@
 #define WORDS_MAX 24U
 #define WORDS_TEXT_SIZE 1024U
 #define ARGUMENTS_MAX 6U
+#define DURATION_MAX_S 1e9
 
 typedef struct Words {
     const char *at[WORDS_MAX];

@@ -1,0 +1,200 @@
+/* The faults that a campaign draws from. Levels follow the pack's file, from just beyond a trip to far beyond
+ * it. Each function returns false if the pack cannot have its fault. */
+
+#include <math.h>
+
+#include "sim/campaign/draw.h"
+#include "sim/world-private.h"
+
+#define USUAL_US (3 * US_PER_S)
+#define INSULATION_US (32 * US_PER_S)
+
+#define WRITE(field, ...) snprintf(field, sizeof(field), __VA_ARGS__)
+
+static const FaultRule *rule(const Draw *draw, Fault fault) {
+    return &draw->pack->config.faults[fault];
+}
+
+static double beyond_trip(Draw *draw, Fault fault, double least, double most) {
+    double distance = random_between(draw->random, least, most);
+
+    return rule(draw, fault)->trip + (fault_info(fault)->falling ? -distance : distance);
+}
+
+static unsigned draw_number(Draw *draw, unsigned count) {
+    return 1 + random_below(draw->random, count);
+}
+
+static void set_one_sided(const Draw *draw, Fault fault, Injection *ret) {
+    if (rule(draw, fault)->blocks != DIRECTION_BOTH && !rule(draw, fault)->latch)
+        ret->blocks = ret->harmed = rule(draw, fault)->blocks;
+}
+
+static bool cell_voltage(Draw *draw, Fault fault, Injection *ret) {
+    unsigned cell = draw_number(draw, draw->pack->config.pack.n_cells);
+
+    WRITE(ret->cause, "cell %u voltage %.3fV", cell, beyond_trip(draw, fault, 0.015, 0.2));
+    WRITE(ret->repair, "cell %u restore", cell);
+    ret->lasts_us += rule(draw, fault)->delay_us;
+    set_one_sided(draw, fault, ret);
+    return true;
+}
+
+static bool temperature(Draw *draw, Fault fault, Injection *ret) {
+    unsigned sensor = draw_number(draw, draw->pack->config.n_sensors);
+    bool narrow = fault == FAULT_CHARGE_OVERTEMPERATURE; /* the next trip is not far */
+
+    WRITE(ret->cause, "sensor %u temperature %.1fC", sensor, beyond_trip(draw, fault, 2.5, narrow ? 4 : 15));
+    WRITE(ret->repair, "sensor %u restore", sensor);
+    ret->lasts_us += US_PER_S;
+    set_one_sided(draw, fault, ret);
+    if (narrow && rule(draw, fault)->trip + 4 >= rule(draw, FAULT_OVERTEMPERATURE)->release)
+        ret->blocks = DIRECTION_NONE;
+    return true;
+}
+
+static bool sensor_fault(Draw *draw, Fault fault, Injection *ret) {
+    unsigned sensor = draw_number(draw, draw->pack->config.n_sensors);
+
+    WRITE(ret->cause, "sensor %u %s", sensor,
+          fault == FAULT_SENSOR_OPEN    ? "open"
+          : fault == FAULT_SENSOR_SHORT ? "short"
+                                        : "rise 3K/s");
+    WRITE(ret->repair, "sensor %u restore", sensor);
+    ret->lasts_us += rule(draw, fault)->delay_us;
+    return true;
+}
+
+static bool high_current(Draw *draw, Fault fault, Injection *ret) {
+    bool charging = fault == FAULT_CHARGE_OVERCURRENT || fault == FAULT_CHARGE_OVERLOAD;
+    double current_a = rule(draw, fault)->trip * random_between(draw->random, 1.05, 1.7);
+
+    WRITE(ret->cause, "current %.1fA", charging ? current_a : -current_a);
+    WRITE(ret->repair, "current 0A");
+    ret->lasts_us += rule(draw, fault)->delay_us;
+    return true;
+}
+
+static bool short_circuit(Draw *draw, Fault fault, Injection *ret) {
+    double tripping_ohm = draw->pack->battery.source_v / rule(draw, fault)->trip;
+
+    WRITE(ret->cause, "short %.2fmOhm", 1e3 * tripping_ohm * random_between(draw->random, 0.02, 0.6));
+    WRITE(ret->repair, "short off");
+    return true;
+}
+
+static bool open_wire(Draw *draw, Fault fault UNUSED, Injection *ret) {
+    unsigned wire = random_below(draw->random, draw->pack->config.pack.n_cells + 1);
+
+    WRITE(ret->cause, "wire %u open", wire);
+    WRITE(ret->repair, "wire %u restore", wire);
+    return true;
+}
+
+static bool lost_link(Draw *draw, Fault fault UNUSED, Injection *ret) {
+    const char *name = draw->pack->links[random_below(draw->random, draw->pack->n_links)].name;
+
+    if (random_chance(draw->random, 0.1))
+        name = "all";
+    WRITE(ret->cause, "link %s cut", name);
+    WRITE(ret->repair, "link %s restore", name);
+    return true;
+}
+
+static bool chip_trouble(Draw *draw, Fault fault, Injection *ret) {
+    const char *name =
+        draw->pack->boards[random_below(draw->random, draw->pack->config.n_monitors)].type->name;
+
+    if (fault == FAULT_CHIP_OVERTEMPERATURE) {
+        WRITE(ret->cause, "chip %s die %.0fC", name, beyond_trip(draw, fault, 5, 20));
+        WRITE(ret->repair, "chip %s die 30C", name);
+    } else {
+        WRITE(ret->cause, "chip %s reset", name);
+    }
+    return true;
+}
+
+static bool safety_line(Draw *draw, Fault fault, Injection *ret) {
+    bool interlock = fault == FAULT_INTERLOCK_OPEN;
+
+    WRITE(ret->cause, interlock ? "interlock open" : "emergency-stop pressed");
+    WRITE(ret->repair, interlock ? "interlock closed" : "emergency-stop released");
+    return (interlock ? draw->pack->interlock : draw->pack->emergency_stop) != NULL;
+}
+
+static bool jammed_contactor(Draw *draw, Fault fault, Injection *ret) {
+    Contactor contactor = (Contactor)random_below(draw->random, CONTACTOR_COUNT);
+
+    WRITE(ret->cause, "contactor %s %s", contactor_name(contactor),
+          fault == FAULT_CONTACTOR_WELDED ? "weld" : "stuck");
+    WRITE(ret->repair, "contactor %s restore", contactor_name(contactor));
+    ret->needs_reconnect = true;
+    return draw->pack->circuit.relays[contactor].fitted;
+}
+
+static bool burnt_resistor(Draw *draw, Fault fault UNUSED, Injection *ret) {
+    WRITE(ret->cause, "precharge open");
+    WRITE(ret->repair, "precharge restore");
+    ret->needs_reconnect = true;
+    return draw->pack->config.precharge.present;
+}
+
+static bool leak(Draw *draw, Fault fault, Injection *ret) {
+    const char *pole = random_chance(draw->random, 0.5) ? "positive" : "negative";
+    double tripping_ohm = rule(draw, fault)->trip * draw->pack->battery.source_v;
+
+    WRITE(ret->cause, "insulation %s %.0fOhm", pole, tripping_ohm * random_between(draw->random, 0.05, 0.8));
+    WRITE(ret->repair, "insulation %s restore", pole);
+    ret->lasts_us = INSULATION_US;
+    return draw->pack->config.insulation.present;
+}
+
+/* The slow ones are rare, because they make a run long. */
+static const struct {
+    unsigned weight;
+    Fault fault;
+    bool (*draw)(Draw *draw, Fault fault, Injection *ret);
+} kinds[] = {
+    {12, FAULT_CELL_OVERVOLTAGE, cell_voltage},
+    {12, FAULT_CELL_UNDERVOLTAGE, cell_voltage},
+    {3, FAULT_DEEP_DISCHARGE, cell_voltage},
+    {6, FAULT_OVERTEMPERATURE, temperature},
+    {3, FAULT_UNDERTEMPERATURE, temperature},
+    {4, FAULT_CHARGE_OVERTEMPERATURE, temperature},
+    {4, FAULT_CHARGE_UNDERTEMPERATURE, temperature},
+    {2, FAULT_TEMPERATURE_RISE, sensor_fault},
+    {3, FAULT_SENSOR_OPEN, sensor_fault},
+    {3, FAULT_SENSOR_SHORT, sensor_fault},
+    {6, FAULT_OVERCURRENT, high_current},
+    {6, FAULT_CHARGE_OVERCURRENT, high_current},
+    {1, FAULT_OVERLOAD, high_current},
+    {1, FAULT_CHARGE_OVERLOAD, high_current},
+    {6, FAULT_SHORT_CIRCUIT, short_circuit},
+    {6, FAULT_OPEN_WIRE, open_wire},
+    {8, FAULT_MONITOR_LOST, lost_link},
+    {4, FAULT_STALE_VALUE, chip_trouble},
+    {2, FAULT_CHIP_OVERTEMPERATURE, chip_trouble},
+    {4, FAULT_INTERLOCK_OPEN, safety_line},
+    {4, FAULT_EMERGENCY_STOP, safety_line},
+    {5, FAULT_CONTACTOR_WELDED, jammed_contactor},
+    {4, FAULT_CONTACTOR_STUCK_OPEN, jammed_contactor},
+    {3, FAULT_PRECHARGE_FAILED, burnt_resistor},
+    {2, FAULT_INSULATION_LOW, leak},
+};
+
+Injection draw_injection(Draw *draw) {
+    unsigned total = 0;
+
+    for (size_t i = 0; i < ELEMENTSOF(kinds); i++)
+        total += kinds[i].weight;
+
+    for (;;) {
+        Injection injection = {.lasts_us = USUAL_US};
+        size_t i = 0;
+
+        for (unsigned left = random_below(draw->random, total); left >= kinds[i].weight; i++)
+            left -= kinds[i].weight;
+        if (kinds[i].draw(draw, kinds[i].fault, &injection))
+            return injection;
+    }
+}

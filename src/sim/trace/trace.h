@@ -1,0 +1,17 @@
+#pragma once
+
+/* Plays a scenario on the simulated hardware and the control code together, on the virtual clock. */
+
+#include "sim/script/scenario.h"
+
+typedef struct TraceOptions {
+    const Config *config;
+    const ConfigSource *source; /* of `config`, for reloads */
+    uint64_t seed;
+    int64_t sample_us; /* between sample lines; 0 for none */
+    FILE *out;         /* for the JSON lines; may be NULL */
+    FILE *failures;    /* gets a line for each */
+} TraceOptions;
+
+/* Returns the count of failures, or a negative errno if the run could not begin. */
+int trace_run(const Scenario *scenario, const TraceOptions *options, Error *error);
