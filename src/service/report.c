@@ -1,6 +1,7 @@
 #include "service/report.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "service/text.h"
 
@@ -55,4 +56,11 @@ size_t report_problems(const Report *report, Problem problems[PROBLEMS_MAX]) {
         text_copy(problem->detail, sizeof problem->detail, warning->detail);
     }
     return count;
+}
+
+EventKind event_kind_from_name(const char *name) {
+    for (EventKind kind = 0; kind < EVENT_KIND_COUNT; kind++)
+        if (strcmp(event_kind_name(kind), name) == 0)
+            return kind;
+    return EVENT_NOTICE;
 }

@@ -69,3 +69,6 @@ typedef struct LogEntry {
     double value;
     char text[256];
 } LogEntry;
+
+/* A kind that this version does not know is a notice. */
+EventKind event_kind_from_name(const char *name);

@@ -1,7 +1,5 @@
 #include "service/store/entries.h"
 
-#include <string.h>
-
 #include "service/text.h"
 
 int entries_insert(sqlite3 *db, const char *sql, const LogEntry *entries, size_t count) {
@@ -30,18 +28,11 @@ int entries_save(sqlite3 *db, const LogEntry *entries, size_t count) {
                    "u", EVENTS_KEPT);
 }
 
-static EventKind parse_kind(const char *name) {
-    for (EventKind kind = 0; kind < EVENT_KIND_COUNT; kind++)
-        if (strcmp(event_kind_name(kind), name) == 0)
-            return kind;
-    return EVENT_NOTICE;
-}
-
 static void read_entry(sqlite3_stmt *row, LogEntry *entry) {
     *entry = (LogEntry){
         .sequence = (uint64_t)sqlite3_column_int64(row, 0),
         .wall_us = sqlite3_column_int64(row, 1),
-        .kind = parse_kind(sql_column_text(row, 2)),
+        .kind = event_kind_from_name(sql_column_text(row, 2)),
         .latched = sqlite3_column_int(row, 4) != 0,
         .number = (unsigned)sqlite3_column_int(row, 5),
         .value = sql_column_number(row, 6),

@@ -1,0 +1,185 @@
+#include "cli/bmsctl/ctl.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include "base/duration.h"
+
+/* A command may wait for a password, or for a chip's longest operation. */
+#define COMMAND_TIMEOUT_US (150 * US_PER_S)
+#define READ_TIMEOUT_US (15 * US_PER_S)
+
+int ctl_refuse(Ctl *ctl, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(ctl->error.text, sizeof ctl->error.text, format, arguments);
+    va_end(arguments);
+    ctl->usage = true;
+    return -EINVAL;
+}
+
+void ctl_disconnect(Ctl *ctl) {
+    ctl->bus = sd_bus_close_unref(ctl->bus);
+}
+
+static const char *bus_label(const Ctl *ctl) {
+    return ctl->user ? "session" : "system";
+}
+
+static int open_bus(Ctl *ctl) {
+    if (ctl->bus)
+        return 0;
+
+    int r = ctl->user ? sd_bus_open_user(&ctl->bus) : sd_bus_open_system(&ctl->bus);
+    if (r < 0)
+        return error_set(&ctl->error, r, "cannot reach the %s bus: %s%s", bus_label(ctl),
+                         r == -ENOMEDIUM ? "DBUS_SESSION_BUS_ADDRESS is not set" : strerror(-r),
+                         ctl->user ? "" : ". For a pack on the session bus, add --user");
+    return sd_bus_set_allow_interactive_authorization(ctl->bus, isatty(STDIN_FILENO));
+}
+
+static int explain(Ctl *ctl, int code, const sd_bus_error *error) {
+    snprintf(ctl->error_name, sizeof ctl->error_name, "%s", error->name ? error->name : "");
+
+    if (sd_bus_error_has_names(error, SD_BUS_ERROR_SERVICE_UNKNOWN, SD_BUS_ERROR_NAME_HAS_NO_OWNER))
+        return error_set(&ctl->error, code, "no pack named %s is on the %s bus; see bmsctl list",
+                         ctl->address.path + strlen(BUS_PACK_PATH_PREFIX), bus_label(ctl));
+    if (sd_bus_error_has_names(error, SD_BUS_ERROR_NO_REPLY, SD_BUS_ERROR_TIMEOUT))
+        return error_set(&ctl->error, code, "the daemon does not answer; see systemctl status bmsd");
+    bool denied = sd_bus_error_has_names(error, SD_BUS_ERROR_ACCESS_DENIED,
+                                         SD_BUS_ERROR_INTERACTIVE_AUTHORIZATION_REQUIRED);
+    return error_set(&ctl->error, code, "%s%s", error->message ? error->message : strerror(-code),
+                     denied ? ". Try it with sudo" : "");
+}
+
+static void insert_sorted(cJSON *names, const char *name) {
+    int place = 0;
+    const cJSON *other;
+    cJSON_ArrayForEach (other, names)
+        place += strcmp(other->valuestring, name) < 0;
+    cJSON_InsertItemInArray(names, place, cJSON_CreateString(name));
+}
+
+int ctl_list_packs(Ctl *ctl, cJSON **ret) {
+    int r = open_bus(ctl);
+    if (r < 0)
+        return r;
+
+    CLEANUP(sd_bus_error_free) sd_bus_error error = SD_BUS_ERROR_NULL;
+    MESSAGE *reply = NULL;
+    r = sd_bus_call_method(ctl->bus, BUS_DAEMON, BUS_DAEMON_PATH, BUS_DAEMON, "ListNames", &error, &reply,
+                           "");
+    if (r >= 0)
+        r = sd_bus_message_enter_container(reply, 'a', "s");
+    if (r < 0)
+        return error_set(&ctl->error, r, "the %s bus does not answer: %s", bus_label(ctl), strerror(-r));
+
+    *ret = cJSON_CreateArray();
+    size_t skip = strlen(BUS_PACK_NAME_PREFIX);
+    for (const char *name; sd_bus_message_read(reply, "s", &name) > 0;)
+        if (strncmp(name, BUS_PACK_NAME_PREFIX, skip) == 0)
+            insert_sorted(*ret, name + skip + (name[skip] == '-'));
+    return 0;
+}
+
+int ctl_choose_pack(Ctl *ctl) {
+    int r = open_bus(ctl);
+    if (r < 0 || ctl->address.name[0])
+        return r;
+    if (ctl->pack) {
+        ctl->address = bus_address(ctl->pack);
+        return 0;
+    }
+
+    JSON *names = NULL;
+    r = ctl_list_packs(ctl, &names);
+    if (r < 0)
+        return r;
+    int count = cJSON_GetArraySize(names);
+    if (count == 0)
+        return error_set(&ctl->error, -ENOENT, "no pack is on the %s bus. Is bmsd running%s?", bus_label(ctl),
+                         ctl->user ? ", with dbus.bus = session" : " (systemctl status bmsd)");
+    if (count > 1)
+        return ctl_refuse(ctl, "%d packs are on the bus; choose one, as in --pack %s, or see bmsctl list",
+                          count, names->child->valuestring);
+    ctl->address = bus_address(names->child->valuestring);
+    return 0;
+}
+
+int ctl_call(Ctl *ctl, sd_bus_message **ret, const char *method, const char *types, ...) {
+    int r = ctl_choose_pack(ctl);
+    if (r < 0)
+        return r;
+
+    CLEANUP(sd_bus_error_free) sd_bus_error error = SD_BUS_ERROR_NULL;
+    MESSAGE *call = NULL;
+    r = sd_bus_message_new_method_call(ctl->bus, &call, ctl->address.name, ctl->address.path, BUS_INTERFACE,
+                                       method);
+    if (r < 0)
+        return explain(ctl, r, &error);
+
+    va_list values;
+    va_start(values, types);
+    r = sd_bus_message_appendv(call, types, values);
+    va_end(values);
+    if (r < 0)
+        return ctl_refuse(ctl, "an argument is not valid UTF-8");
+
+    r = sd_bus_call(ctl->bus, call, strcmp(method, "GetJson") == 0 ? READ_TIMEOUT_US : COMMAND_TIMEOUT_US,
+                    &error, ret);
+    return r < 0 ? explain(ctl, r, &error) : 0;
+}
+
+static int misunderstood(Ctl *ctl) {
+    return error_set(&ctl->error, -EBADMSG,
+                     "the daemon's answer makes no sense; is it the same version as bmsctl?");
+}
+
+int ctl_read(Ctl *ctl, sd_bus_message *message, const char *types, ...) {
+    va_list values;
+    va_start(values, types);
+    int r = sd_bus_message_readv(message, types, values);
+    va_end(values);
+    return r > 0 ? 0 : misunderstood(ctl);
+}
+
+int ctl_fetch(Ctl *ctl, const char *document, cJSON **ret) {
+    MESSAGE *reply = NULL;
+    const char *text;
+    int r = ctl_call(ctl, &reply, "GetJson", "s", document);
+    if (r >= 0)
+        r = ctl_read(ctl, reply, "s", &text);
+    if (r < 0)
+        return r;
+
+    *ret = cJSON_Parse(text);
+    return *ret ? 0 : misunderstood(ctl);
+}
+
+const cJSON *member(const cJSON *object, const char *key) {
+    return cJSON_GetObjectItemCaseSensitive(object, key);
+}
+
+double member_number(const cJSON *object, const char *key) {
+    const cJSON *item = member(object, key);
+    return cJSON_IsNumber(item) ? item->valuedouble : NAN;
+}
+
+const char *member_text(const cJSON *object, const char *key) {
+    const cJSON *item = member(object, key);
+    return cJSON_IsString(item) ? item->valuestring : "";
+}
+
+bool member_flag(const cJSON *object, const char *key) {
+    return cJSON_IsTrue(member(object, key));
+}
+
+int ctl_print_json(Ctl *ctl, const cJSON *item) {
+    CLEANUP(freep) char *text = cJSON_PrintUnformatted(item);
+    if (!text)
+        return error_set(&ctl->error, -ENOMEM, "out of memory");
+    puts(text);
+    return 0;
+}
