@@ -89,6 +89,6 @@ typedef struct ModelType {
     /* Bytes from the host, back to back, the first starting at now_us. The model makes the echo. */
     void (*uart)(void *model, int64_t now_us, unsigned port, uint32_t baud, const uint8_t *data, size_t size);
     /* The words after "chip NAME" in a scenario. With a NULL model it only checks them. Every model takes
-     * "reset", and "die 130C". Returns 0, or -EINVAL with the cause in `error`. */
+     * "reset", and "die 130C" if it measures that. Returns 0, or -EINVAL with the cause in `error`. */
     int (*act)(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error);
 } ModelType;

@@ -28,13 +28,14 @@ static const char usage[] =
     "       bmsim do DIR ACTION...                         one action on it; also \"truth\" and \"expect "
     "...\"\n"
     "       bmsim trace CONFIG SCENARIO [--sample TIME]    hardware and control code on the virtual clock\n"
-    "       bmsim campaign CONFIG [--runs N]               random faults, judged from the simulator's truth\n"
+    "       bmsim campaign CONFIG [--runs N] [--dir DIR]   random faults, judged from the simulator's truth\n"
     "       bmsim actions                                  everything that a scenario can say\n"
     "\n"
     "  --seed N                 for the cells' spread, the noise and the campaign's draws (default 1)\n"
     "  --set SECTION.KEY=VALUE  overrides a key of CONFIG; may be repeated\n"
     "  --sample TIME            prints the shown and the true values this often, as in 10s\n"
     "  --runs N                 default 100\n"
+    "  --dir DIR                for a campaign: gets each failing run as a file\n"
     "  --help, --version\n"
     "\n"
     "Exit status: 0 for success, 1 for a failure, 2 for a bad command line or input file.\n";
@@ -111,7 +112,8 @@ static int run_trace(const Options *options, const Config *config) {
 }
 
 static int run_campaign(const Options *options, const Config *config) {
-    CampaignOptions campaign = {config, &options->source, options->seed, (unsigned)options->n_runs, stdout};
+    CampaignOptions campaign = {
+        config, &options->source, options->seed, (unsigned)options->n_runs, options->dir, stdout};
     Error error;
 
     return conclude(campaign_run(&campaign, &error), &error);
@@ -120,7 +122,7 @@ static int run_campaign(const Options *options, const Config *config) {
 static const Verb verbs[] = {
     {"run", "CONFIG", 1, "sSdc", run_live},
     {"trace", "CONFIG SCENARIO", 2, "sSp", run_trace},
-    {"campaign", "CONFIG", 1, "sSr", run_campaign},
+    {"campaign", "CONFIG", 1, "sSrd", run_campaign},
 };
 
 static bool parse_count(const char *text, uint64_t *ret) {

@@ -2,7 +2,9 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "sim/campaign/draw.h"
 #include "sim/trace/trace.h"
@@ -37,18 +39,36 @@ static int trace_text(const CampaignOptions *options, const Text *text, const ch
     return trace_run(scenario, &trace, error);
 }
 
-static void print_failure(const CampaignOptions *options, const Text *scenario, char *failures) {
-    char *position = NULL;
-
-    for (char *line = strtok_r(failures, "\n", &position); line; line = strtok_r(NULL, "\n", &position))
-        fprintf(options->out, "# %s\n", line);
+static void print_failure(const CampaignOptions *options, const char *scenario, const char *failures,
+                          FILE *out) {
+    for (const char *line = failures; *line != '\0'; line = strchr(line, '\n') + 1)
+        fprintf(out, "# %.*s\n", (int)strcspn(line, "\n"), line);
     for (size_t i = 0; i < options->source->n_overrides; i++)
-        fprintf(options->out, "# set: %s\n", options->source->overrides[i]);
-    fprintf(options->out, "%s\n", scenario->data);
-    fflush(options->out);
+        fprintf(out, "# set: %s\n", options->source->overrides[i]);
+    fprintf(out, "%s\n", scenario);
 }
 
-/* Returns the count of its failures. */
+static int keep_failure(const CampaignOptions *options, unsigned number, const char *scenario,
+                        const char *failures, Error *error) {
+    char path[PATH_MAX];
+
+    print_failure(options, scenario, failures, options->out);
+    fflush(options->out);
+    if (!options->dir)
+        return 1;
+
+    snprintf(path, sizeof(path), "%s/%s-%" PRIu64 "-%u.scn", options->dir, options->config->pack.name,
+             options->seed, number);
+    CLEANUP(fclosep)
+    FILE *file = mkdir(options->dir, ACCESSPERMS) == 0 || errno == EEXIST ? fopen(path, "we") : NULL;
+    if (file)
+        print_failure(options, scenario, failures, file);
+    if (!file || fflush(file) != 0)
+        return error_set(error, -errno, "cannot write %.300s: %s", path, strerror(errno));
+    return 1;
+}
+
+/* Returns 1 if it failed. */
 static int run_one(const CampaignOptions *options, const World *pack, unsigned number, Random random,
                    unsigned *ret_n_faults, Error *error) {
     CLEANUP(text_finish) Text scenario = {0};
@@ -65,9 +85,7 @@ static int run_one(const CampaignOptions *options, const World *pack, unsigned n
     snprintf(name, sizeof(name), "run %u", number);
     int r = trace_text(options, &scenario, name, failures.file, error);
     fflush(failures.file);
-    if (r > 0)
-        print_failure(options, &scenario, failures.data);
-    return r;
+    return r > 0 ? keep_failure(options, number, scenario.data, failures.data, error) : r;
 }
 
 int campaign_run(const CampaignOptions *options, Error *error) {
@@ -87,7 +105,7 @@ int campaign_run(const CampaignOptions *options, Error *error) {
         r = run_one(options, pack, i + 1, (Random){random_next(&seeds)}, &n_faults, error);
         if (r < 0)
             return r;
-        n_failed += r > 0;
+        n_failed += r;
         n_healthy += n_faults == 0;
         n_injected += n_faults;
     }

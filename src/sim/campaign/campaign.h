@@ -12,7 +12,8 @@ typedef struct CampaignOptions {
     const ConfigSource *source;
     uint64_t seed;
     unsigned n_runs;
-    FILE *out; /* gets each failing run as a scenario, and a summary as a comment */
+    const char *dir; /* gets each failing run as a file of its own; may be NULL */
+    FILE *out;       /* gets each failing run as a scenario, and a summary as a comment */
 } CampaignOptions;
 
 /* Returns the count of failing runs, or a negative errno. */

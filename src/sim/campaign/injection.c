@@ -102,15 +102,16 @@ static bool lost_link(Draw *draw, Fault fault UNUSED, Injection *ret) {
 }
 
 static bool chip_trouble(Draw *draw, Fault fault, Injection *ret) {
-    const char *name =
-        draw->pack->boards[random_below(draw->random, draw->pack->config.n_monitors)].type->name;
+    const ModelType *type =
+        draw->pack->boards[random_below(draw->random, draw->pack->config.n_monitors)].type;
+    const char *name = type->name;
 
     if (fault == FAULT_CHIP_OVERTEMPERATURE) {
         WRITE(ret->cause, "chip %s die %.0fC", name, beyond_trip(draw, fault, 5, 20));
         WRITE(ret->repair, "chip %s die 30C", name);
-    } else {
-        WRITE(ret->cause, "chip %s reset", name);
+        return type->act(NULL, 0, 2, (const char *const[]){"die", "30C"}, NULL) >= 0;
     }
+    WRITE(ret->cause, "chip %s reset", name);
     return true;
 }
 
