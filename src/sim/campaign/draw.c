@@ -12,8 +12,8 @@
 #define SETTLED_US (4 * US_PER_S)  /* a healthy pack is usually connected by then */
 #define TROUBLE_US (4 * US_PER_S)  /* the faults begin within this time */
 #define CONNECT_US (20 * US_PER_S) /* with a precharge resistor's cool-down */
-#define RECOVERY_ROUNDS 60U
-#define RECOVERY_ROUND_US (2 * US_PER_S)
+#define RECOVERY_ROUNDS 30U
+#define RECOVERY_ROUND_US (4 * US_PER_S)
 #define SAFE_CURRENT 0.3 /* of the rating */
 #define BIT_ERROR_RATE 1e-5
 
@@ -143,9 +143,17 @@ static void print_ending(const Draw *draw, Direction blocked, bool healthy, int6
     double window_s = seconds_from_us(healthy ? CONNECT_US : RECOVERY_ROUNDS * RECOVERY_ROUND_US);
     double current_a = SAFE_CURRENT * rating_a(draw, (Direction)(DIRECTION_BOTH & ~blocked));
 
+    /* The operator unplugs the load before each clear: a chip may hold a short circuit until then. */
     if (!healthy)
-        fprintf(out, "%.3fs current %.1fA\n%.3fs repeat %u every %gs\n  0s clear\n  0.2s connect\ndone\n",
-                time_s, current_a, time_s, RECOVERY_ROUNDS, seconds_from_us(RECOVERY_ROUND_US));
+        fprintf(out,
+                "%.3fs repeat %u every %gs\n"
+                "  0s clear\n"
+                "  0.1s connect\n"
+                "  0.1s current %.1fA\n"
+                "  1.5s current 0A\n"
+                "done\n",
+                time_s, RECOVERY_ROUNDS, seconds_from_us(RECOVERY_ROUND_US),
+                blocked == DIRECTION_NONE ? 0 : current_a);
     if (blocked == DIRECTION_NONE)
         fprintf(out, "%.3fs expect path both within %gs", time_s, window_s);
     else
@@ -174,8 +182,7 @@ unsigned draw_scenario(const World *pack, Random *random, FILE *out) {
     end_us = MAX(end_us, draw.lines[draw.n_lines - 1].time_us) + US_PER_S / 2;
     Direction blocked = add_repairs(&draw, injections, n_faults, end_us);
     if (n_faults > 0) {
-        add(&draw, end_us, "charger off");
-        add(&draw, end_us, "load off");
+        add_load(&draw, end_us, DIRECTION_NONE);
     }
 
     fprintf(out, "seed %u\njudge\n%s", random_below(random, SEEDS), n_faults > 0 ? "allow any\n" : "");
