@@ -56,6 +56,7 @@ typedef struct Tle9012Settings {
     int64_t sleep_check_us;
     LineSettings error_line;
     Tle9012ErrorSignal error_signal;
+    bool fault_mask_inverted;
 
     bool balancing;
     double balancing_ohm;

@@ -1,1 +1,22 @@
-chips_sources += files('scale.c', 'section.c')
+chips_sources += files(
+  'bring-up.c',
+  'chain.c',
+  'decoder.c',
+  'diagnosis.c',
+  'frame.c',
+  'link.c',
+  'operation-inspect.c',
+  'operation-park.c',
+  'operation-pins.c',
+  'operation.c',
+  'probe-nodes.c',
+  'probe.c',
+  'readings.c',
+  'registers.c',
+  'ring.c',
+  'scale.c',
+  'scan.c',
+  'section.c',
+  'setup.c',
+  'tle9012.c',
+)

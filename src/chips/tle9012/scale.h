@@ -25,8 +25,7 @@
 #define TLE_BAL_CNT_STEP_US (452 * US_PER_S)
 #define TLE_EXT_WD_STEP_MIN_US (810 * US_PER_S)
 
-/* Below 16 bits, results are taken to be left-aligned. If they are not, the comparison with the secondary
- * converter fails and no cell is published. */
+/* For left-aligned results. */
 static inline double tle_cell_v(uint16_t pcvm) {
     return pcvm * (TLE_FSR_PCVM_V / 65536);
 }

@@ -78,6 +78,9 @@ static const ConfigKey keys[] = {
              "when a node finds a fault."},
     {SETTING("error_signal", KEY_CHOICE, error_signal), .choices = error_signals, .fallback = "emm",
      .help = "How a node signals a fault: by the emergency signal along the chain, or on its ERR pin."},
+    {SETTING("fault_mask_inverted", KEY_BOOL, fault_mask_inverted), .fallback = "no",
+     .help = "Whether a 1 in the chip's FAULT_MASK silences a fault. The documents disagree; the error-test "
+             "operation finds out."},
     {SETTING("balancing", KEY_BOOL, balancing), .fallback = "yes",
      .help = "Whether these nodes balance the cells."},
     {SETTING("balancing_resistance", KEY_QUANTITY, balancing_ohm), .unit = UNIT_OHM, .min = 1, .max = 200,

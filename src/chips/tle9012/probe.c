@@ -1,0 +1,237 @@
+/* The probe's first half: from opening the device to an enumerated chain. A ring is walked from each end. */
+
+#include <errno.h>
+#include <stdarg.h>
+
+#include "chips/tle9012/probe.h"
+
+#define TRIES 3U
+#define FALL_ASLEEP_US (10 * US_PER_MS)
+#define WAKE_UP_US ((NODES_MAX + 2) * TLE_WAKE_US)
+#define LINK_TEST_ROUNDS 200U
+#define LINK_TEST_US (300 * US_PER_MS) /* nodes without an ID cannot be fed */
+#define LINK_TEST_ERRORS_MAX 1U
+#define AQU_POLYNOMIAL 0x2FU
+
+bool tle_probe_pass(const Probe *probe, const char *step, const char *format, ...) {
+    char finding[PATH_SIZE + DETAIL_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(finding, sizeof(finding), format, arguments);
+    va_end(arguments);
+    probe->report->pass(probe->report, step, finding);
+    return true;
+}
+
+bool tle_probe_fail(const Probe *probe, const char *step, const char *check, const char *format, ...) {
+    char cause[sizeof(Error)];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof(cause), format, arguments);
+    va_end(arguments);
+    probe->report->fail(probe->report, step, cause, check);
+    return false;
+}
+
+void tle_probe_run(const Probe *probe, int64_t duration_us) {
+    Ports *ports = probe->driver->monitor->ports;
+    int64_t end_us = ports_now_us(ports) + duration_us;
+    for (;;) {
+        int64_t now_us = ports_now_us(ports);
+        int64_t next_us = tle_chain_step(probe->chain, now_us);
+        bool busy = tle_chain_is_busy(probe->chain);
+        if (!busy && now_us >= end_us)
+            return;
+        ports_wait(ports, busy ? next_us : MIN(next_us, end_us));
+    }
+}
+
+bool tle_probe_ask(const Probe *probe, Request request) {
+    tle_chain_order(probe->chain, request);
+    tle_probe_run(probe, 0);
+    return probe->chain->order_answered;
+}
+
+size_t tle_probe_exchange(const Probe *probe, const TleCommand *command, size_t expected) {
+    Link *link = &probe->chain->link;
+    tle_link_send(link, command, expected);
+    while (tle_link_poll(link, ports_now_us(link->ports)) == LINK_PENDING)
+        ports_wait(link->ports, link->deadline_us);
+    return link->answer_size;
+}
+
+static bool can_read(const Probe *probe, unsigned id, Register reg) {
+    for (unsigned i = 0; i < TRIES; i++)
+        if (tle_probe_ask(probe, (Request){REQUEST_READ, id, reg, 0}))
+            return true;
+    return false;
+}
+
+static void put_to_sleep(const Probe *probe) {
+    tle_chain_assign(probe->chain, probe->driver->nodes, probe->driver->n_nodes, 0);
+    tle_probe_ask(probe, tle_sleep_request(probe->driver));
+    tle_probe_run(probe, FALL_ASLEEP_US);
+}
+
+static void wake(const Probe *probe) {
+    tle_probe_ask(probe, (Request){.kind = REQUEST_WAKE});
+    tle_probe_run(probe, WAKE_UP_US);
+}
+
+static bool check_echo(const Probe *probe) {
+    const Chain *chain = probe->chain;
+    for (unsigned i = 0; i < TRIES; i++) {
+        wake(probe);
+        if (chain->order_result == LINK_WHOLE)
+            return tle_probe_pass(probe, "echo", "the host hears itself after %.1f ms", (double)chain->link.peak_delay_us / US_PER_MS);
+    }
+    if (chain->order_result == LINK_DEAD)
+        return tle_probe_fail(probe, "echo",
+                              "RX goes straight to the one UART pin, and TX to the same pin through 1 to 1.5 kOhm. "
+                              "UART_HS and UART_LS are the two ends of the chain, not a pair for RX and TX.",
+                              "the host does not hear its own bytes");
+    return tle_probe_fail(probe, "echo",
+                          "Check the resistor in TX, the logic level against VIO, and that no console or other "
+                          "program uses the port.",
+                          "the echo comes back damaged");
+}
+
+static bool answers_old_crc(const Probe *probe) {
+    TleCommand command = tle_frame_read(TLE_ID_UNASSIGNED, tle_registers[ICVID].address);
+    unsigned crc = 0;
+    for (size_t i = 0; i + 1 < command.size; i++) {
+        crc ^= tle_mirror(command.bytes[i]);
+        for (unsigned bit = 0; bit < 8; bit++)
+            crc = crc << 1 ^ (crc & 0x80 ? AQU_POLYNOMIAL : 0);
+    }
+    command.bytes[command.size - 1] = tle_mirror((uint8_t)crc);
+    return tle_probe_exchange(probe, &command, TLE_ANSWER_SIZE) > 0;
+}
+
+static bool answers_unmirrored(const Probe *probe) {
+    TleCommand command = tle_frame_read(TLE_ID_UNASSIGNED, tle_registers[ICVID].address);
+    for (size_t i = 0; i < command.size; i++)
+        command.bytes[i] = tle_mirror(command.bytes[i]);
+    return tle_probe_exchange(probe, &command, TLE_ANSWER_SIZE) > 0;
+}
+
+static bool explain_silence(const Probe *probe) {
+    size_t received = probe->chain->link.answer_size;
+    if (received >= TLE_ANSWER_SIZE)
+        return tle_probe_fail(probe, "wake-up", "Shorten the wires, check the ground, and try tle9012.baud = 1 Mbit/s.",
+                              "the first node answers, but always with a wrong CRC");
+    if (received > 0)
+        return tle_probe_fail(probe, "wake-up",
+                              "The answer starts within 3 us, so the receiver must always be on. Do not use an "
+                              "RS-485 or single-wire mode.",
+                              "the first bytes of each answer are lost");
+    if (answers_old_crc(probe))
+        return tle_probe_fail(probe, "wake-up", "Read the marking: only the TLE9012DQU is supported.",
+                              "the first node uses the CRC of the older TLE9012AQU");
+    if (answers_unmirrored(probe))
+        return tle_probe_fail(probe, "wake-up", "Set the UART or adapter to send the least significant bit first: bmsd mirrors the bits itself.",
+                              "the bits arrive mirrored twice");
+    if (can_read(probe, 1, CONFIG))
+        return tle_probe_fail(probe, "wake-up", "Stop any other program that uses the port, and wait 3 s.",
+                              "the chain is still enumerated and does not go to sleep");
+    return tle_probe_fail(probe, "wake-up",
+                          probe->driver->settings->transceiver
+                              ? "Check that the TLE9015 has VS and VIO, that the iso UART cable joins a high side to a low "
+                                "side, that the first node has 4.75 V, and that the port really runs at 1 Mbit/s or more."
+                              : "Check that the node has 4.75 V at VS and U12P and a supply at VIO, and that the port "
+                                "really runs at 1 Mbit/s or more.",
+                          "there is an echo, but no node answers");
+}
+
+static bool check_wake_up(const Probe *probe) {
+    bool was_awake = can_read(probe, 1, CONFIG);
+    put_to_sleep(probe);
+    wake(probe);
+    if (!can_read(probe, TLE_ID_UNASSIGNED, ICVID))
+        return explain_silence(probe);
+    return tle_probe_pass(probe, "wake-up", "the first node answers%s",
+                          was_awake ? "; the chain was still awake from an earlier run, and has been reset" : "");
+}
+
+static bool check_identity(const Probe *probe) {
+    unsigned identity = probe->chain->order_value;
+    if (field_get(identity, MANUFACTURER_ID) != MANUFACTURER_INFINEON)
+        return tle_probe_fail(probe, "identity", "Read the marking: only the TLE9012DQU is supported.", "ICVID is %04X", identity);
+    return tle_probe_pass(probe, "identity", "TLE9012DQU version %02X", field_get(identity, VERSION_ID));
+}
+
+static bool check_crc(const Probe *probe) {
+    Ports *ports = probe->driver->monitor->ports;
+    int64_t end_us = ports_now_us(ports) + LINK_TEST_US;
+    unsigned rounds = 0;
+    unsigned errors = 0;
+
+    for (; rounds < LINK_TEST_ROUNDS && ports_now_us(ports) < end_us; rounds++) {
+        uint16_t pattern = (uint16_t)(0x9E37 * (rounds + 1));
+        errors += !tle_probe_ask(probe, (Request){REQUEST_WRITE, TLE_ID_UNASSIGNED, MAILBOX, pattern}) ||
+                  !tle_probe_ask(probe, (Request){REQUEST_READ, TLE_ID_UNASSIGNED, MAILBOX, 0}) ||
+                  probe->chain->order_value != pattern;
+    }
+    if (errors > LINK_TEST_ERRORS_MAX)
+        return tle_probe_fail(probe, "CRC", "Shorten the wires, twist the iso UART pair, check the ground, and try tle9012.baud = 1 Mbit/s.",
+                              "%u of %u words were damaged on the way to MAILBOX and back", errors, rounds);
+    return tle_probe_pass(probe, "CRC", "%u of %u words went to MAILBOX and back", rounds - errors, rounds);
+}
+
+/* Returns the count of nodes that took an ID. With a `final` of 0, none gets the final-node bit. */
+static unsigned enumerate(const Probe *probe, unsigned final) {
+    unsigned id = 1;
+    for (unsigned failures = 0; id <= (final ? final : NODES_MAX) && failures < 2;) {
+        Request assignment = {REQUEST_WRITE, TLE_ID_UNASSIGNED, CONFIG, (uint16_t)(id | (id == final ? FN : 0))};
+        if (tle_probe_ask(probe, assignment) || can_read(probe, id, CONFIG)) {
+            id++;
+            failures = 0;
+        } else {
+            failures++;
+        }
+    }
+    return id - 1;
+}
+
+static bool check_length(const Probe *probe) {
+    unsigned listed = probe->driver->n_nodes;
+    unsigned found = enumerate(probe, 0);
+    if (found == listed) {
+        put_to_sleep(probe);
+        wake(probe);
+        found = enumerate(probe, listed);
+    }
+
+    if (found > listed)
+        return tle_probe_fail(probe, "chain length", "List every node in tle9012.cells.",
+                              "%u nodes answer, but the file lists %u", found, listed);
+    if (found < listed)
+        return tle_probe_fail(probe, "chain length",
+                              "Check that node's supply, and that its cable joins a high side to a low side.",
+                              "%u of %u nodes answer: node %u is the first that does not", found, listed,
+                              probe->chain->from_top ? listed - found : found + 1);
+    return tle_probe_pass(probe, "chain length", "%u node%s", found, found == 1 ? "" : "s");
+}
+
+static bool check_end(const Probe *probe) {
+    Error error;
+    if (tle_driver_open_chain(probe->driver, probe->chain, &error) < 0)
+        return tle_probe_fail(probe, "device", "Check the device's name in the pack's file.", "%s", error.text);
+    tle_probe_pass(probe, "device", "%s opens at %.0f Mbit/s", probe->chain->device, probe->driver->settings->baud / 1e6);
+    if (!check_echo(probe))
+        return false;
+
+    bool passed = check_wake_up(probe) && check_identity(probe) && check_crc(probe) && check_length(probe) &&
+                  tle_probe_nodes(probe);
+    put_to_sleep(probe);
+    return passed;
+}
+
+int tle_probe(Monitor *monitor, ProbeReport *report) {
+    Driver *driver = monitor->driver;
+    tle_driver_init(driver, monitor);
+    FOR_EACH_CHAIN(chain, driver)
+        if (!check_end(&(Probe){driver, chain, report}))
+            return -EIO;
+    return 0;
+}

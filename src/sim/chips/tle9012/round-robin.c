@@ -1,0 +1,266 @@
+/* The chip's own checks. A round takes effect as a whole, at its end. */
+
+#include <math.h>
+
+#include "sim/chips/tle9012/device.h"
+
+#define ROUND_US 1150.0
+#define DELAYS_PER_ROUND 5
+#define DELAY_STEP_US 36.6
+
+#define CELL_RANGE_V 5.0
+#define TMP_RANGE_V 2.0
+#define RESULT_MAX 1023U
+#define ADC_ERR_V 0.256
+#define DROP_STEP_V 0.0195
+#define OPEN_LOAD_A 0.015
+#define DRAG_V 2.5    /* what that current does to the filter capacitors of a floating pin */
+#define LADDER_OHM 50 /* that a resistor ladder adds to each sense wire */
+#define EVEN_CHANNELS 0x555U
+
+#define SUPPLY_A 5.6e-3
+#define SWITCH_OHM 2.6
+#define JUNCTION_K_PER_W 30.0
+#define DIE_OFFSET_C 547.3
+#define DIE_STEP_K 0.6624
+
+#define OVERFLOW 1000U
+#define UNDERFLOW 200U
+#define SHORT_THRESHOLD 64U
+#define WEAKEST_SOURCE 3U
+#define ZERO_CELSIUS_K 273.15
+#define NTC_RATED_K 298.15
+
+enum {
+    NTC_FAULT_OPEN = 1,
+    NTC_FAULT_SHORT = 2,
+    NTC_FAULT_HOT = 4,
+    NTC_FAULT_BITS = 3,
+};
+
+int64_t device_round_duration_us(const Device *device) {
+    unsigned delay = MAX(bits(device->reg[A_MEAS_CTRL], F_CVM_DEL), 1U);
+    return device_time_us(device, ROUND_US + DELAYS_PER_ROUND * DELAY_STEP_US * (delay - 1));
+}
+
+/* Sets a flag, and ends balancing on `channels`. */
+void device_raise(Device *device, unsigned flag, unsigned channels) {
+    device->around->outputs_changed = true;
+    device->reg[A_GEN_DIAG] |= (uint16_t)BIT(flag);
+    if (assumes(device->around, ASSUME_FAULT_KEEPS_SETTINGS))
+        device->blocked |= channels;
+    else
+        device->reg[A_BAL_SETTINGS] &= (uint16_t)~channels;
+}
+
+/* Counts one round's outcome, and returns whether the flag is due. */
+static bool count_error(const Device *device, uint8_t *counter, unsigned bypass_bit, bool failed) {
+    *counter = failed ? (uint8_t)MIN(*counter + 1, UINT8_MAX) : 0;
+    if (!failed)
+        return false;
+    unsigned count = *counter + (assumes(device->around, ASSUME_EARLY_COUNT) ? 1U : 0U);
+    return device_has(device, A_RR_CONFIG, bypass_bit) || count > bits(device->reg[A_RR_ERR_CNT], F_NR_ERR);
+}
+
+static void check_die(Device *device, const Pins *pins, const Inputs *inputs) {
+    double power_w = SUPPLY_A * inputs->block_v;
+    for (unsigned channel = 0; device->bleeding >> channel; channel++) {
+        double current_a = device->bleeding & BIT(channel) ? device_bleed_a(device, channel, inputs->channel_v[channel]) : 0;
+        power_w += current_a * current_a * SWITCH_OHM * device->bleed_duty;
+    }
+    double die_c = isnan(device->die_c) ? pins->ambient_c + JUNCTION_K_PER_W * power_w : device->die_c;
+    unsigned code = device_quantize(DIE_OFFSET_C - die_c, DIE_STEP_K * (RESULT_MAX + 1), 10);
+
+    device->reg[A_INT_TEMP] = device->reg[A_INT_TEMP_2] = (uint16_t)(BIT(B_VALID) | code);
+    if (count_error(device, &device->errors[B_INT_OT], B_INT_OT, code < device->reg[A_INT_OT_WARN_CONF]))
+        device_raise(device, B_INT_OT, ALL_CHANNELS);
+}
+
+static void judge_voltage(Device *device, unsigned flag, unsigned address, unsigned by_converter,
+                          unsigned comparator_address, unsigned by_comparator) {
+    unsigned channels = by_converter | by_comparator;
+    if (!count_error(device, &device->errors[flag], flag, channels != 0))
+        return;
+    device->reg[address] |= (uint16_t)by_converter;
+    device->reg[comparator_address] |= (uint16_t)by_comparator;
+    device_raise(device, flag, assumes(device->around, ASSUME_VOLTAGE_FAULT_STOPS_ONE) ? channels : ALL_CHANNELS);
+}
+
+static void check_cells(Device *device, const Inputs *inputs) {
+    /* In volts, with the half step at which a 10-bit result rounds over. Either end of the range is "off". */
+    unsigned over = bits(device->reg[A_OL_OV_THR], F_10_BITS);
+    unsigned under = bits(device->reg[A_OL_UV_THR], F_10_BITS);
+    double over_v = over == RESULT_MAX ? INFINITY : (over + 0.5) * CELL_RANGE_V / (RESULT_MAX + 1);
+    double under_v = under == 0 ? -INFINITY : (under - 0.5) * CELL_RANGE_V / (RESULT_MAX + 1);
+    unsigned high[2] = {0};
+    unsigned low[2] = {0};
+    double sum_v = 0;
+
+    for (unsigned channel = 0; channel < CHANNELS; channel++) {
+        if (!device_has(device, A_PART_CONFIG, channel))
+            continue;
+        double seen_v[2] = {device_primary_v(device, channel, inputs->channel_v[channel]), inputs->channel_v[channel]};
+        sum_v += CLAMP(seen_v[0], 0, CELL_RANGE_V);
+        for (unsigned i = 0; i < 2; i++) {
+            high[i] |= seen_v[i] > over_v ? BIT(channel) : 0;
+            low[i] |= seen_v[i] < under_v ? BIT(channel) : 0;
+        }
+    }
+
+    if (count_error(device, &device->errors[B_ADC_ERR], B_M_NR_ERR_ADC, fabs(sum_v - inputs->block_v) > ADC_ERR_V))
+        device_raise(device, B_ADC_ERR, ALL_CHANNELS);
+    judge_voltage(device, B_CELL_OV, A_CELL_OV, high[0], A_CELL_OV_DAC_COMP, high[1]);
+    judge_voltage(device, B_CELL_UV, A_CELL_UV, low[0], A_CELL_UV_DAC_COMP, low[1]);
+}
+
+/* Sinks the test current on a channel whose wire may be open. Returns the drop that it causes. */
+static double sink_current(Device *device, const Pins *pins, unsigned channel, double wired_v) {
+    unsigned cell = channel - device_lowest_channel(device);
+    if (cell >= device->n_cells)
+        return 0;
+    if (!pins->any_wire_open)
+        return wired_v;
+
+    bool below = pins->wire_open[device->first_cell + cell];
+    bool above = pins->wire_open[device->first_cell + cell + 1];
+    if (below)
+        device->floating_v[channel] = DRAG_V;
+    else if (above)
+        device->floating_v[channel + 1] = -DRAG_V;
+    return below || above ? DRAG_V : wired_v;
+}
+
+/* Odd and even channels take turns. */
+static void check_open_load(Device *device, const Pins *pins) {
+    unsigned turn = device->rounds % 2;
+    unsigned tested = device->reg[A_PART_CONFIG] & (turn ? EVEN_CHANNELS : ~EVEN_CHANNELS);
+    double least_v = DROP_STEP_V * bits(device->reg[A_OL_UV_THR], F_OL_THR);
+    double most_v = DROP_STEP_V * bits(device->reg[A_OL_OV_THR], F_OL_THR);
+    double wired_v = OPEN_LOAD_A * (device->around->wiring->filter_ohm + (mistaken(device->around, MISTAKE_LADDER) ? LADDER_OHM : 0));
+    unsigned failed = 0;
+
+    for (unsigned pin = 0; pin <= device->n_cells; pin++)
+        if (!pins->wire_open[device->first_cell + pin])
+            device->floating_v[device_lowest_channel(device) + pin] = 0;
+    for (; tested; tested &= tested - 1) {
+        unsigned channel = (unsigned)__builtin_ctz(tested);
+        double drop_v = sink_current(device, pins, channel, wired_v);
+        if (drop_v < least_v || (most_v > 0 && drop_v > most_v))
+            failed |= BIT(channel);
+    }
+
+    if (count_error(device, &device->open_load_errors[turn], B_M_NR_ERR_OL, failed != 0)) {
+        device->reg[A_DIAG_OL] |= (uint16_t)failed;
+        device_raise(device, B_OL_ERR, ALL_CHANNELS);
+    }
+}
+
+static void judge_bleeding(Device *device, unsigned flag, unsigned address, unsigned channels) {
+    if (!count_error(device, &device->errors[flag], flag, channels != 0))
+        return;
+    device->reg[address] |= (uint16_t)channels;
+    device_raise(device, flag, channels);
+}
+
+static void check_bleeding(Device *device, const Inputs *inputs) {
+    unsigned over = 0;
+    unsigned under = 0;
+    for (unsigned closed = device->bleeding & device->reg[A_PART_CONFIG]; closed; closed &= closed - 1) {
+        unsigned channel = (unsigned)__builtin_ctz(closed);
+        double steps = device_bleed_drop_v(device, channel, inputs->channel_v[channel]) / DROP_STEP_V;
+        over |= steps > bits(device->reg[A_BAL_CURR_THR], F_OC_THR) ? BIT(channel) : 0;
+        under |= steps < bits(device->reg[A_BAL_CURR_THR], F_UC_THR) ? BIT(channel) : 0;
+    }
+    judge_bleeding(device, B_BAL_ERR_OC, A_BAL_DIAG_OC, over);
+    judge_bleeding(device, B_BAL_ERR_UC, A_BAL_DIAG_UC, under);
+}
+
+/* A pin without a thermistor is tied to ground. */
+static double pin_ohm(const Device *device, const Pins *pins, unsigned pin) {
+    const Tle9012Settings *wiring = device->around->wiring;
+    unsigned sensor = device->first_sensor + pin;
+    if (pin >= device->n_sensors)
+        return 0;
+    if (pins->sensor_wiring[sensor] != SENSOR_WIRED)
+        return pins->sensor_wiring[sensor] == SENSOR_OPEN ? INFINITY : wiring->thermistor_filter_ohm;
+    double kelvin = pins->sensor_c[sensor] + ZERO_CELSIUS_K;
+    return wiring->thermistor_filter_ohm +
+           wiring->thermistor_ohm * exp(wiring->thermistor_beta_k * (1 / kelvin - 1 / NTC_RATED_K));
+}
+
+static unsigned judge_thermistor(const Device *device, unsigned code, unsigned source) {
+    unsigned threshold = bits(device->reg[A_TEMP_CONF], F_10_BITS);
+    unsigned its_source = bits(device->reg[A_TEMP_CONF], F_I_NTC);
+    bool hot = assumes(device->around, ASSUME_HEAT_IGNORES_SOURCE)
+                   ? code < threshold
+                   : code < RESULT_MAX && code << (2 * source) < threshold << (2 * its_source);
+    return (source == WEAKEST_SOURCE && code == RESULT_MAX ? NTC_FAULT_OPEN : 0) |
+           (source == 0 && code < SHORT_THRESHOLD ? NTC_FAULT_SHORT : 0) | (hot ? NTC_FAULT_HOT : 0);
+}
+
+static void measure_thermistor(Device *device, const Pins *pins, unsigned pin) {
+    uint16_t *reg = &device->reg[A_EXT_TEMP_0 + pin];
+    unsigned source = device->source[pin];
+    bool pulled_down = bits(device->reg[A_AVM_CONFIG], F_TEMP_MUX_DIAG_SEL) == pin;
+    unsigned code = pulled_down ? 0 : device_quantize(pin_ohm(device, pins, pin) * device_source_a(source), TMP_RANGE_V, 10);
+
+    *reg = (uint16_t)((*reg & BIT(B_PD_ERR)) | BIT(B_VALID) | (pulled_down ? BIT(B_PULLDOWN) : 0) | source << B_INTC | code);
+    if (code > OVERFLOW && source < WEAKEST_SOURCE)
+        device->source[pin]++;
+    else if (code < UNDERFLOW && source > 0)
+        device->source[pin]--;
+
+    unsigned faults = judge_thermistor(device, code, source);
+    if (count_error(device, &device->ntc_errors[pin], B_EXT_T_ERR, faults != 0)) {
+        device->reg[A_EXT_TEMP_DIAG] |= (uint16_t)(faults << (NTC_FAULT_BITS * pin));
+        device_raise(device, B_EXT_T_ERR, ALL_CHANNELS);
+    }
+}
+
+static void test_channel(Device *device, unsigned pin) {
+    unsigned source = device->source[pin];
+    device->reg[A_EXT_TEMP_R_DIAG] = (uint16_t)(BIT(B_VALID) | (pin % 2 ? BIT(B_CUR_SRC) : 0) | source << B_INTC |
+                                                device_reference_result(device, source));
+    if (count_error(device, &device->pull_down_errors[pin], B_EXT_T_ERR, device->defects & BIT(DEFECT_MULTIPLEXER))) {
+        device->reg[A_EXT_TEMP_0 + pin] |= BIT(B_PD_ERR);
+        device_raise(device, B_EXT_T_ERR, ALL_CHANNELS);
+    }
+}
+
+/* A pair in each round. Within a pair the order alternates, and the first gets the further tests. */
+static void check_thermistors(Device *device, const Pins *pins) {
+    unsigned count = MIN(bits(device->reg[A_TEMP_CONF], F_NR_TEMP_SENSE), TMP_PINS);
+    unsigned spacing = bits(device->reg[A_RR_ERR_CNT], F_NR_EXT_TEMP_START) + 1;
+    if (count == 0 || device->rounds == 0 || (device->awake && device->rounds % spacing != 0))
+        return;
+
+    unsigned pairs = (count + 1) / 2;
+    unsigned low = 2 * (device->ntc_rounds % pairs);
+    unsigned high = MIN(low + 1, count - 1);
+    test_channel(device, device->ntc_rounds / pairs % 2 ? high : low);
+    for (unsigned pin = low; pin <= high; pin++)
+        measure_thermistor(device, pins, pin);
+    device->ntc_rounds++;
+}
+
+void device_run_round(Device *device) {
+    const Pins *pins = board_pins(device->around->board);
+    Inputs inputs;
+
+    device_sense(device, pins, &inputs);
+    check_die(device, pins, &inputs);
+    check_cells(device, &inputs);
+    check_open_load(device, pins);
+    check_bleeding(device, &inputs);
+    check_thermistors(device, pins);
+    device->rounds++;
+}
+
+void device_check_data(Device *device) {
+    if (device->flipped || (device->defects & BIT(DEFECT_REGISTER))) {
+        device->reg[A_REG_CRC_ERR] = (uint16_t)(device->flipped ? device->flipped : A_MAILBOX);
+        device_raise(device, B_REG_CRC_ERR, ALL_CHANNELS);
+    }
+    if (device->defects & BIT(DEFECT_INTERNAL))
+        device_raise(device, B_INT_IC_ERR, ALL_CHANNELS);
+}
