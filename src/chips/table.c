@@ -8,7 +8,7 @@
 /* clang-format off */
 #define CHIPS(X) \
     X(ltc2949) \
-    /* X(tle9012) */ \
+    X(tle9012) \
     X(ml5236)
 /* clang-format on */
 

@@ -79,7 +79,8 @@ static void report_incomplete(Driver *driver, int64_t now_us) {
     else
         up->retry_us = now_us + (reached > 0 ? PARTIAL_RETRY_US : EMPTY_RETRY_US);
 
-    if (up->attempts < QUICK_ATTEMPTS && now_us < MAX(up->incomplete_since_us + GRACE_US, up->orphans_asleep_us + GRACE_US / 2))
+    if (up->attempts < QUICK_ATTEMPTS &&
+        now_us < MAX(up->incomplete_since_us + GRACE_US, up->orphans_asleep_us + GRACE_US / 2))
         return;
     if (up->trouble[0])
         monitor_set_state(driver->monitor, MONITOR_LOST, "%s", up->trouble);
@@ -218,7 +219,8 @@ static void id_answered(Driver *driver, int64_t now_us) {
 static void assign_id(Driver *driver, int64_t now_us UNUSED) {
     const BringUp *up = &driver->bring_up;
     unsigned id = up->found + 1;
-    order(driver, (Request){REQUEST_WRITE, TLE_ID_UNASSIGNED, CONFIG, (uint16_t)(id | (id == up->plan ? FN : 0))},
+    order(driver,
+          (Request){REQUEST_WRITE, TLE_ID_UNASSIGNED, CONFIG, (uint16_t)(id | (id == up->plan ? FN : 0))},
           id_answered);
 }
 
@@ -287,7 +289,7 @@ void tle_bring_up(Driver *driver, int64_t now_us) {
         second->fed_us = TIME_LONG_AGO;
     }
     FOR_EACH_CHAIN(chain, driver)
-        tle_chain_assign(chain, driver->nodes, driver->n_nodes, 0);
+    tle_chain_assign(chain, driver->nodes, driver->n_nodes, 0);
     driver_continue(driver, begin_first_chain, TIME_LONG_AGO);
 }
 
@@ -315,7 +317,8 @@ void tle_bring_up_again(Driver *driver, int64_t now_us) {
     if (complete)
         up->incomplete_since_us = now_us;
     /* Just after a break, the first chain has what it can get and goes on measuring between the attempts. */
-    if (!complete && driver->n_chains > 1 && driver->chains[0].n_nodes > 0 && up->attempts < 2 && up->orphans_asleep_us > up->incomplete_since_us)
+    if (!complete && driver->n_chains > 1 && driver->chains[0].n_nodes > 0 && up->attempts < 2 &&
+        up->orphans_asleep_us > up->incomplete_since_us)
         begin_chain(driver, &driver->chains[1], now_us);
     else
         tle_bring_up(driver, now_us);

@@ -87,7 +87,8 @@ static void plan_reads(Chain *chain) {
     if (register_set_count(all & chain->burst) >= chain->n_nodes)
         all &= ~chain->burst;
 
-    unsigned exchange = TLE_READ_SIZE + (tle_link_is_slow(&chain->link) ? SLOW_TURN_AROUND_BYTES : TURN_AROUND_BYTES);
+    unsigned exchange =
+        TLE_READ_SIZE + (tle_link_is_slow(&chain->link) ? SLOW_TURN_AROUND_BYTES : TURN_AROUND_BYTES);
     chain->broadcast_reads = 0;
     for (; all; all &= all - 1) {
         RegisterSet one = ONLY(register_set_first(all));
@@ -113,7 +114,8 @@ static bool choose_read(Chain *chain, Request *ret) {
         RegisterSet wanted = chain->nodes[chain->read_cursor]->wanted;
         if (!wanted)
             continue;
-        Register reg = register_set_count(wanted & chain->burst) > 1 ? MULTI_READ : register_set_first(wanted);
+        Register reg =
+            register_set_count(wanted & chain->burst) > 1 ? MULTI_READ : register_set_first(wanted);
         *ret = (Request){REQUEST_READ, chain->read_cursor + 1, reg, 0};
         return true;
     }
@@ -127,7 +129,8 @@ static Purpose choose(Chain *chain, int64_t now_us, Request *ret) {
         return PURPOSE_ORDER;
     }
     if (now_us >= chain->feed_us) {
-        *ret = (Request){REQUEST_WRITE, TLE_ID_BROADCAST, WDOG_CNT, (uint16_t)tle_wd_cnt_code(chain->settings)};
+        *ret =
+            (Request){REQUEST_WRITE, TLE_ID_BROADCAST, WDOG_CNT, (uint16_t)tle_wd_cnt_code(chain->settings)};
         return PURPOSE_FEED;
     }
     chain->has_work = chain->has_work && (choose_write(chain, ret) || choose_read(chain, ret));

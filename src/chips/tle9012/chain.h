@@ -55,7 +55,7 @@ typedef struct Chain {
     Request request; /* on the wire */
     Purpose purpose;
     unsigned strikes;
-    const char *failure; /* NULL while all is well */
+    const char *failure;  /* NULL while all is well */
     unsigned failed_node; /* its number, or 0 */
 
     bool has_work;

@@ -44,11 +44,12 @@ static const FindingRule rules[FINDING_COUNT] = {
                                     ALARM_BALANCING_UNDERCURRENT, "balancing undercurrent"},
     [FINDING_NTC_OPEN] = {ONLY(EXT_TEMP_DIAG), DIAG_EXT_T_ERR, PLACE_SENSOR, NTC_OPEN, 1, ALARM_SENSOR_OPEN,
                           "thermistor open"},
-    [FINDING_NTC_SHORT] = {ONLY(EXT_TEMP_DIAG), DIAG_EXT_T_ERR, PLACE_SENSOR, NTC_SHORT, 1, ALARM_SENSOR_SHORT,
-                           "thermistor short"},
+    [FINDING_NTC_SHORT] = {ONLY(EXT_TEMP_DIAG), DIAG_EXT_T_ERR, PLACE_SENSOR, NTC_SHORT, 1,
+                           ALARM_SENSOR_SHORT, "thermistor short"},
     [FINDING_NTC_HOT] = {ONLY(EXT_TEMP_DIAG), DIAG_EXT_T_ERR, PLACE_SENSOR, NTC_OT, 1, ALARM_OVERTEMPERATURE,
                          "thermistor threshold"},
-    [FINDING_NTC_MULTIPLEXER] = {0, DIAG_EXT_T_ERR, PLACE_CHIP, 0, 2, ALARM_SELF_TEST, "thermistor pull-down test"},
+    [FINDING_NTC_MULTIPLEXER] = {0, DIAG_EXT_T_ERR, PLACE_CHIP, 0, 2, ALARM_SELF_TEST,
+                                 "thermistor pull-down test"},
     [FINDING_DIE_HOT] = {0, DIAG_INT_OT, PLACE_CHIP, 0, 2, ALARM_DIE_OVERTEMPERATURE, "die threshold"},
     [FINDING_ADC] = {0, DIAG_ADC_ERR, PLACE_CHIP, 0, 2, ALARM_SELF_TEST, "ADC cross-check"},
     /* Rewriting the settings mends a flipped bit, so only a flag that outlasts this is an alarm. */
@@ -126,7 +127,8 @@ static unsigned believe_heat(Driver *driver, Node *node, unsigned sensors) {
         if (readings[i].value >= tle_setup_heat_limit_c(driver) - FALSE_HEAT_GAP_K)
             believed |= 1U << i;
         else
-            contradicted |= field_get(node->value[EXT_TEMP_0 + i], TEMP_INTC) != field_get(node->desired[TEMP_CONF], I_NTC) &&
+            contradicted |= field_get(node->value[EXT_TEMP_0 + i], TEMP_INTC) !=
+                                field_get(node->desired[TEMP_CONF], I_NTC) &&
                             field_get(node->value[EXT_TEMP_0 + i], TEMP_RESULT) >= TLE_NTC_SHORT;
     }
 
@@ -237,6 +239,7 @@ void tle_diagnosis_raise_alarms(Driver *driver) {
             raise_finding(monitor, node, kind);
         for (CrossCheck check = 0; check < CHECK_COUNT; check++)
             if (node->misses[check] >= MISSES_FOR_ALARM)
-                monitor_raise(monitor, (Alarm){ALARM_SELF_TEST, ALARM_NO_INDEX, node->number, cross_checks[check]});
+                monitor_raise(monitor,
+                              (Alarm){ALARM_SELF_TEST, ALARM_NO_INDEX, node->number, cross_checks[check]});
     }
 }

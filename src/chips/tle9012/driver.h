@@ -17,7 +17,7 @@ typedef enum Activity {
     ACTIVITY_RAISING, /* waking, enumerating or configuring */
     ACTIVITY_RUNNING,
     ACTIVITY_TESTING, /* the error line, with a provoked fault that no cycle may see */
-    ACTIVITY_PARKED, /* the nodes sleep, or balance by their own timers */
+    ACTIVITY_PARKED,  /* the nodes sleep, or balance by their own timers */
     ACTIVITY_STOPPED,
 } Activity;
 
@@ -100,7 +100,7 @@ static inline void driver_continue(Driver *driver, Stage stage, int64_t at_us) {
 /* Lets the chains write what is dirty and read what is wanted, and then goes on. */
 static inline void driver_exchange(Driver *driver, Stage then) {
     FOR_EACH_CHAIN(chain, driver)
-        tle_chain_update(chain);
+    tle_chain_update(chain);
     driver_continue(driver, then, TIME_LONG_AGO);
 }
 
@@ -111,13 +111,13 @@ static inline unsigned driver_nodes_reached(const Driver *driver) {
 /* NULL if the node is out of reach. */
 static inline Chain *driver_chain_of(Driver *driver, const Node *node) {
     FOR_EACH_CHAIN(chain, driver)
-        if ((chain->from_top ? driver->n_nodes + 1 - node->number : node->number) <= chain->n_nodes)
-            return chain;
+    if ((chain->from_top ? driver->n_nodes + 1 - node->number : node->number) <= chain->n_nodes)
+        return chain;
     return NULL;
 }
 
 /* The nodes in reach, from the negative end. */
-#define FOR_EACH_NODE(node, driver)                                                          \
+#define FOR_EACH_NODE(node, driver)                                                               \
     for (Node * (node) = (driver)->nodes; (node) < (driver)->nodes + (driver)->n_nodes; (node)++) \
         if (driver_chain_of(driver, node))
 
@@ -132,7 +132,7 @@ void tle_bring_up_again(Driver *driver, int64_t now_us);
 Request tle_sleep_request(const Driver *driver);
 
 /* setup.c */
-#define SETTINGS_REGISTERS                                                                                  \
+#define SETTINGS_REGISTERS                                                                                \
     (SPAN(PART_CONFIG, FAULT_MASK + 1) | SPAN(OP_MODE, AVM_CONFIG - OP_MODE + 1) | ONLY(MULTI_READ_CFG) | \
      ONLY(GPIO) | ONLY(GPIO_PWM) | ONLY(SCVM_CONFIG) | ONLY(BAL_PWM))
 void tle_setup_chain(const Driver *driver, Chain *chain);

@@ -18,11 +18,12 @@ static void print_registers(Driver *driver, int64_t now_us) {
     Task *task = &driver->task;
     const Node *node = &driver->nodes[task->cursor++];
 
-    for (Register reg = 0; reg < REGISTER_COUNT && is_chosen(driver, node) && driver_chain_of(driver, node); reg++) {
+    for (Register reg = 0; reg < REGISTER_COUNT && is_chosen(driver, node) && driver_chain_of(driver, node);
+         reg++) {
         char fields[256];
         if (reg != MULTI_READ)
-            monitor_print(driver->monitor, "%u,0x%02X,%s,0x%04X,%s\n", node->number, tle_registers[reg].address,
-                          tle_registers[reg].name, node->value[reg],
+            monitor_print(driver->monitor, "%u,0x%02X,%s,0x%04X,%s\n", node->number,
+                          tle_registers[reg].address, tle_registers[reg].name, node->value[reg],
                           tle_register_describe(fields, sizeof(fields), reg, node->value[reg]));
     }
     task->due_us = now_us + 1;
@@ -35,8 +36,8 @@ static void read_next_register(Driver *driver, int64_t now_us UNUSED) {
     RegisterSet one = ONLY(task->cursor++) & ~NOT_FOR_THE_DUMP;
 
     FOR_EACH_NODE(node, driver)
-        if (is_chosen(driver, node))
-            node->wanted |= one;
+    if (is_chosen(driver, node))
+        node->wanted |= one;
     driver_exchange(driver, NULL);
     if (task->cursor < REGISTER_COUNT)
         return;
@@ -58,7 +59,8 @@ static void report_clocks(Driver *driver, int64_t now_us) {
     Task *task = &driver->task;
     double steps = (double)(task->asked_us - task->first_asked_us) / TLE_MAIN_CNT_STEP_US;
     /* Each counter was read at some time between asking and having the answer. */
-    double doubt = (1 + (double)MAX(task->first_took_us, now_us - task->asked_us) / TLE_MAIN_CNT_STEP_US) / steps;
+    double doubt =
+        (1 + (double)MAX(task->first_took_us, now_us - task->asked_us) / TLE_MAIN_CNT_STEP_US) / steps;
     double wrap = field_get(MAIN_CNT, MAIN_CNT) + 1;
     const Node *bad = NULL;
 
@@ -71,7 +73,8 @@ static void report_clocks(Driver *driver, int64_t now_us) {
             bad = node;
     }
     if (bad)
-        tle_task_finish(driver, OUTCOME_FAILED, "the oscillator of node %u is outside its tolerance", bad->number);
+        tle_task_finish(driver, OUTCOME_FAILED, "the oscillator of node %u is outside its tolerance",
+                        bad->number);
     else
         tle_task_finish(driver, OUTCOME_DONE, "every oscillator is within its tolerance");
 }
@@ -87,21 +90,23 @@ static void counters_read(Driver *driver, int64_t now_us) {
         return;
     }
     if (task->tries++ == CLOCK_TRIES) {
-        tle_task_finish(driver, OUTCOME_FAILED, "the watchdog is fed too often for this with round_robin_sync");
+        tle_task_finish(driver, OUTCOME_FAILED,
+                        "the watchdog is fed too often for this with round_robin_sync");
         return;
     }
     FOR_EACH_NODE(node, driver)
-        task->counts[node->number - 1] = (uint16_t)field_get(node->value[WDOG_CNT], MAIN_CNT);
+    task->counts[node->number - 1] = (uint16_t)field_get(node->value[WDOG_CNT], MAIN_CNT);
     task->first_asked_us = task->asked_us;
     task->first_took_us = now_us - task->asked_us;
-    task->due_us = now_us + (driver->settings->round_robin_sync ? MIN(CLOCK_INTERVAL_US, driver->settings->watchdog_us / 10)
-                                                                : CLOCK_INTERVAL_US);
+    task->due_us = now_us + (driver->settings->round_robin_sync
+                                 ? MIN(CLOCK_INTERVAL_US, driver->settings->watchdog_us / 10)
+                                 : CLOCK_INTERVAL_US);
 }
 
 static void read_counters(Driver *driver, int64_t now_us) {
     driver->task.asked_us = now_us;
     FOR_EACH_NODE(node, driver)
-        node->wanted |= ONLY(WDOG_CNT);
+    node->wanted |= ONLY(WDOG_CNT);
     driver_exchange(driver, counters_read);
 }
 

@@ -23,7 +23,8 @@ static void park(Driver *driver, int64_t duration_us, int64_t now_us, const char
 static void fallen_asleep(Driver *driver, int64_t now_us) {
     park(driver, driver->task.duration_us, now_us, "asleep on request");
     tle_task_finish(driver, OUTCOME_DONE, "the nodes sleep%s",
-                    driver->settings->sleep_check_us > 0 ? ", and check their cells from time to time" : " without checking their cells");
+                    driver->settings->sleep_check_us > 0 ? ", and check their cells from time to time"
+                                                         : " without checking their cells");
 }
 
 static void order_sleep(Driver *driver, int64_t now_us UNUSED) {
@@ -44,7 +45,7 @@ static void judge_error_line(Driver *driver, int64_t now_us) {
     if (!task->signalled) {
         driver->fault_mask_inverted = !driver->fault_mask_inverted;
         FOR_EACH_NODE(node, driver)
-            tle_setup_signal(driver, node, true);
+        tle_setup_signal(driver, node, true);
         if (++task->tries < 2) {
             driver_exchange(driver, provoke_fault);
             return;
@@ -54,7 +55,10 @@ static void judge_error_line(Driver *driver, int64_t now_us) {
 
     driver->activity = ACTIVITY_RUNNING;
     if (!task->signalled)
-        tle_task_finish(driver, OUTCOME_FAILED, "a fault in node %u did not reach the error line; check its wiring and tle9012.error_signal", task->node->number);
+        tle_task_finish(
+            driver, OUTCOME_FAILED,
+            "a fault in node %u did not reach the error line; check its wiring and tle9012.error_signal",
+            task->node->number);
     else if (!released)
         tle_task_finish(driver, OUTCOME_FAILED, "the error line stays active after the fault is cleared");
     else if (task->duration_us > 0)
@@ -111,16 +115,18 @@ void tle_begin_error_test(Driver *driver, const Arguments *arguments UNUSED) {
 
 void tle_begin_sleep(Driver *driver, const Arguments *arguments) {
     double duration_s = 0;
-    if (arguments->count > 0 &&
-        !tle_task_parse_quantity(driver, arguments->words[0], UNIT_SECOND, SLEEP_MIN_S, SLEEP_MAX_S, &duration_s))
+    if (arguments->count > 0 && !tle_task_parse_quantity(driver, arguments->words[0], UNIT_SECOND,
+                                                         SLEEP_MIN_S, SLEEP_MAX_S, &duration_s))
         return;
     driver->task.duration_us = arguments->count > 0 ? us_from_seconds(duration_s) : TIME_NEVER;
-    driver->task.slice = driver->error_line && driver->settings->sleep_check_us > 0 ? test_error_line : order_sleep;
+    driver->task.slice =
+        driver->error_line && driver->settings->sleep_check_us > 0 ? test_error_line : order_sleep;
 }
 
 void tle_begin_wake(Driver *driver, const Arguments *arguments UNUSED) {
     driver->parked_until_us = TIME_LONG_AGO;
-    tle_task_finish(driver, OUTCOME_DONE, driver->activity == ACTIVITY_PARKED ? "waking the nodes" : "the nodes were not asleep");
+    tle_task_finish(driver, OUTCOME_DONE,
+                    driver->activity == ACTIVITY_PARKED ? "waking the nodes" : "the nodes were not asleep");
 }
 
 static unsigned timer_steps(const Driver *driver) {
@@ -129,22 +135,24 @@ static unsigned timer_steps(const Driver *driver) {
 
 static void timers_started(Driver *driver, int64_t now_us) {
     park(driver, timer_steps(driver) * TIMER_STEP_MAX_US, now_us, "balancing by timer");
-    tle_task_finish(driver, OUTCOME_DONE, "balancing for %.0f min", seconds_from_us(timer_steps(driver) * TLE_BAL_CNT_STEP_US) / 60);
+    tle_task_finish(driver, OUTCOME_DONE, "balancing for %.0f min",
+                    seconds_from_us(timer_steps(driver) * TLE_BAL_CNT_STEP_US) / 60);
 }
 
 /* With the extended watchdog, a write to the watchdog starts the timers, and each further one would start
  * them again. */
 static void start_timers(Driver *driver, int64_t now_us UNUSED) {
     FOR_EACH_CHAIN(chain, driver)
-        chain->feed_us = TIME_NEVER;
+    chain->feed_us = TIME_NEVER;
     FOR_EACH_NODE(node, driver)
-        node_write(node, WDOG_CNT, (unsigned)(timer_steps(driver) * TIMER_STEP_MAX_US / TLE_EXT_WD_STEP_MIN_US) + 2);
+    node_write(node, WDOG_CNT,
+               (unsigned)(timer_steps(driver) * TIMER_STEP_MAX_US / TLE_EXT_WD_STEP_MIN_US) + 2);
     driver_exchange(driver, timers_started);
 }
 
 static void extend_watchdog(Driver *driver, int64_t now_us UNUSED) {
     FOR_EACH_NODE(node, driver)
-        node_set(node, OP_MODE, node->desired[OP_MODE] | EXT_WD);
+    node_set(node, OP_MODE, node->desired[OP_MODE] | EXT_WD);
     driver_exchange(driver, start_timers);
 }
 
@@ -166,13 +174,14 @@ static bool choose_cells(Driver *driver, const char *list) {
     for (char *end; *list; list = end + (*end == ',')) {
         unsigned long first = strtoul(list, &end, 10);
         unsigned long last = *end == '-' ? strtoul(end + 1, &end, 10) : first;
-        if ((*end && *end != ',') || first < 1 || last < first || last > driver->monitor->measurements.n_cells)
+        if ((*end && *end != ',') || first < 1 || last < first ||
+            last > driver->monitor->measurements.n_cells)
             return false;
 
         FOR_EACH_NODE(node, driver)
-            for (unsigned i = 0; i < node->n_cells; i++)
-                if (node->first_cell + i + 1 >= first && node->first_cell + i + 1 <= last)
-                    driver->task.channels[node->number - 1] |= (uint16_t)(1U << (node_first_channel(node) + i));
+        for (unsigned i = 0; i < node->n_cells; i++)
+            if (node->first_cell + i + 1 >= first && node->first_cell + i + 1 <= last)
+                driver->task.channels[node->number - 1] |= (uint16_t)(1U << (node_first_channel(node) + i));
     }
     return true;
 }
@@ -190,17 +199,20 @@ void tle_begin_timed_balance(Driver *driver, const Arguments *arguments) {
                         arguments->words[0], driver->monitor->measurements.n_cells);
         return;
     }
-    if (!tle_task_parse_quantity(driver, arguments->words[1], UNIT_SECOND, step_s / 2, step_s * BAL_CNT_FIRST, &duration_s))
+    if (!tle_task_parse_quantity(driver, arguments->words[1], UNIT_SECOND, step_s / 2, step_s * BAL_CNT_FIRST,
+                                 &duration_s))
         return;
 
     FOR_EACH_NODE(node, driver) {
         unsigned chosen = driver->task.channels[node->number - 1];
         if ((unsigned)__builtin_popcount(chosen) > driver->settings->balancing_cells_max) {
-            tle_task_finish(driver, OUTCOME_INVALID, "node %u would exceed tle9012.balancing_cells_max", node->number);
+            tle_task_finish(driver, OUTCOME_INVALID, "node %u would exceed tle9012.balancing_cells_max",
+                            node->number);
             return;
         }
         if (chosen & ~tle_diagnosis_may_balance(node, ports_now_us(driver->monitor->ports))) {
-            tle_task_finish(driver, OUTCOME_BLOCKED, "node %u reports a fault that forbids balancing", node->number);
+            tle_task_finish(driver, OUTCOME_BLOCKED, "node %u reports a fault that forbids balancing",
+                            node->number);
             return;
         }
     }

@@ -43,12 +43,16 @@ static void report_pins(Driver *driver, int64_t now_us UNUSED) {
     unsigned value = node->value[GPIO];
 
     if (value & VIO_UV) {
-        tle_task_finish(driver, OUTCOME_FAILED, "node %u has no supply at VIO, so its pins do not work", node->number);
+        tle_task_finish(driver, OUTCOME_FAILED, "node %u has no supply at VIO, so its pins do not work",
+                        node->number);
         return;
     }
     monitor_print(driver->monitor, "pin,mode,level\n");
     for (const Pin *pin = pins; pin < pins + ELEMENTSOF(pins); pin++) {
-        const char *mode = is_uart(node, pin) ? "uart" : value & pin->pwm ? "pwm" : value & pin->direction ? "output" : "input";
+        const char *mode = is_uart(node, pin)       ? "uart"
+                           : value & pin->pwm       ? "pwm"
+                           : value & pin->direction ? "output"
+                                                    : "input";
         monitor_print(driver->monitor, "%s,%s,%d\n", pin->name, mode, (value & pin->in) != 0);
     }
     tle_task_finish(driver, OUTCOME_DONE, "the pins of node %u", node->number);
@@ -75,7 +79,8 @@ void tle_begin_gpio(Driver *driver, const Arguments *arguments) {
             return;
         }
         if (is_uart(node, pin)) {
-            tle_task_finish(driver, OUTCOME_INVALID, "%s of node %u serves as its UART", pin->name, node->number);
+            tle_task_finish(driver, OUTCOME_INVALID, "%s of node %u serves as its UART", pin->name,
+                            node->number);
             return;
         }
         set_pin(node, pin, (output ? pin->direction : 0) | (high ? pin->out : 0));
@@ -95,7 +100,9 @@ void tle_begin_pwm(Driver *driver, const Arguments *arguments) {
         return;
     }
     Node *node = driver->task.node = tle_task_parse_node(driver, arguments->words[0]);
-    if (!node || !tle_task_parse_quantity(driver, arguments->words[2], UNIT_SECOND, PWM_PERIOD_STEP_S, longest_s, &period_s) ||
+    if (!node ||
+        !tle_task_parse_quantity(driver, arguments->words[2], UNIT_SECOND, PWM_PERIOD_STEP_S, longest_s,
+                                 &period_s) ||
         !tle_task_parse_quantity(driver, arguments->words[3], UNIT_PERCENT, 0, 100, &duty_percent))
         return;
 
@@ -129,7 +136,8 @@ static void report_voltages(Driver *driver, int64_t now_us UNUSED) {
         monitor_print(driver->monitor, "TMP4-TMP3,%.4f\n", tle_bipolar_v(node->value[BVM]));
     for (unsigned i = node->n_sensors; i < TLE_THERMISTORS && !is_bipolar(driver); i++) {
         converted &= (node->value[EXT_TEMP_0 + i] & TEMP_VALID) != 0;
-        monitor_print(driver->monitor, "TMP%u,%.3f\n", i, tle_auxiliary_v(field_get(node->value[EXT_TEMP_0 + i], TEMP_RESULT)));
+        monitor_print(driver->monitor, "TMP%u,%.3f\n", i,
+                      tle_auxiliary_v(field_get(node->value[EXT_TEMP_0 + i], TEMP_RESULT)));
     }
     end_conversion(driver);
     tle_task_finish(driver, converted ? OUTCOME_DONE : OUTCOME_FAILED, "node %u %s", node->number,
@@ -139,7 +147,8 @@ static void report_voltages(Driver *driver, int64_t now_us UNUSED) {
 static void read_voltages(Driver *driver, int64_t now_us UNUSED) {
     Node *node = driver->task.node;
     node->heard = 0;
-    node->wanted = ONLY(MEAS_CTRL) | (is_bipolar(driver) ? ONLY(BVM) : (RegisterSet)free_channels(node) << EXT_TEMP_0);
+    node->wanted =
+        ONLY(MEAS_CTRL) | (is_bipolar(driver) ? ONLY(BVM) : (RegisterSet)free_channels(node) << EXT_TEMP_0);
     driver_exchange(driver, report_voltages);
 }
 
@@ -151,15 +160,17 @@ static void conversion_started(Driver *driver, int64_t now_us) {
         return;
     }
     end_conversion(driver);
-    tle_task_finish(driver, OUTCOME_FAILED, "node %u did not acknowledge the start", driver->task.node->number);
+    tle_task_finish(driver, OUTCOME_FAILED, "node %u did not acknowledge the start",
+                    driver->task.node->number);
 }
 
 static void start_conversion(Driver *driver, int64_t now_us UNUSED) {
     const Node *node = driver->task.node;
     unsigned control = tle_setup_meas_ctrl(driver, is_bipolar(driver) ? BVM_START : AVM_START);
     control = (control & ~(unsigned)BVM_MODE) | field_put(TLE9012_16_BIT, BVM_MODE);
-    tle_chain_order(driver_chain_of(driver, node),
-                    (Request){REQUEST_WRITE, field_get(node->desired[CONFIG], NODE_ID), MEAS_CTRL, (uint16_t)control});
+    tle_chain_order(
+        driver_chain_of(driver, node),
+        (Request){REQUEST_WRITE, field_get(node->desired[CONFIG], NODE_ID), MEAS_CTRL, (uint16_t)control});
     driver_continue(driver, conversion_started, TIME_LONG_AGO);
 }
 
@@ -168,7 +179,8 @@ static void await_converter(Driver *driver, int64_t now_us UNUSED) {
 }
 
 static void select_auxiliary(Driver *driver, int64_t now_us UNUSED) {
-    node_set(driver->task.node, AVM_CONFIG, field_put(free_channels(driver->task.node), AVM_TMP) | TEMP_MUX_DIAG_SEL);
+    node_set(driver->task.node, AVM_CONFIG,
+             field_put(free_channels(driver->task.node), AVM_TMP) | TEMP_MUX_DIAG_SEL);
     driver_exchange(driver, await_converter);
 }
 

@@ -16,20 +16,25 @@ enum {
 };
 
 const ChipOperation tle_operations[TLE_N_OPERATIONS] = {
-    [OPERATION_REGISTERS] = {"registers", "[NODE]: every register of one node or of all, decoded.", .read_only = true},
+    [OPERATION_REGISTERS] = {"registers", "[NODE]: every register of one node or of all, decoded.",
+                             .read_only = true},
     [OPERATION_CLOCKS] = {"clocks", "Each node's oscillator against the host's clock.", .read_only = true},
-    [OPERATION_GPIO] = {"gpio", "NODE [gpio0|gpio1|pwm0|pwm1 input|low|high]: sets a pin, and reads all four."},
+    [OPERATION_GPIO] = {"gpio",
+                        "NODE [gpio0|gpio1|pwm0|pwm1 input|low|high]: sets a pin, and reads all four."},
     [OPERATION_PWM] = {"pwm", "NODE pwm0|pwm1 PERIOD DUTY: a square wave, as in 2 pwm0 20us 50%."},
     [OPERATION_AUXILIARY] = {"auxiliary", "NODE: the voltage at each TMP pin that has no thermistor."},
     [OPERATION_BIPOLAR] = {"bipolar", "NODE: the voltage from TMP3 to TMP4."},
-    [OPERATION_ERROR_TEST] = {"error-test", "Provokes a fault in the farthest node and watches the error line.",
+    [OPERATION_ERROR_TEST] = {"error-test",
+                              "Provokes a fault in the farthest node and watches the error line.",
                               .needs_open_pack = true},
-    [OPERATION_SLEEP] = {"sleep", "[DURATION]: the nodes sleep until then, until wake, or until one signals a fault.",
+    [OPERATION_SLEEP] = {"sleep",
+                         "[DURATION]: the nodes sleep until then, until wake, or until one signals a fault.",
                          .needs_open_pack = true},
-    [OPERATION_TIMED_BALANCE] = {"timed-balance",
-                                 "CELLS DURATION: the nodes balance by their own timers, as in 3,7-9 2h, even "
-                                 "if the daemon stops.",
-                                 .needs_open_pack = true},
+    [OPERATION_TIMED_BALANCE] =
+        {"timed-balance",
+         "CELLS DURATION: the nodes balance by their own timers, as in 3,7-9 2h, even "
+         "if the daemon stops.",
+         .needs_open_pack = true},
     [OPERATION_WAKE] = {"wake", "Ends sleep or timed balancing."},
 };
 
@@ -71,7 +76,8 @@ Node *tle_task_parse_node(Driver *driver, const char *word) {
     return &driver->nodes[number - 1];
 }
 
-bool tle_task_parse_quantity(Driver *driver, const char *word, Unit unit, double min, double max, double *ret) {
+bool tle_task_parse_quantity(Driver *driver, const char *word, Unit unit, double min, double max,
+                             double *ret) {
     Error error;
     char low[32];
     char high[32];
@@ -116,13 +122,14 @@ void tle_operation_begin(Driver *driver) {
     Arguments arguments;
 
     driver->task = (Task){.due_us = TIME_LONG_AGO};
-    if (!split(&arguments, driver->monitor->job->argument) || arguments.count < handlers[operation].min_words ||
-        arguments.count > handlers[operation].max_words)
+    if (!split(&arguments, driver->monitor->job->argument) ||
+        arguments.count < handlers[operation].min_words || arguments.count > handlers[operation].max_words)
         tle_task_refuse_usage(driver);
     else if (operation != OPERATION_WAKE && driver->activity != ACTIVITY_RUNNING)
         tle_task_finish(driver, OUTCOME_WRONG_STATE, "the nodes are asleep; wake them first");
     else if (operation != OPERATION_WAKE && driver_nodes_reached(driver) < needed)
-        tle_task_finish(driver, OUTCOME_FAILED, "%u of %u nodes answer", driver_nodes_reached(driver), driver->n_nodes);
+        tle_task_finish(driver, OUTCOME_FAILED, "%u of %u nodes answer", driver_nodes_reached(driver),
+                        driver->n_nodes);
     else
         handlers[operation].begin(driver, &arguments);
 }

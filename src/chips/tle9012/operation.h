@@ -13,16 +13,17 @@ typedef struct Arguments {
     size_t count;
 } Arguments;
 
-#define tle_task_finish(driver, ...)                       \
-    do {                                                   \
-        (driver)->task.slice = NULL;                       \
+#define tle_task_finish(driver, ...)                        \
+    do {                                                    \
+        (driver)->task.slice = NULL;                        \
         monitor_finish_job((driver)->monitor, __VA_ARGS__); \
     } while (false)
 
 /* These finish the job and return false or NULL if the word does not fit. */
 void tle_task_refuse_usage(Driver *driver);
 Node *tle_task_parse_node(Driver *driver, const char *word);
-bool tle_task_parse_quantity(Driver *driver, const char *word, Unit unit, double min, double max, double *ret);
+bool tle_task_parse_quantity(Driver *driver, const char *word, Unit unit, double min, double max,
+                             double *ret);
 
 /* operation-inspect.c */
 void tle_begin_registers(Driver *driver, const Arguments *arguments);

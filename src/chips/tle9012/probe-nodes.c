@@ -39,7 +39,9 @@ static bool fetch(const Probe *probe, const char *step, RegisterSet registers) {
 
 static bool check_broadcast(const Probe *probe) {
     if (!ask_firmly(probe, (Request){REQUEST_WRITE, TLE_ID_BROADCAST, WDOG_CNT, TEST_WD_CNT}))
-        return tle_probe_fail(probe, "broadcast", "The last node replies only with FN set in CONFIG. Take its supply away for a moment, and try again.",
+        return tle_probe_fail(probe, "broadcast",
+                              "The last node replies only with FN set in CONFIG. Take its supply away for a "
+                              "moment, and try again.",
                               "each node answers alone, but broadcasts time out");
     return tle_probe_pass(probe, "broadcast", "the final node replies");
 }
@@ -51,12 +53,14 @@ static bool check_watchdog(const Probe *probe) {
     bool answered = ask_firmly(probe, (Request){REQUEST_READ, probe->driver->n_nodes, WDOG_CNT, 0});
     unsigned count = field_get(chain->order_value, WD_CNT);
     if (!answered || count > TEST_WD_CNT || count < TEST_WD_CNT - TEST_WD_SLACK)
-        return tle_probe_fail(probe, "watchdog", "Capture the traffic with --capture, and look at the writes to WDOG_CNT.",
-                              "feeding does not reach the watchdog, so the chain would work for 2 s and then time out");
+        return tle_probe_fail(
+            probe, "watchdog", "Capture the traffic with --capture, and look at the writes to WDOG_CNT.",
+            "feeding does not reach the watchdog, so the chain would work for 2 s and then time out");
     if (chain->link.usual_delay_us * 8 > watchdog_us)
-        return tle_probe_fail(probe, "watchdog", "Lower the USB adapter's latency_timer to 1, or lengthen tle9012.watchdog.",
-                              "the port's delay of %.0f ms leaves too little room in a watchdog of %.0f ms",
-                              (double)chain->link.usual_delay_us / US_PER_MS, (double)watchdog_us / US_PER_MS);
+        return tle_probe_fail(
+            probe, "watchdog", "Lower the USB adapter's latency_timer to 1, or lengthen tle9012.watchdog.",
+            "the port's delay of %.0f ms leaves too little room in a watchdog of %.0f ms",
+            (double)chain->link.usual_delay_us / US_PER_MS, (double)watchdog_us / US_PER_MS);
     return tle_probe_pass(probe, "watchdog", "it takes its count");
 }
 
@@ -72,10 +76,12 @@ static bool check_settings(const Probe *probe) {
     chain->configuring = false;
 
     if (((chain->nodes[0]->value[GEN_DIAG] & DIAG_MOT_MOB_N) != 0) != chain->from_top)
-        return tle_probe_fail(probe, "settings", "Change tle9012.primary, or swap the two ends: UART_LS enters at the bottom.",
-                              "%s enters at the %s of the stack, so the cells would be out of order", chain->device,
-                              chain->from_top ? "bottom" : "top");
-    return tle_probe_pass(probe, "settings", "every node keeps them, and the chain enters at the %s", chain->from_top ? "top" : "bottom");
+        return tle_probe_fail(probe, "settings",
+                              "Change tle9012.primary, or swap the two ends: UART_LS enters at the bottom.",
+                              "%s enters at the %s of the stack, so the cells would be out of order",
+                              chain->device, chain->from_top ? "bottom" : "top");
+    return tle_probe_pass(probe, "settings", "every node keeps them, and the chain enters at the %s",
+                          chain->from_top ? "top" : "bottom");
 }
 
 static bool check_multi_read(const Probe *probe) {
@@ -88,7 +94,8 @@ static bool check_multi_read(const Probe *probe) {
         tle_probe_run(probe, US_PER_MS);
     }
     if (answers != selected)
-        return tle_probe_fail(probe, "multi-read", "Capture the traffic with --capture, and compare it with MULTI_READ_CFG.",
+        return tle_probe_fail(probe, "multi-read",
+                              "Capture the traffic with --capture, and compare it with MULTI_READ_CFG.",
                               "%zu answers come where %u are selected%s", answers, selected,
                               answers > selected ? ", so the next command would collide with them" : "");
     return tle_probe_pass(probe, "multi-read", "%u answers, as selected", selected);
@@ -96,8 +103,10 @@ static bool check_multi_read(const Probe *probe) {
 
 static bool check_conversion(const Probe *probe) {
     const Driver *driver = probe->driver;
-    unsigned control = (tle_setup_meas_ctrl(driver, PCVM_START | SCVM_START) & ~(unsigned)CVM_MODE) | field_put(TLE9012_16_BIT, CVM_MODE);
-    int64_t duration_us = tle_conversion_us(driver->settings, TLE9012_16_BIT) + TLE_SCVM_AVERAGING_US + tle_round_duration_us(driver->settings);
+    unsigned control = (tle_setup_meas_ctrl(driver, PCVM_START | SCVM_START) & ~(unsigned)CVM_MODE) |
+                       field_put(TLE9012_16_BIT, CVM_MODE);
+    int64_t duration_us = tle_conversion_us(driver->settings, TLE9012_16_BIT) + TLE_SCVM_AVERAGING_US +
+                          tle_round_duration_us(driver->settings);
 
     /* All twelve inputs convert, to show cells where none should be. */
     FOR_EACH_NODE(node, probe->driver) {
@@ -107,10 +116,11 @@ static bool check_conversion(const Probe *probe) {
     if (!fetch(probe, "conversion", ONLY(SCVM_HIGH)))
         return false;
     FOR_EACH_NODE(node, probe->driver)
-        node->scvm_updates = field_get(node->value[SCVM_HIGH], SCVM_UPDATES);
+    node->scvm_updates = field_get(node->value[SCVM_HIGH], SCVM_UPDATES);
 
     for (unsigned i = 0; i < TRIES; i++) {
-        bool started = tle_probe_ask(probe, (Request){REQUEST_WRITE, TLE_ID_BROADCAST, MEAS_CTRL, (uint16_t)control});
+        bool started =
+            tle_probe_ask(probe, (Request){REQUEST_WRITE, TLE_ID_BROADCAST, MEAS_CTRL, (uint16_t)control});
         tle_probe_run(probe, duration_us);
         if (started)
             break;
@@ -119,9 +129,10 @@ static bool check_conversion(const Probe *probe) {
         return false;
 
     FOR_EACH_NODE(node, probe->driver)
-        if (node->scvm_updates == field_get(node->value[SCVM_HIGH], SCVM_UPDATES))
-            return tle_probe_fail(probe, "conversion", "Check its supply at VS under the 24 mA of a conversion, or replace it.",
-                                  "node %u answers but does not convert, so its voltages would be old ones", node->number);
+    if (node->scvm_updates == field_get(node->value[SCVM_HIGH], SCVM_UPDATES))
+        return tle_probe_fail(
+            probe, "conversion", "Check its supply at VS under the 24 mA of a conversion, or replace it.",
+            "node %u answers but does not convert, so its voltages would be old ones", node->number);
     return tle_probe_pass(probe, "conversion", "every node converts on the broadcast");
 }
 
@@ -141,13 +152,20 @@ static bool check_wiring(const Probe *probe, const Node *node) {
     unsigned open = node->value[DIAG_OL] & node_channels(node);
 
     if (occupied != node_channels(node) && occupied == SPAN(0, node->n_cells))
-        return tle_probe_fail(probe, "cells", "Move the cells to the top inputs, ending at U12, and tie the unused inputs to U0.",
-                              "node %u has its cells on the bottom inputs, so some would read 0 V", node->number);
+        return tle_probe_fail(
+            probe, "cells",
+            "Move the cells to the top inputs, ending at U12, and tie the unused inputs to U0.",
+            "node %u has its cells on the bottom inputs, so some would read 0 V", node->number);
     if (open == node_channels(node) && node->n_cells > 2)
-        return tle_probe_fail(probe, "cells", "On a resistor ladder, set tle9012.open_wire_check = no. Otherwise check tle9012.filter_resistance.",
-                              "every input of node %u fails the open-load check, as it does on a resistor ladder", node->number);
+        return tle_probe_fail(
+            probe, "cells",
+            "On a resistor ladder, set tle9012.open_wire_check = no. Otherwise check "
+            "tle9012.filter_resistance.",
+            "every input of node %u fails the open-load check, as it does on a resistor ladder",
+            node->number);
     if (open)
-        return tle_probe_fail(probe, "cells", "Check that wire, its connector and its fuse.", "a sense wire of cell %u on node %u is open",
+        return tle_probe_fail(probe, "cells", "Check that wire, its connector and its fuse.",
+                              "a sense wire of cell %u on node %u is open",
                               cell_number(node, (unsigned)__builtin_ctz(open)), node->number);
     if (occupied & ~node_channels(node))
         return tle_probe_fail(probe, "cells", "Correct tle9012.cells, and tie the unused inputs to U0.",
@@ -170,13 +188,16 @@ static bool check_cells(const Probe *probe) {
         for (unsigned channel = node_first_channel(node); channel < TLE_CHANNELS; channel++) {
             double cell_v = tle_cell_v(node->value[PCVM_0 + channel]);
             if (cell_v <= CELL_PRESENT_V || cell_v > CELL_PLAUSIBLE_V)
-                return tle_probe_fail(probe, "cells", "Measure that cell, check the order of its sense wires, and check tle9012.cells.",
-                                      "cell %u on node %u reads %.3f V", cell_number(node, channel), node->number, cell_v);
+                return tle_probe_fail(
+                    probe, "cells",
+                    "Measure that cell, check the order of its sense wires, and check tle9012.cells.",
+                    "cell %u on node %u reads %.3f V", cell_number(node, channel), node->number, cell_v);
             lowest_v = fmin(lowest_v, cell_v);
             highest_v = fmax(highest_v, cell_v);
         }
     }
-    return tle_probe_pass(probe, "cells", "%zu cells from %.3f V to %.3f V", probe->driver->monitor->measurements.n_cells, lowest_v, highest_v);
+    return tle_probe_pass(probe, "cells", "%zu cells from %.3f V to %.3f V",
+                          probe->driver->monitor->measurements.n_cells, lowest_v, highest_v);
 }
 
 static bool check_thermistors(const Probe *probe) {
@@ -195,20 +216,25 @@ static bool check_thermistors(const Probe *probe) {
         for (unsigned i = 0; i < node->n_sensors; i++) {
             size_t sensor = measurements->first_sensor + node->first_sensor + i + 1;
             unsigned result = field_get(node->value[EXT_TEMP_0 + i], TEMP_RESULT);
-            double temperature_c = tle_thermistor_c(settings, result, field_get(node->value[EXT_TEMP_0 + i], TEMP_INTC));
+            double temperature_c =
+                tle_thermistor_c(settings, result, field_get(node->value[EXT_TEMP_0 + i], TEMP_INTC));
 
             if (result < TLE_NTC_SHORT || result == TLE_RESULT_MAX)
-                return tle_probe_fail(probe, "thermistors", "Check its wires. Thermistors go on TMP0 upwards without a gap.",
+                return tle_probe_fail(probe, "thermistors",
+                                      "Check its wires. Thermistors go on TMP0 upwards without a gap.",
                                       "sensor %zu, on TMP%u of node %u, is %s", sensor, i, node->number,
                                       result == TLE_RESULT_MAX ? "open" : "shorted");
             if (!(temperature_c > COLDEST_C && temperature_c < HOTTEST_C))
-                return tle_probe_fail(probe, "thermistors", "Check tle9012.thermistor_resistance and tle9012.thermistor_beta.",
-                                      "sensor %zu, on TMP%u of node %u, reads %.0f degC", sensor, i, node->number, temperature_c);
+                return tle_probe_fail(probe, "thermistors",
+                                      "Check tle9012.thermistor_resistance and tle9012.thermistor_beta.",
+                                      "sensor %zu, on TMP%u of node %u, reads %.0f degC", sensor, i,
+                                      node->number, temperature_c);
             coldest_c = fmin(coldest_c, temperature_c);
             hottest_c = fmax(hottest_c, temperature_c);
         }
     }
-    return tle_probe_pass(probe, "thermistors", "%zu from %.1f to %.1f degC", measurements->n_sensors, coldest_c, hottest_c);
+    return tle_probe_pass(probe, "thermistors", "%zu from %.1f to %.1f degC", measurements->n_sensors,
+                          coldest_c, hottest_c);
 }
 
 bool tle_probe_nodes(const Probe *probe) {
@@ -217,5 +243,6 @@ bool tle_probe_nodes(const Probe *probe) {
     /* The second end of a ring sees the same cells. */
     if (probe->chain != probe->driver->chains)
         return true;
-    return check_multi_read(probe) && check_conversion(probe) && check_cells(probe) && check_thermistors(probe);
+    return check_multi_read(probe) && check_conversion(probe) && check_cells(probe) &&
+           check_thermistors(probe);
 }

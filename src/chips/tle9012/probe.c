@@ -83,17 +83,20 @@ static bool check_echo(const Probe *probe) {
     for (unsigned i = 0; i < TRIES; i++) {
         wake(probe);
         if (chain->order_result == LINK_WHOLE)
-            return tle_probe_pass(probe, "echo", "the host hears itself after %.1f ms", (double)chain->link.peak_delay_us / US_PER_MS);
+            return tle_probe_pass(probe, "echo", "the host hears itself after %.1f ms",
+                                  (double)chain->link.peak_delay_us / US_PER_MS);
     }
     if (chain->order_result == LINK_DEAD)
-        return tle_probe_fail(probe, "echo",
-                              "RX goes straight to the one UART pin, and TX to the same pin through 1 to 1.5 kOhm. "
-                              "UART_HS and UART_LS are the two ends of the chain, not a pair for RX and TX.",
-                              "the host does not hear its own bytes");
-    return tle_probe_fail(probe, "echo",
-                          "Check the resistor in TX, the logic level against VIO, and that no console or other "
-                          "program uses the port.",
-                          "the echo comes back damaged");
+        return tle_probe_fail(
+            probe, "echo",
+            "RX goes straight to the one UART pin, and TX to the same pin through 1 to 1.5 kOhm. "
+            "UART_HS and UART_LS are the two ends of the chain, not a pair for RX and TX.",
+            "the host does not hear its own bytes");
+    return tle_probe_fail(
+        probe, "echo",
+        "Check the resistor in TX, the logic level against VIO, and that no console or other "
+        "program uses the port.",
+        "the echo comes back damaged");
 }
 
 static bool answers_old_crc(const Probe *probe) {
@@ -118,29 +121,34 @@ static bool answers_unmirrored(const Probe *probe) {
 static bool explain_silence(const Probe *probe) {
     size_t received = probe->chain->link.answer_size;
     if (received >= TLE_ANSWER_SIZE)
-        return tle_probe_fail(probe, "wake-up", "Shorten the wires, check the ground, and try tle9012.baud = 1 Mbit/s.",
+        return tle_probe_fail(probe, "wake-up",
+                              "Shorten the wires, check the ground, and try tle9012.baud = 1 Mbit/s.",
                               "the first node answers, but always with a wrong CRC");
     if (received > 0)
-        return tle_probe_fail(probe, "wake-up",
-                              "The answer starts within 3 us, so the receiver must always be on. Do not use an "
-                              "RS-485 or single-wire mode.",
-                              "the first bytes of each answer are lost");
+        return tle_probe_fail(
+            probe, "wake-up",
+            "The answer starts within 3 us, so the receiver must always be on. Do not use an "
+            "RS-485 or single-wire mode.",
+            "the first bytes of each answer are lost");
     if (answers_old_crc(probe))
         return tle_probe_fail(probe, "wake-up", "Read the marking: only the TLE9012DQU is supported.",
                               "the first node uses the CRC of the older TLE9012AQU");
     if (answers_unmirrored(probe))
-        return tle_probe_fail(probe, "wake-up", "Set the UART or adapter to send the least significant bit first: bmsd mirrors the bits itself.",
-                              "the bits arrive mirrored twice");
+        return tle_probe_fail(
+            probe, "wake-up",
+            "Set the UART or adapter to send the least significant bit first: bmsd mirrors the bits itself.",
+            "the bits arrive mirrored twice");
     if (can_read(probe, 1, CONFIG))
         return tle_probe_fail(probe, "wake-up", "Stop any other program that uses the port, and wait 3 s.",
                               "the chain is still enumerated and does not go to sleep");
-    return tle_probe_fail(probe, "wake-up",
-                          probe->driver->settings->transceiver
-                              ? "Check that the TLE9015 has VS and VIO, that the iso UART cable joins a high side to a low "
-                                "side, that the first node has 4.75 V, and that the port really runs at 1 Mbit/s or more."
-                              : "Check that the node has 4.75 V at VS and U12P and a supply at VIO, and that the port "
-                                "really runs at 1 Mbit/s or more.",
-                          "there is an echo, but no node answers");
+    return tle_probe_fail(
+        probe, "wake-up",
+        probe->driver->settings->transceiver
+            ? "Check that the TLE9015 has VS and VIO, that the iso UART cable joins a high side to a low "
+              "side, that the first node has 4.75 V, and that the port really runs at 1 Mbit/s or more."
+            : "Check that the node has 4.75 V at VS and U12P and a supply at VIO, and that the port "
+              "really runs at 1 Mbit/s or more.",
+        "there is an echo, but no node answers");
 }
 
 static bool check_wake_up(const Probe *probe) {
@@ -150,13 +158,15 @@ static bool check_wake_up(const Probe *probe) {
     if (!can_read(probe, TLE_ID_UNASSIGNED, ICVID))
         return explain_silence(probe);
     return tle_probe_pass(probe, "wake-up", "the first node answers%s",
-                          was_awake ? "; the chain was still awake from an earlier run, and has been reset" : "");
+                          was_awake ? "; the chain was still awake from an earlier run, and has been reset"
+                                    : "");
 }
 
 static bool check_identity(const Probe *probe) {
     unsigned identity = probe->chain->order_value;
     if (field_get(identity, MANUFACTURER_ID) != MANUFACTURER_INFINEON)
-        return tle_probe_fail(probe, "identity", "Read the marking: only the TLE9012DQU is supported.", "ICVID is %04X", identity);
+        return tle_probe_fail(probe, "identity", "Read the marking: only the TLE9012DQU is supported.",
+                              "ICVID is %04X", identity);
     return tle_probe_pass(probe, "identity", "TLE9012DQU version %02X", field_get(identity, VERSION_ID));
 }
 
@@ -173,8 +183,10 @@ static bool check_crc(const Probe *probe) {
                   probe->chain->order_value != pattern;
     }
     if (errors > LINK_TEST_ERRORS_MAX)
-        return tle_probe_fail(probe, "CRC", "Shorten the wires, twist the iso UART pair, check the ground, and try tle9012.baud = 1 Mbit/s.",
-                              "%u of %u words were damaged on the way to MAILBOX and back", errors, rounds);
+        return tle_probe_fail(
+            probe, "CRC",
+            "Shorten the wires, twist the iso UART pair, check the ground, and try tle9012.baud = 1 Mbit/s.",
+            "%u of %u words were damaged on the way to MAILBOX and back", errors, rounds);
     return tle_probe_pass(probe, "CRC", "%u of %u words went to MAILBOX and back", rounds - errors, rounds);
 }
 
@@ -182,7 +194,8 @@ static bool check_crc(const Probe *probe) {
 static unsigned enumerate(const Probe *probe, unsigned final) {
     unsigned id = 1;
     for (unsigned failures = 0; id <= (final ? final : NODES_MAX) && failures < 2;) {
-        Request assignment = {REQUEST_WRITE, TLE_ID_UNASSIGNED, CONFIG, (uint16_t)(id | (id == final ? FN : 0))};
+        Request assignment = {REQUEST_WRITE, TLE_ID_UNASSIGNED, CONFIG,
+                              (uint16_t)(id | (id == final ? FN : 0))};
         if (tle_probe_ask(probe, assignment) || can_read(probe, id, CONFIG)) {
             id++;
             failures = 0;
@@ -216,8 +229,10 @@ static bool check_length(const Probe *probe) {
 static bool check_end(const Probe *probe) {
     Error error;
     if (tle_driver_open_chain(probe->driver, probe->chain, &error) < 0)
-        return tle_probe_fail(probe, "device", "Check the device's name in the pack's file.", "%s", error.text);
-    tle_probe_pass(probe, "device", "%s opens at %.0f Mbit/s", probe->chain->device, probe->driver->settings->baud / 1e6);
+        return tle_probe_fail(probe, "device", "Check the device's name in the pack's file.", "%s",
+                              error.text);
+    tle_probe_pass(probe, "device", "%s opens at %.0f Mbit/s", probe->chain->device,
+                   probe->driver->settings->baud / 1e6);
     if (!check_echo(probe))
         return false;
 
@@ -231,7 +246,7 @@ int tle_probe(Monitor *monitor, ProbeReport *report) {
     Driver *driver = monitor->driver;
     tle_driver_init(driver, monitor);
     FOR_EACH_CHAIN(chain, driver)
-        if (!check_end(&(Probe){driver, chain, report}))
-            return -EIO;
+    if (!check_end(&(Probe){driver, chain, report}))
+        return -EIO;
     return 0;
 }

@@ -11,7 +11,8 @@ typedef struct Probe {
 } Probe;
 
 bool tle_probe_pass(const Probe *probe, const char *step, const char *format, ...) PRINTF(3, 4);
-bool tle_probe_fail(const Probe *probe, const char *step, const char *check, const char *format, ...) PRINTF(4, 5);
+bool tle_probe_fail(const Probe *probe, const char *step, const char *check, const char *format, ...)
+    PRINTF(4, 5);
 
 /* Serves the chain until it has nothing left to do and the time has passed. */
 void tle_probe_run(const Probe *probe, int64_t duration_us);

@@ -17,15 +17,17 @@ static void count_miss(Node *node, CrossCheck check, bool missed) {
 }
 
 static unsigned unused_bits(const Tle9012Settings *settings) {
-    return TLE9012_16_BIT - (settings->resolution == TLE9012_LONG_RUNNING ? TLE9012_14_BIT : settings->resolution);
+    return TLE9012_16_BIT -
+           (settings->resolution == TLE9012_LONG_RUNNING ? TLE9012_14_BIT : settings->resolution);
 }
 
 static Register heard_secondary(const Node *node) {
     return node->heard & ONLY(SCVM_HIGH) ? SCVM_HIGH : SCVM_LOW;
 }
 
-/* The sources disagree on where a result of fewer than 16 bits stands in its register. The secondary converter
- * tells: no cell can read much less than the lowest, and a right-aligned one reads half of it at most. */
+/* The sources disagree on where a result of fewer than 16 bits stands in its register. The secondary
+ * converter tells: no cell can read much less than the lowest, and a right-aligned one reads half of it at
+ * most. */
 static void align_results(Node *node, unsigned shift) {
     uint16_t highest = 0;
     for (unsigned channel = node_first_channel(node); channel < TLE_CHANNELS; channel++)
@@ -66,7 +68,8 @@ static bool cells_agree(const Driver *driver, Node *node) {
     double excess_v = fabs(sum * tle_cell_v(1) - tle_block_v(node->value[BVM]));
     count_miss(node, CHECK_BLOCK, !clipped && excess_v > BLOCK_TOLERANCE_V + 2 * TLE_CHANNELS * step_v);
 
-    return !node->misses[CHECK_HIGHEST_CELL] && !node->misses[CHECK_LOWEST_CELL] && !node->misses[CHECK_BLOCK];
+    return !node->misses[CHECK_HIGHEST_CELL] && !node->misses[CHECK_LOWEST_CELL] &&
+           !node->misses[CHECK_BLOCK];
 }
 
 static bool has_converted(Node *node) {
@@ -94,19 +97,22 @@ static bool is_new(const Node *node, unsigned reg) {
 
 static void publish_sensors(Driver *driver, Node *node, int64_t now_us) {
     /* The chip does not say when it converted, so the stamp is the earliest time that it can have been. */
-    int64_t time_us = MAX(node->sensors_read_us, now_us - tle_thermistor_period_us(driver->settings, node->n_sensors));
+    int64_t time_us =
+        MAX(node->sensors_read_us, now_us - tle_thermistor_period_us(driver->settings, node->n_sensors));
     node->sensors_read_us = now_us;
 
     for (unsigned i = 0; i < node->n_sensors; i++) {
         unsigned value = node->value[EXT_TEMP_0 + i];
         unsigned result = field_get(value, TEMP_RESULT);
-        /* At the ends of the range the chip is still choosing a current, or the thermistor is open or shorted. */
-        if (!is_new(node, EXT_TEMP_0 + i) || (value & (TEMP_PULLDOWN | TEMP_PD_ERR)) || result < TLE_NTC_SHORT ||
-            result == TLE_RESULT_MAX)
+        /* At the ends of the range the chip is still choosing a current, or the thermistor is open or
+         * shorted. */
+        if (!is_new(node, EXT_TEMP_0 + i) || (value & (TEMP_PULLDOWN | TEMP_PD_ERR)) ||
+            result < TLE_NTC_SHORT || result == TLE_RESULT_MAX)
             continue;
         double temperature_c = tle_thermistor_c(driver->settings, result, field_get(value, TEMP_INTC));
         if (!isnan(temperature_c))
-            driver->monitor->measurements.sensor_c[node->first_sensor + i] = (Reading){temperature_c, time_us};
+            driver->monitor->measurements.sensor_c[node->first_sensor + i] =
+                (Reading){temperature_c, time_us};
     }
 }
 
@@ -116,7 +122,8 @@ static void check_reference_resistor(Node *node) {
         return;
     unsigned source = field_get(node->value[EXT_TEMP_R_DIAG], TEMP_INTC);
     double ohm = tle_pin_ohm(field_get(node->value[EXT_TEMP_R_DIAG], TEMP_RESULT), source);
-    count_miss(node, CHECK_REFERENCE_RESISTOR, fabs(ohm / nominal_ohm[source] - 1) > REFERENCE_RESISTOR_TOLERANCE);
+    count_miss(node, CHECK_REFERENCE_RESISTOR,
+               fabs(ohm / nominal_ohm[source] - 1) > REFERENCE_RESISTOR_TOLERANCE);
 }
 
 static void publish_die(Driver *driver, int64_t now_us) {

@@ -8,7 +8,8 @@
 #define FIELD(mask) \
     { #mask, mask }
 #define ROW(reg, address, steady, fields) [reg] = {#reg, address, steady, fields}
-#define NTH(first, stem, address, n, steady, fields) [(first) + (n)] = {stem #n, (address) + (n), steady, fields}
+#define NTH(first, stem, address, n, steady, fields) \
+    [(first) + (n)] = {stem #n, (address) + (n), steady, fields}
 #define PCVM(n) NTH(PCVM_0, "PCVM_", 0x19, n, 0, result)
 #define EXT_TEMP(n) NTH(EXT_TEMP_0, "EXT_TEMP_", 0x29, n, 0, external_temperature)
 #define BAL_CNT(n) NTH(BAL_CNT_0, "BAL_CNT_", 0x5C, n, 0x7FFF, timers)
@@ -115,8 +116,9 @@ const char *tle_register_describe(char *buffer, size_t size, Register reg, uint1
         unsigned content = field_get(value, field->mask);
         if (content == 0 && __builtin_popcount(field->mask) == 1)
             continue;
-        used += (size_t)snprintf(buffer + used, size - used, field->mask == CHANNEL_BITS ? "%s%s=0x%03X" : "%s%s=%u",
-                                 used ? " " : "", field->name, content);
+        used += (size_t)snprintf(buffer + used, size - used,
+                                 field->mask == CHANNEL_BITS ? "%s%s=0x%03X" : "%s%s=%u", used ? " " : "",
+                                 field->name, content);
     }
     return buffer;
 }

@@ -1,5 +1,6 @@
 /* One cycle's traffic. A broadcast starts all converters at the same moment. While they run, the wire is free
- * for flags, temperatures and one setting in rotation; then come the cells, and what they are checked against.
+ * for flags, temperatures and one setting in rotation; then come the cells, and what they are checked
+ * against.
  */
 
 #include "chips/tle9012/driver.h"
@@ -12,13 +13,13 @@ static void start(Driver *driver, int64_t now_us);
 static void finish(Driver *driver, int64_t now_us) {
     bool dirty = false;
     FOR_EACH_NODE(node, driver)
-        tle_diagnosis_take(driver, node, now_us);
+    tle_diagnosis_take(driver, node, now_us);
     tle_readings_publish(driver, now_us);
     tle_diagnosis_raise_alarms(driver);
     tle_ring_judge(driver);
 
     FOR_EACH_NODE(node, driver)
-        dirty |= node->dirty != 0;
+    dirty |= node->dirty != 0;
     if (dirty)
         driver_exchange(driver, NULL);
     driver->monitor->measuring = false;
@@ -41,20 +42,21 @@ static void await_checks(Driver *driver, int64_t now_us UNUSED) {
 
 static void read_cells(Driver *driver, int64_t now_us UNUSED) {
     FOR_EACH_CHAIN(chain, driver)
-        for (unsigned i = 0; i < chain->n_nodes; i++) {
-            Node *node = chain->nodes[i];
-            RegisterSet unused = SPAN(PCVM_0, node_first_channel(node)) |
-                                 SPAN(EXT_TEMP_0 + node->n_sensors, TLE_THERMISTORS - node->n_sensors);
-            node->wanted = chain->burst & ~unused;
-        }
+    for (unsigned i = 0; i < chain->n_nodes; i++) {
+        Node *node = chain->nodes[i];
+        RegisterSet unused = SPAN(PCVM_0, node_first_channel(node)) |
+                             SPAN(EXT_TEMP_0 + node->n_sensors, TLE_THERMISTORS - node->n_sensors);
+        node->wanted = chain->burst & ~unused;
+    }
     driver_exchange(driver, await_checks);
 }
 
 static void await_cells(Driver *driver, int64_t now_us UNUSED) {
     bool with_secondary = false;
     FOR_EACH_CHAIN(chain, driver)
-        with_secondary |= chain->n_nodes > 0 && (chain->burst & ONLY(SCVM_HIGH));
-    driver_continue(driver, read_cells, driver->scan.converted_us + (with_secondary ? TLE_SCVM_AVERAGING_US : 0));
+    with_secondary |= chain->n_nodes > 0 && (chain->burst & ONLY(SCVM_HIGH));
+    driver_continue(driver, read_cells,
+                    driver->scan.converted_us + (with_secondary ? TLE_SCVM_AVERAGING_US : 0));
 }
 
 static RegisterSet next_audit(Scan *scan) {
@@ -122,7 +124,8 @@ static void start(Driver *driver, int64_t now_us UNUSED) {
     driver->scan.tries++;
     for (unsigned i = 0; i < driver->n_chains; i++)
         if (driver->chains[i].n_nodes > 0 && driver->scan.started_us[i] == TIME_NEVER)
-            tle_chain_order(&driver->chains[i], (Request){REQUEST_WRITE, TLE_ID_BROADCAST, MEAS_CTRL, control});
+            tle_chain_order(&driver->chains[i],
+                            (Request){REQUEST_WRITE, TLE_ID_BROADCAST, MEAS_CTRL, control});
     driver_continue(driver, started, TIME_LONG_AGO);
 }
 

@@ -13,13 +13,14 @@
 #define SHORT_CHAIN 4U
 
 double tle_setup_heat_limit_c(const Driver *driver) {
-    return driver->monitor->config->faults[FAULT_OVERTEMPERATURE].trip + driver->settings->temperature_margin_k;
+    return driver->monitor->config->faults[FAULT_OVERTEMPERATURE].trip +
+           driver->settings->temperature_margin_k;
 }
 
 unsigned tle_setup_meas_ctrl(const Driver *driver, unsigned starts) {
     const Tle9012Settings *settings = driver->settings;
-    return starts | field_put(settings->resolution, CVM_MODE) | field_put(settings->resolution, BVM_MODE) | PBOFF |
-           field_put(tle_cvm_del_code(settings), CVM_DEL);
+    return starts | field_put(settings->resolution, CVM_MODE) | field_put(settings->resolution, BVM_MODE) |
+           PBOFF | field_put(tle_cvm_del_code(settings), CVM_DEL);
 }
 
 static unsigned open_load_field(const Tle9012Settings *settings, double sink_a) {
@@ -74,7 +75,8 @@ static unsigned choose_burst(Chain *chain) {
         return field_put(cells, BURST_PCVM) | BURST_BVM;
 
     chain->burst |= ONLY(SCVM_HIGH) | ONLY(SCVM_LOW) | SPAN(EXT_TEMP_0, sensors) | ONLY(INT_TEMP);
-    return field_put(cells, BURST_PCVM) | BURST_SCVM | BURST_BVM | field_put(sensors, BURST_EXT_TEMP) | BURST_INT_TEMP;
+    return field_put(cells, BURST_PCVM) | BURST_SCVM | BURST_BVM | field_put(sensors, BURST_EXT_TEMP) |
+           BURST_INT_TEMP;
 }
 
 void tle_setup_chain(const Driver *driver, Chain *chain) {

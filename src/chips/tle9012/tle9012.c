@@ -109,14 +109,14 @@ static void stop(Driver *driver) {
         return;
     }
     FOR_EACH_NODE(node, driver)
-        node_set(node, BAL_SETTINGS, 0);
+    node_set(node, BAL_SETTINGS, 0);
     driver_exchange(driver, stop_chains);
 }
 
 static const Chain *failed_chain(Driver *driver) {
     FOR_EACH_CHAIN(chain, driver)
-        if (chain->failure)
-            return chain;
+    if (chain->failure)
+        return chain;
     return NULL;
 }
 
@@ -156,7 +156,7 @@ static int64_t choose_while_running(Driver *driver, int64_t now_us) {
     if (monitor->rearm) {
         monitor->rearm = false;
         FOR_EACH_NODE(node, driver)
-            tle_setup_limits(driver, node);
+        tle_setup_limits(driver, node);
         driver_exchange(driver, NULL);
     } else if (follow_demand(driver, now_us)) {
         driver_exchange(driver, NULL);

@@ -4,9 +4,11 @@
 
 #include "sim/chips/ltc2949/ltc2949-model.h"
 #include "sim/chips/ml5236/ml5236-model.h"
+#include "sim/chips/tle9012/tle9012-model.h"
 
 const ModelType *const model_types[] = {
     &ltc2949_model,
+    &tle9012_model,
     &ml5236_model,
     NULL,
 };

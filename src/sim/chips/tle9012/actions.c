@@ -9,12 +9,12 @@
 
 /* These list their words in the order of Defect, Mistake and Assumption. */
 #define DEFECTS "adc|secondary-adc|frozen|register|internal|reference|multiplexer|vio|fast-clock|dead"
-#define MISTAKES                                                                                            \
+#define MISTAKES                                                                                        \
     "no-echo|no-vio|uncrossed|mirroring-adapter|slow-adapter-clock|slow-turn-around|old-crc|wrong-end|" \
     "no-final|deaf-watchdog|long-burst|ladder|bottom-inputs"
-#define ASSUMPTIONS                                                                                      \
-    "no-resync|reverse-order|broadcast-read-needs-final|reply-from-last|unassigned-ignores-broadcast|" \
-    "sleep-unanswered|assignment-unanswered|final-blocks|rewritable-id|other-resets|zero-timer-runs|"  \
+#define ASSUMPTIONS                                                                                     \
+    "no-resync|reverse-order|broadcast-read-needs-final|reply-from-last|unassigned-ignores-broadcast|"  \
+    "sleep-unanswered|assignment-unanswered|final-blocks|rewritable-id|other-resets|zero-timer-runs|"   \
     "right-aligned|unused-reads-full|heat-ignores-source|fault-keeps-settings|voltage-fault-stops-one|" \
     "mask-silences|early-count|stray-bytes"
 
@@ -40,25 +40,26 @@ enum {
     NODE_RESTORE,
 };
 
-#define ACTIONS(X)                                                                                         \
-    X(ALL_RESET, "reset", "every node loses its supply for a moment")                                      \
-    X(ALL_DIE, "die CELSIUS", "the temperature of every die")                                              \
-    X(ALL_CUT, "cut N", "opens the link after node N; 0 is the one below the lowest node")                 \
-    X(ALL_MEND, "mend [N]", "closes that link, or all")                                                    \
-    X(ALL_LENGTH, "nodes N", "the chain really has this many")                                             \
-    X(ALL_MISTAKE, "mistake " MISTAKES, "a board that was built or chosen wrongly")                        \
-    X(ALL_ASSUME, "assume " ASSUMPTIONS, "the other reading of an undocumented behaviour")                 \
-    X(ALL_RESTORE, "restore", "undoes every cut, mistake and defect")                                      \
-    X(CELL_ERROR, "cell N error VOLTS", "the primary converter reads this cell that much higher")          \
-    X(CELL_BLEED, "cell N bleed open|short|restore", "its balancing resistor")                             \
-    X(NODE_RESET, "node N reset", "it loses its supply for a moment")                                      \
-    X(NODE_SLEEP, "node N supply-fault|oscillator-fault", "it falls asleep, and says why only for the first") \
-    X(NODE_DIE, "node N die CELSIUS", "the temperature of its die")                                        \
-    X(NODE_DEFECT, "node N defect " DEFECTS, "a part of it stays broken")                                  \
-    X(NODE_FLIP, "node N flip N N", "a register, by its decimal address, loses that bit's value")          \
-    X(NODE_WRITE, "node N write N N", "a damaged write passes the CRC: decimal address and value")         \
-    X(NODE_TMP, "node N tmp0|tmp1|tmp2|tmp3|tmp4 VOLTS", "the voltage at a pin without a thermistor")      \
-    X(NODE_INPUT, "node N gpio0|gpio1|pwm0|pwm1 low|high", "the level that is applied to a pin")           \
+#define ACTIONS(X)                                                                                    \
+    X(ALL_RESET, "reset", "every node loses its supply for a moment")                                 \
+    X(ALL_DIE, "die CELSIUS", "the temperature of every die")                                         \
+    X(ALL_CUT, "cut N", "opens the link after node N; 0 is the one below the lowest node")            \
+    X(ALL_MEND, "mend [N]", "closes that link, or all")                                               \
+    X(ALL_LENGTH, "nodes N", "the chain really has this many")                                        \
+    X(ALL_MISTAKE, "mistake " MISTAKES, "a board that was built or chosen wrongly")                   \
+    X(ALL_ASSUME, "assume " ASSUMPTIONS, "the other reading of an undocumented behaviour")            \
+    X(ALL_RESTORE, "restore", "undoes every cut, mistake and defect")                                 \
+    X(CELL_ERROR, "cell N error VOLTS", "the primary converter reads this cell that much higher")     \
+    X(CELL_BLEED, "cell N bleed open|short|restore", "its balancing resistor")                        \
+    X(NODE_RESET, "node N reset", "it loses its supply for a moment")                                 \
+    X(NODE_SLEEP, "node N supply-fault|oscillator-fault",                                             \
+      "it falls asleep, and says why only for the first")                                             \
+    X(NODE_DIE, "node N die CELSIUS", "the temperature of its die")                                   \
+    X(NODE_DEFECT, "node N defect " DEFECTS, "a part of it stays broken")                             \
+    X(NODE_FLIP, "node N flip N N", "a register, by its decimal address, loses that bit's value")     \
+    X(NODE_WRITE, "node N write N N", "a damaged write passes the CRC: decimal address and value")    \
+    X(NODE_TMP, "node N tmp0|tmp1|tmp2|tmp3|tmp4 VOLTS", "the voltage at a pin without a thermistor") \
+    X(NODE_INPUT, "node N gpio0|gpio1|pwm0|pwm1 low|high", "the level that is applied to a pin")      \
     X(NODE_RESTORE, "node N restore", "undoes its defects")
 
 #define FORM(id, pattern, help) {id, pattern, help},
@@ -100,8 +101,10 @@ static int act_on_cell(Stack *stack, const Match *match, Error *error) {
 }
 
 static int damage_register(Device *device, const Match *match, int64_t now_us, Error *error) {
-    static const uint8_t crc_protected[] = {A_PART_CONFIG, A_OL_OV_THR, A_OL_UV_THR, A_TEMP_CONF, A_INT_OT_WARN_CONF,
-        A_RR_ERR_CNT, A_RR_CONFIG, A_FAULT_MASK, A_OP_MODE, A_BAL_CURR_THR, A_AVM_CONFIG, A_CONFIG, A_GPIO_PWM, A_MAILBOX, A_SCVM_CONFIG};
+    static const uint8_t crc_protected[] = {A_PART_CONFIG,      A_OL_OV_THR,    A_OL_UV_THR,  A_TEMP_CONF,
+                                            A_INT_OT_WARN_CONF, A_RR_ERR_CNT,   A_RR_CONFIG,  A_FAULT_MASK,
+                                            A_OP_MODE,          A_BAL_CURR_THR, A_AVM_CONFIG, A_CONFIG,
+                                            A_GPIO_PWM,         A_MAILBOX,      A_SCVM_CONFIG};
     unsigned address = match->args[1].index;
     unsigned operand = match->args[2].index;
 

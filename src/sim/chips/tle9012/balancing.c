@@ -12,7 +12,8 @@
 
 static int64_t timer_end_us(const Device *device, unsigned channel) {
     unsigned low = TIMER_BITS * (channel % TIMERS_PER_REGISTER);
-    unsigned steps = bits(device->reg[A_BAL_CNT_0 + channel / TIMERS_PER_REGISTER], low + TIMER_BITS - 1, low);
+    unsigned steps =
+        bits(device->reg[A_BAL_CNT_0 + channel / TIMERS_PER_REGISTER], low + TIMER_BITS - 1, low);
     if (steps == 0 && assumes(device->around, ASSUME_ZERO_TIMER_RUNS))
         return TIME_NEVER;
     return device->timers_start_us + device_time_us(device, steps * TIMER_STEP_US);
@@ -30,7 +31,8 @@ static double switch_path_ohm(const Device *device, unsigned channel) {
     const Tle9012Settings *wiring = device->around->wiring;
     if (device->bleed_open & BIT(channel))
         return INFINITY;
-    return (device->bleed_shorted & BIT(channel) ? 0 : wiring->balancing_ohm) + SWITCH_OHM + wiring->filter_ohm;
+    return (device->bleed_shorted & BIT(channel) ? 0 : wiring->balancing_ohm) + SWITCH_OHM +
+           wiring->filter_ohm;
 }
 
 static double external_path_ohm(const Device *device, unsigned channel) {
@@ -77,7 +79,8 @@ void device_update_bleeding(Device *device, int64_t now_us) {
         unsigned channel = lowest + i;
         if (!(changed & BIT(channel)))
             continue;
-        double siemens = duty * (1 / switch_path_ohm(device, channel) + 1 / external_path_ohm(device, channel));
+        double siemens =
+            duty * (1 / switch_path_ohm(device, channel) + 1 / external_path_ohm(device, channel));
         board_set_bleed(device->around->board, device->first_cell + i,
                         closed & BIT(channel) && siemens > 0 ? 1 / siemens : INFINITY);
     }

@@ -1,7 +1,7 @@
 /* The iso UART: which chips hear the host, and what they answer.
  *
- * A chip repeats what it hears only while it is awake, has an ID, and faces the sender. So each burst of bytes
- * reaches an unbroken run of chips from one end, and wakes the sleeping ones behind that run. */
+ * A chip repeats what it hears only while it is awake, has an ID, and faces the sender. So each burst of
+ * bytes reaches an unbroken run of chips from one end, and wakes the sleeping ones behind that run. */
 
 #include "sim/chips/tle9012/stack.h"
 
@@ -85,7 +85,8 @@ static Device *device_at(const Burst *burst, unsigned position) {
 
 static bool is_cut_before(const Burst *burst, unsigned position) {
     const Stack *stack = burst->stack;
-    if (position == 0 && (mistaken(&stack->around, MISTAKE_NO_VIO) || mistaken(&stack->around, MISTAKE_UNCROSSED)))
+    if (position == 0 &&
+        (mistaken(&stack->around, MISTAKE_NO_VIO) || mistaken(&stack->around, MISTAKE_UNCROSSED)))
         return true;
     if (position < stack->n_devices && (device_at(burst, position)->defects & BIT(DEFECT_DEAD)))
         return true;
@@ -104,7 +105,9 @@ static void wake_from(const Burst *burst, unsigned position, int64_t now_us) {
     if (position == 0 && !direct)
         now_us += WAKE_US;
 
-    for (; position < stack->n_devices && !is_cut_before(burst, position) && !device_at(burst, position)->awake; position++) {
+    for (;
+         position < stack->n_devices && !is_cut_before(burst, position) && !device_at(burst, position)->awake;
+         position++) {
         now_us += WAKE_US;
         device_wake(device_at(burst, position), now_us, burst->top, direct && position == 0);
     }
@@ -294,7 +297,8 @@ static size_t take_bytes(Burst *burst, const uint8_t *data, size_t size, int64_t
     return size;
 }
 
-static void send_to_host(const Burst *burst, int64_t start_us, const uint8_t *data, size_t size, size_t lost) {
+static void send_to_host(const Burst *burst, int64_t start_us, const uint8_t *data, size_t size,
+                         size_t lost) {
     const HostPort *ports = burst->stack->ports;
     if (!mistaken(&burst->stack->around, MISTAKE_NO_ECHO))
         serial_link_send(ports[burst->port].link, start_us, data + lost, size - lost);
@@ -302,7 +306,8 @@ static void send_to_host(const Burst *burst, int64_t start_us, const uint8_t *da
         serial_link_send(ports[1 - burst->port].link, start_us, data, size);
 }
 
-void stack_receive(void *model, int64_t now_us, unsigned port, uint32_t baud, const uint8_t *data, size_t size) {
+void stack_receive(void *model, int64_t now_us, unsigned port, uint32_t baud, const uint8_t *data,
+                   size_t size) {
     Stack *stack = model;
     const Surroundings *around = &stack->around;
     Burst burst;
@@ -343,5 +348,6 @@ void stack_receive(void *model, int64_t now_us, unsigned port, uint32_t baud, co
 
     int64_t start_us = now_us + wire_us(&burst, taken) + REPLY_DELAY_US;
     stack->ports[port].answered_us = start_us + wire_us(&burst, burst.n_answer) - REPLY_DELAY_US;
-    send_to_host(&burst, start_us, burst.answer, burst.n_answer, mistaken(around, MISTAKE_SLOW_TURN_AROUND) ? 1 : 0);
+    send_to_host(&burst, start_us, burst.answer, burst.n_answer,
+                 mistaken(around, MISTAKE_SLOW_TURN_AROUND) ? 1 : 0);
 }

@@ -80,7 +80,8 @@ double device_source_a(unsigned source) {
 
 unsigned device_reference_result(const Device *device, unsigned source) {
     static const double resistors_ohm[] = {5100, 11200, 26500, 62000};
-    double ohm = resistors_ohm[source] * (device->defects & BIT(DEFECT_REFERENCE_RESISTOR) ? DEFECTIVE_RESISTOR : 1);
+    double ohm =
+        resistors_ohm[source] * (device->defects & BIT(DEFECT_REFERENCE_RESISTOR) ? DEFECTIVE_RESISTOR : 1);
     return device_quantize(ohm * device_source_a(source), AUXILIARY_RANGE_V, 10);
 }
 
@@ -106,7 +107,8 @@ static void check_start(const Device *device, unsigned control) {
     unsigned thermistors = BIT(bits(device->reg[A_TEMP_CONF], F_NR_TEMP_SENSE)) - 1;
 
     if ((control & BIT(B_SCVM_START)) && (!secondary || (secondary & ~(unsigned)device->reg[A_PART_CONFIG])))
-        board_violation(board, "node %u: SCVM_CONFIG %03X does not fit PART_CONFIG", device->number, secondary);
+        board_violation(board, "node %u: SCVM_CONFIG %03X does not fit PART_CONFIG", device->number,
+                        secondary);
     if ((control & BIT(B_AVM_START)) && (control & BIT(B_BVM_START)))
         board_violation(board, "node %u: AVM and BVM share a converter", device->number);
     if ((control & BIT(B_AVM_START)) && ((device->reg[A_AVM_CONFIG] >> B_AVM_TMP0) & thermistors))
@@ -121,7 +123,8 @@ static int64_t launch(Device *device, unsigned control, int64_t now_us) {
     int64_t end_us = now_us += PROPAGATION_US;
 
     if (control & BIT(B_PCVM_START)) {
-        end_us = device->cells_done_us = now_us + device_time_us(device, delay_us + mode_us(device, cell_mode));
+        end_us = device->cells_done_us =
+            now_us + device_time_us(device, delay_us + mode_us(device, cell_mode));
         for (unsigned channel = 0; channel < CHANNELS && cell_mode != LONG_RUNNING; channel++)
             device->reg[A_PCVM_0 + channel] = 0;
     }
@@ -137,8 +140,10 @@ static int64_t launch(Device *device, unsigned control, int64_t now_us) {
         if (block_mode != LONG_RUNNING)
             device->reg[A_BVM] = 0;
     } else if (control & BIT(B_AVM_START)) {
-        unsigned selected = device->reg[A_AVM_CONFIG] & ((BIT(TMP_PINS) - 1) << B_AVM_TMP0 | BIT(B_AVM_R_DIAG));
-        device->auxiliary_done_us = now_us + device_time_us(device, __builtin_popcount(selected) * mode_us(device, 0));
+        unsigned selected =
+            device->reg[A_AVM_CONFIG] & ((BIT(TMP_PINS) - 1) << B_AVM_TMP0 | BIT(B_AVM_R_DIAG));
+        device->auxiliary_done_us =
+            now_us + device_time_us(device, __builtin_popcount(selected) * mode_us(device, 0));
         end_us = MAX(end_us, device->auxiliary_done_us);
     }
     return end_us;
@@ -160,7 +165,8 @@ void device_start_conversions(Device *device, unsigned control, int64_t now_us) 
     device->reg[A_MEAS_CTRL] = device->control = (uint16_t)control;
     device->locked_us = device->measured_us = launch(device, control, now_us);
 
-    /* A round robin that is cut short or held back runs straight afterwards, and keeps the lock until then. */
+    /* A round robin that is cut short or held back runs straight afterwards, and keeps the lock until then.
+     */
     if (device->round_us < device->measured_us) {
         device->round_us = device->measured_us;
         device->locked_us += device_round_duration_us(device);
@@ -178,8 +184,10 @@ static void finish_cells(Device *device, const Inputs *inputs) {
         device->reg[A_PCVM_0 + channel] = unused;
         if (!(enabled & BIT(channel)))
             continue;
-        double voltage_v = device_primary_v(device, channel, inputs->channel_v[channel]) + CELL_NOISE_V * random_normal(random);
-        device->reg[A_PCVM_0 + channel] = result(device, voltage_v, CELL_RANGE_V, bits(device->control, F_CVM_MODE));
+        double voltage_v = device_primary_v(device, channel, inputs->channel_v[channel]) +
+                           CELL_NOISE_V * random_normal(random);
+        device->reg[A_PCVM_0 + channel] =
+            result(device, voltage_v, CELL_RANGE_V, bits(device->control, F_CVM_MODE));
     }
 }
 
@@ -193,7 +201,8 @@ static void finish_block(Device *device, const Inputs *inputs) {
     /* Offset binary becomes two's complement by flipping the top bit. */
     unsigned n_bits = mode_bits(mode);
     double shifted_v = device->tmp_v[4] - device->tmp_v[3] + AUXILIARY_RANGE_V;
-    device->reg[A_BVM] = (uint16_t)(device_quantize(shifted_v, 2 * AUXILIARY_RANGE_V, n_bits) << (16 - n_bits) ^ BIT(15));
+    device->reg[A_BVM] =
+        (uint16_t)(device_quantize(shifted_v, 2 * AUXILIARY_RANGE_V, n_bits) << (16 - n_bits) ^ BIT(15));
 }
 
 /* The secondary converter looks across the balancing switch, so it sees nothing while that is closed. */
@@ -223,13 +232,16 @@ static void finish_auxiliary(Device *device) {
         bool pulled_down = bits(config, F_TEMP_MUX_DIAG_SEL) == pin;
         if (config & BIT(B_AVM_TMP0 + pin))
             device->reg[A_EXT_TEMP_0 + pin] =
-                (uint16_t)(BIT(B_VALID) | (pulled_down ? BIT(B_PULLDOWN) : device_quantize(device->tmp_v[pin], AUXILIARY_RANGE_V, 10)));
+                (uint16_t)(BIT(B_VALID) |
+                           (pulled_down ? BIT(B_PULLDOWN)
+                                        : device_quantize(device->tmp_v[pin], AUXILIARY_RANGE_V, 10)));
     }
     if (config & BIT(B_AVM_R_DIAG)) {
         bool second = config & BIT(B_R_DIAG_CUR_SRC);
         unsigned source = second ? bits(config, F_R_DIAG_SEL_1) : bits(config, F_R_DIAG_SEL_0);
-        device->reg[A_EXT_TEMP_R_DIAG] = (uint16_t)(BIT(B_VALID) | (second ? BIT(B_CUR_SRC) : 0) | source << B_INTC |
-                                                    device_reference_result(device, source));
+        device->reg[A_EXT_TEMP_R_DIAG] =
+            (uint16_t)(BIT(B_VALID) | (second ? BIT(B_CUR_SRC) : 0) | source << B_INTC |
+                       device_reference_result(device, source));
     }
 }
 

@@ -24,7 +24,8 @@ void device_sleep(Device *device, int64_t now_us) {
     stop_conversions(device);
     device->timers_start_us = TIME_NEVER;
     device->blocked = 0;
-    device->sleep_check_us = steps ? now_us + device_time_us(device, steps * SLEEP_CHECK_STEP_US) : TIME_NEVER;
+    device->sleep_check_us =
+        steps ? now_us + device_time_us(device, steps * SLEEP_CHECK_STEP_US) : TIME_NEVER;
     device->around->outputs_changed = true;
     device_update_bleeding(device, now_us);
     device_schedule(device);
@@ -83,7 +84,8 @@ void device_schedule(Device *device) {
 
 /* Keeping silent is a fair way to send a chain to sleep. Talking to it without feeding it is a mistake. */
 static void watchdog_ran_out(Device *device, int64_t now_us) {
-    bool in_use = device_id(device) != 0 && device->addressed_us > device->fed_us + (now_us - device->fed_us) * 3 / 4;
+    bool in_use =
+        device_id(device) != 0 && device->addressed_us > device->fed_us + (now_us - device->fed_us) * 3 / 4;
     if (in_use && !mistaken(device->around, MISTAKE_DEAF_WATCHDOG))
         board_violation(device->around->board, "node %u: the watchdog ran out", device->number);
     device_sleep(device, now_us);
@@ -120,7 +122,8 @@ static void run_event(Device *device, int64_t now_us) {
         device_update_bleeding(device, now_us);
     } else {
         device_run_round(device);
-        device->round_us += device_time_us(device, RR_MIN_US + RR_STEP_US * bits(device->reg[A_RR_CONFIG], F_RR_CNT));
+        device->round_us +=
+            device_time_us(device, RR_MIN_US + RR_STEP_US * bits(device->reg[A_RR_CONFIG], F_RR_CNT));
         device_update_bleeding(device, now_us);
     }
 }

@@ -51,8 +51,8 @@ static const Layout layouts[A_END] = {
     [A_BAL_SETTINGS] = SETTING(0x0000, 0x0FFF),
     [A_AVM_CONFIG] = SETTING(0x0007, 0xFBFF),
     [A_MEAS_CTRL] = SETTING(0x0021, 0xFFFF),
-    [A_PCVM_0 ... A_BVM] = RESULT,
-    [A_EXT_TEMP_0 ... A_EXT_TEMP_4] = FLAGS(BIT(B_PD_ERR), false),
+    [A_PCVM_0... A_BVM] = RESULT,
+    [A_EXT_TEMP_0... A_EXT_TEMP_4] = FLAGS(BIT(B_PD_ERR), false),
     [A_EXT_TEMP_R_DIAG] = RESULT,
     [A_INT_TEMP] = RESULT,
     [A_MULTI_READ] = RESULT,
@@ -65,12 +65,12 @@ static const Layout layouts[A_END] = {
     [A_GPIO_PWM] = SETTING(0x0000, 0x1F1F),
     [A_ICVID] = {.mapped = true, .reset = 0xC140},
     [A_MAILBOX] = SETTING(0x0000, 0xFFFF),
-    [A_CUSTOMER_ID_0 ... A_CUSTOMER_ID_1] = RESULT,
+    [A_CUSTOMER_ID_0... A_CUSTOMER_ID_1] = RESULT,
     [A_WDOG_CNT] = {.mapped = true, .reset = 0x007F, .writable = 0x007F, .shown = 0xFF80},
     [A_SCVM_CONFIG] = SETTING(0x0FFF, 0x0FFF),
     [A_STRESS_AUX] = RESULT,
     [A_BAL_PWM] = SETTING(0x0000, 0x0007),
-    [A_BAL_CNT_0 ... A_BAL_CNT_3] = SETTING(0x0000, 0x7FFF),
+    [A_BAL_CNT_0... A_BAL_CNT_3] = SETTING(0x0000, 0x7FFF),
 };
 
 /* The bits of each pin in the GPIO register, in the order GPIO0, GPIO1, PWM0, PWM1. */
@@ -115,15 +115,16 @@ static unsigned watchdog_count(const Device *device, int64_t now_us) {
 }
 
 static unsigned read_counters(const Device *device, int64_t now_us) {
-    int64_t steps = (now_us - device->counter_zero_us) * MAIN_CNT_WRAP / device_time_us(device, MAIN_CNT_STEP_US * MAIN_CNT_WRAP);
+    int64_t steps = (now_us - device->counter_zero_us) * MAIN_CNT_WRAP /
+                    device_time_us(device, MAIN_CNT_STEP_US * MAIN_CNT_WRAP);
     return (unsigned)(steps % MAIN_CNT_WRAP) << MAIN_CNT_SHIFT | watchdog_count(device, now_us);
 }
 
 static unsigned read_status(const Device *device, int64_t now_us) {
     return device->reg[A_GEN_DIAG] | (now_us >= device->round_us ? BIT(B_RR_ACTIVE) : 0) |
            (now_us < device->locked_us ? BIT(B_LOCK_MEAS) : 0) |
-           (device_switches(device, now_us) ? BIT(B_BAL_ACTIVE) : 0) | (device->from_top ? BIT(B_MOT_MOB_N) : 0) |
-           (device->on_uart ? BIT(B_UART_WAKEUP) : 0);
+           (device_switches(device, now_us) ? BIT(B_BAL_ACTIVE) : 0) |
+           (device->from_top ? BIT(B_MOT_MOB_N) : 0) | (device->on_uart ? BIT(B_UART_WAKEUP) : 0);
 }
 
 static unsigned read_pins(Device *device, int64_t now_us) {
@@ -137,7 +138,8 @@ static unsigned read_pins(Device *device, int64_t now_us) {
         if (device->on_uart && !io_pins[pin].pwm)
             high = true; /* an idle UART */
         else if ((value & io_pins[pin].direction) && (value & io_pins[pin].pwm))
-            high = period_us && (unsigned)(now_us % period_us) * PWM_FULL < period_us * bits(device->reg[A_GPIO_PWM], F_PWM_DUTY);
+            high = period_us && (unsigned)(now_us % period_us) * PWM_FULL <
+                                    period_us * bits(device->reg[A_GPIO_PWM], F_PWM_DUTY);
         else if (value & io_pins[pin].direction)
             high = value & io_pins[pin].out;
         value |= high ? io_pins[pin].in : 0;
@@ -180,8 +182,8 @@ static void clear_details(Device *device, unsigned cleared) {
     static const struct {
         unsigned flag, address;
     } details[] = {
-        {B_BAL_ERR_OC, A_BAL_DIAG_OC},  {B_BAL_ERR_UC, A_BAL_DIAG_UC},   {B_CELL_OV, A_CELL_OV},
-        {B_CELL_OV, A_CELL_OV_DAC_COMP}, {B_CELL_UV, A_CELL_UV},          {B_CELL_UV, A_CELL_UV_DAC_COMP},
+        {B_BAL_ERR_OC, A_BAL_DIAG_OC},   {B_BAL_ERR_UC, A_BAL_DIAG_UC},  {B_CELL_OV, A_CELL_OV},
+        {B_CELL_OV, A_CELL_OV_DAC_COMP}, {B_CELL_UV, A_CELL_UV},         {B_CELL_UV, A_CELL_UV_DAC_COMP},
         {B_EXT_T_ERR, A_EXT_TEMP_DIAG},  {B_REG_CRC_ERR, A_REG_CRC_ERR}, {B_OL_ERR, A_DIAG_OL},
     };
     for (size_t i = 0; i < ELEMENTSOF(details); i++)
@@ -259,7 +261,8 @@ static void show_pwm(const Device *device) {
         return;
     unsigned setting = device->reg[A_GPIO_PWM];
     board_signal(device->around->board, "pwm-period-us", PWM_STEP_US * bits(setting, F_PWM_PERIOD));
-    board_signal(device->around->board, "pwm-duty-percent", MIN(bits(setting, F_PWM_DUTY), PWM_FULL) * PWM_DUTY_PERCENT);
+    board_signal(device->around->board, "pwm-duty-percent",
+                 MIN(bits(setting, F_PWM_DUTY), PWM_FULL) * PWM_DUTY_PERCENT);
 }
 
 static void react(Device *device, unsigned address, uint16_t before, int64_t now_us) {
@@ -303,7 +306,8 @@ static void react(Device *device, unsigned address, uint16_t before, int64_t now
 bool device_write(Device *device, unsigned address, unsigned value, int64_t now_us) {
     Board *board = device->around->board;
     if (!device_is_mapped(address)) {
-        board_violation(board, "node %u: a write to %02X, where there is no register", device->number, address);
+        board_violation(board, "node %u: a write to %02X, where there is no register", device->number,
+                        address);
         return false;
     }
 
@@ -311,7 +315,8 @@ bool device_write(Device *device, unsigned address, unsigned value, int64_t now_
     if (!layout->writable && !layout->latched)
         board_violation(board, "node %u: a write to the read-only register %02X", device->number, address);
     else if (value & ~(unsigned)(layout->writable | layout->latched | layout->shown))
-        board_violation(board, "node %u: %04X sets reserved bits of register %02X", device->number, value, address);
+        board_violation(board, "node %u: %04X sets reserved bits of register %02X", device->number, value,
+                        address);
 
     uint16_t before = device->reg[address];
     unsigned lost = layout->writable | (layout->latched & ~value);

@@ -65,7 +65,8 @@ static bool count_error(const Device *device, uint8_t *counter, unsigned bypass_
 static void check_die(Device *device, const Pins *pins, const Inputs *inputs) {
     double power_w = SUPPLY_A * inputs->block_v;
     for (unsigned channel = 0; device->bleeding >> channel; channel++) {
-        double current_a = device->bleeding & BIT(channel) ? device_bleed_a(device, channel, inputs->channel_v[channel]) : 0;
+        double current_a =
+            device->bleeding & BIT(channel) ? device_bleed_a(device, channel, inputs->channel_v[channel]) : 0;
         power_w += current_a * current_a * SWITCH_OHM * device->bleed_duty;
     }
     double die_c = isnan(device->die_c) ? pins->ambient_c + JUNCTION_K_PER_W * power_w : device->die_c;
@@ -83,7 +84,8 @@ static void judge_voltage(Device *device, unsigned flag, unsigned address, unsig
         return;
     device->reg[address] |= (uint16_t)by_converter;
     device->reg[comparator_address] |= (uint16_t)by_comparator;
-    device_raise(device, flag, assumes(device->around, ASSUME_VOLTAGE_FAULT_STOPS_ONE) ? channels : ALL_CHANNELS);
+    device_raise(device, flag,
+                 assumes(device->around, ASSUME_VOLTAGE_FAULT_STOPS_ONE) ? channels : ALL_CHANNELS);
 }
 
 static void check_cells(Device *device, const Inputs *inputs) {
@@ -99,7 +101,8 @@ static void check_cells(Device *device, const Inputs *inputs) {
     for (unsigned channel = 0; channel < CHANNELS; channel++) {
         if (!device_has(device, A_PART_CONFIG, channel))
             continue;
-        double seen_v[2] = {device_primary_v(device, channel, inputs->channel_v[channel]), inputs->channel_v[channel]};
+        double seen_v[2] = {device_primary_v(device, channel, inputs->channel_v[channel]),
+                            inputs->channel_v[channel]};
         sum_v += CLAMP(seen_v[0], 0, CELL_RANGE_V);
         for (unsigned i = 0; i < 2; i++) {
             high[i] |= seen_v[i] > over_v ? BIT(channel) : 0;
@@ -107,7 +110,8 @@ static void check_cells(Device *device, const Inputs *inputs) {
         }
     }
 
-    if (count_error(device, &device->errors[B_ADC_ERR], B_M_NR_ERR_ADC, fabs(sum_v - inputs->block_v) > ADC_ERR_V))
+    if (count_error(device, &device->errors[B_ADC_ERR], B_M_NR_ERR_ADC,
+                    fabs(sum_v - inputs->block_v) > ADC_ERR_V))
         device_raise(device, B_ADC_ERR, ALL_CHANNELS);
     judge_voltage(device, B_CELL_OV, A_CELL_OV, high[0], A_CELL_OV_DAC_COMP, high[1]);
     judge_voltage(device, B_CELL_UV, A_CELL_UV, low[0], A_CELL_UV_DAC_COMP, low[1]);
@@ -136,7 +140,8 @@ static void check_open_load(Device *device, const Pins *pins) {
     unsigned tested = device->reg[A_PART_CONFIG] & (turn ? EVEN_CHANNELS : ~EVEN_CHANNELS);
     double least_v = DROP_STEP_V * bits(device->reg[A_OL_UV_THR], F_OL_THR);
     double most_v = DROP_STEP_V * bits(device->reg[A_OL_OV_THR], F_OL_THR);
-    double wired_v = OPEN_LOAD_A * (device->around->wiring->filter_ohm + (mistaken(device->around, MISTAKE_LADDER) ? LADDER_OHM : 0));
+    double wired_v = OPEN_LOAD_A * (device->around->wiring->filter_ohm +
+                                    (mistaken(device->around, MISTAKE_LADDER) ? LADDER_OHM : 0));
     unsigned failed = 0;
 
     for (unsigned pin = 0; pin <= device->n_cells; pin++)
@@ -202,9 +207,12 @@ static void measure_thermistor(Device *device, const Pins *pins, unsigned pin) {
     uint16_t *reg = &device->reg[A_EXT_TEMP_0 + pin];
     unsigned source = device->source[pin];
     bool pulled_down = bits(device->reg[A_AVM_CONFIG], F_TEMP_MUX_DIAG_SEL) == pin;
-    unsigned code = pulled_down ? 0 : device_quantize(pin_ohm(device, pins, pin) * device_source_a(source), TMP_RANGE_V, 10);
+    unsigned code =
+        pulled_down ? 0
+                    : device_quantize(pin_ohm(device, pins, pin) * device_source_a(source), TMP_RANGE_V, 10);
 
-    *reg = (uint16_t)((*reg & BIT(B_PD_ERR)) | BIT(B_VALID) | (pulled_down ? BIT(B_PULLDOWN) : 0) | source << B_INTC | code);
+    *reg = (uint16_t)((*reg & BIT(B_PD_ERR)) | BIT(B_VALID) | (pulled_down ? BIT(B_PULLDOWN) : 0) |
+                      source << B_INTC | code);
     if (code > OVERFLOW && source < WEAKEST_SOURCE)
         device->source[pin]++;
     else if (code < UNDERFLOW && source > 0)
@@ -219,9 +227,10 @@ static void measure_thermistor(Device *device, const Pins *pins, unsigned pin) {
 
 static void test_channel(Device *device, unsigned pin) {
     unsigned source = device->source[pin];
-    device->reg[A_EXT_TEMP_R_DIAG] = (uint16_t)(BIT(B_VALID) | (pin % 2 ? BIT(B_CUR_SRC) : 0) | source << B_INTC |
-                                                device_reference_result(device, source));
-    if (count_error(device, &device->pull_down_errors[pin], B_EXT_T_ERR, device->defects & BIT(DEFECT_MULTIPLEXER))) {
+    device->reg[A_EXT_TEMP_R_DIAG] = (uint16_t)(BIT(B_VALID) | (pin % 2 ? BIT(B_CUR_SRC) : 0) |
+                                                source << B_INTC | device_reference_result(device, source));
+    if (count_error(device, &device->pull_down_errors[pin], B_EXT_T_ERR,
+                    device->defects & BIT(DEFECT_MULTIPLEXER))) {
         device->reg[A_EXT_TEMP_0 + pin] |= BIT(B_PD_ERR);
         device_raise(device, B_EXT_T_ERR, ALL_CHANNELS);
     }

@@ -30,7 +30,8 @@ void stack_catch_up(Stack *stack, int64_t now_us);
 bool stack_enters_at_top(const Stack *stack, unsigned port);
 
 /* bus.c */
-void stack_receive(void *model, int64_t now_us, unsigned port, uint32_t baud, const uint8_t *data, size_t size);
+void stack_receive(void *model, int64_t now_us, unsigned port, uint32_t baud, const uint8_t *data,
+                   size_t size);
 void stack_send_stray_bytes(Stack *stack, unsigned port, int64_t now_us);
 
 /* actions.c */
