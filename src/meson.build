@@ -50,6 +50,9 @@ endif
 if gsl.found()
   subdir('cli/bmscell')
 endif
+if meson.can_run_host_binaries()
+  subdir('cli/fault-reference')
+endif
 if get_option('dashboard').allowed()
   subdir('dashboard')
 endif

@@ -4,6 +4,7 @@
 unit_tests = {}
 foreach area : [
   'base',
+  'capture',
   'cell',
   'charging',
   'config',
