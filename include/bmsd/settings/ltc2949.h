@@ -61,6 +61,7 @@ typedef struct Ltc2949Settings {
     double pack_divider;
     double pack_gain;
     unsigned load_input;
+    unsigned load_return_input; /* what load_input is measured against; 0 is AGND */
     double load_divider;
     double load_gain;
     unsigned chassis_input;

@@ -24,24 +24,31 @@ enum {
 };
 
 const ChipOperation ltc2949_operations[LTC2949_OPERATION_COUNT] = {
-    [OP_REGISTERS] = {"registers", "Every documented register, decoded.", .read_only = true},
-    [OP_WAVEFORM] = {"waveform",
-                     "Current and voltage at 1279 samples a second, for 1 s or a given time up to 5 s.",
+    [OP_REGISTERS] = {.name = "registers", .help = "Every documented register, decoded.", .read_only = true},
+    [OP_WAVEFORM] = {.name = "waveform",
+                     .help =
+                         "Current and voltage at 1279 samples a second, for 1 s or a given time up to 5 s.",
                      .read_only = true},
-    [OP_INPUT] = {"input", "The voltage at an input, such as V5, or between two, such as V5-V6.",
+    [OP_INPUT] = {.name = "input",
+                  .help = "The voltage at an input, such as V5, or between two, such as V5-V6.",
                   .read_only = true},
-    [OP_GPIO] = {"gpio", "Drives a free GPIO, such as 3=high; also low, toggle and off."},
-    [OP_SELF_TEST] = {"self-test",
-                      "Checks the shunt's sense wires, the second reference and the multiplexer.",
+    [OP_GPIO] = {.name = "gpio", .help = "Drives a free GPIO, such as 3=high; also low, toggle and off."},
+    [OP_SELF_TEST] = {.name = "self-test",
+                      .help = "Checks the shunt's sense wires, the second reference and the multiplexer.",
                       .needs_open_pack = true},
-    [OP_EEPROM_SAVE] = {"eeprom-save", "Stores the gains in use in the board's EEPROM.",
+    [OP_EEPROM_SAVE] = {.name = "eeprom-save",
+                        .help = "Stores the gains in use in the board's EEPROM.",
                         .needs_open_pack = true},
-    [OP_EEPROM_RESTORE] = {"eeprom-restore", "Uses the gains in the board's EEPROM until the daemon ends.",
+    [OP_EEPROM_RESTORE] = {.name = "eeprom-restore",
+                           .help = "Uses the gains in the board's EEPROM until the daemon ends.",
                            .needs_open_pack = true},
-    [OP_RESET] = {"reset", "Resets the chip, which repeats its memory tests.", .needs_open_pack = true},
-    [OP_SLEEP] = {"sleep", "Puts the chip to sleep. The pack cannot connect until it is woken.",
+    [OP_RESET] = {.name = "reset",
+                  .help = "Resets the chip, which repeats its memory tests.",
                   .needs_open_pack = true},
-    [OP_WAKE] = {"wake", "Wakes the chip."},
+    [OP_SLEEP] = {.name = "sleep",
+                  .help = "Puts the chip to sleep. The pack cannot connect until it is woken.",
+                  .needs_open_pack = true},
+    [OP_WAKE] = {.name = "wake", .help = "Wakes the chip."},
 };
 
 int ltc2949_end_operation(Ltc2949 *driver) {
@@ -102,8 +109,8 @@ static bool is_gpio_taken(const Ltc2949Settings *settings, unsigned gpio) {
     return (gpio == GPIO_HEARTBEAT && settings->heartbeat) ||
            (gpio == GPIO_COMPARATORS && settings->comparators) ||
            gpio == settings->insulation_positive_gpio || gpio == settings->insulation_negative_gpio ||
-           input == settings->load_input || input == settings->chassis_input ||
-           input == settings->shunt_thermistor;
+           input == settings->load_input || input == settings->load_return_input ||
+           input == settings->chassis_input || input == settings->shunt_thermistor;
 }
 
 static int apply_gpio(Ltc2949 *driver) {

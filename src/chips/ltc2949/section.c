@@ -58,6 +58,9 @@ static const ConfigKey keys[] = {
     {GAIN("pack_gain", pack_gain), .help = "A meter's reading of the stack over the uncorrected one."},
     {INPUT("load_input", load_input),
      .help = "The input, 1 for V1, that measures the load side of the switches, for precharge."},
+    {INPUT("load_return_input", load_return_input),
+     .help = "The input that load_input is measured against, in place of AGND: a like divider from the "
+             "load's negative terminal."},
     {DIVIDER("load_divider", load_divider), .derived = "as pack_divider", .help = "That input's divider."},
     {GAIN("load_gain", load_gain), .help = "That divider's correction, as pack_gain."},
     {INPUT("chassis_input", chassis_input),
@@ -188,6 +191,7 @@ static void check_pins(const Ltc2949Settings *s, ConfigCheck *check) {
     if (s->insulation_negative_gpio)
         claim_pin(users, GPIO_INPUT(s->insulation_negative_gpio), "ltc2949.insulation_negative_gpio", check);
     claim_pin(users, s->load_input, "ltc2949.load_input", check);
+    claim_pin(users, s->load_return_input, "ltc2949.load_return_input", check);
     claim_pin(users, s->chassis_input, "ltc2949.chassis_input", check);
     claim_pin(users, s->shunt_thermistor, "ltc2949.shunt_thermistor", check);
     for (unsigned i = 0; i < s->thermistors.count; i++)
@@ -213,6 +217,8 @@ static void finish(Config *config, void *settings, ConfigCheck *check) {
         config_refuse(check, "ltc2949.clock_frequency", "is needed for clock = external");
     if (s->clock != LTC2949_CLOCK_EXTERNAL && !isnan(s->clock_hz))
         config_refuse(check, "ltc2949.clock_frequency", "applies only to clock = external");
+    if (s->load_return_input && !config_is_given(check, "ltc2949.load_input"))
+        config_refuse(check, "ltc2949.load_return_input", "needs a load_input");
     if (s->watchdog_us < 0)
         s->watchdog_us = MAX(4 * config->pack.period_us, 2 * US_PER_S);
     else if (s->watchdog_us < 3 * config->pack.period_us)

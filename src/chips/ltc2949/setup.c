@@ -24,7 +24,8 @@ const Ltc2949Block ltc2949_blocks[] = {
     {REG_RREF1, FLOAT24_SIZE, false},
     {REG_RS1GC, ROW_SIZE, false},
     {REG_MUX1GC, ROW_SIZE, false},
-    {REG_NTC1A, ROW_SIZE, false},
+    {REG_NTC1A, REG_RS1T0 + 2 - REG_NTC1A, false},
+    {REG_ADCCONF, 1, false},
     {REG_RS2TC, FLOAT24_SIZE + 2, false},
     {REG_TB4TH, 4, true},
     {REG_I1TH, ROW_SIZE, true},
@@ -100,6 +101,7 @@ void ltc2949_setup_init(Ltc2949Setup *setup, const Ltc2949Settings *settings, bo
     put_float(setup, REG_RSRATIO, settings->shunt_ohm[0] / settings->shunt_ohm[1]);
     put_float(setup, REG_MUX3GC, 1);
     put_float(setup, REG_MUX4GC, 1);
+    image[REG_MUXNSET1] = (uint8_t)settings->load_return_input;
     image[REG_MUXPSET1] = (uint8_t)settings->load_input;
     image[REG_MUXPSET2] = (uint8_t)settings->chassis_input;
     if (chip_compensates)

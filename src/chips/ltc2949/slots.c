@@ -18,8 +18,10 @@ void ltc2949_slots_init(Ltc2949Slots *slots, const Ltc2949Settings *settings) {
     };
     if (slots->chip_compensates)
         add(&slots->slots[0], SLOT_SHUNT_TEMPERATURE, settings->shunt_thermistor, 0);
-    else if (settings->load_input)
+    else if (settings->load_input) {
         add(&slots->slots[0], SLOT_LOAD, settings->load_input, 0);
+        slots->slots[0].sharers[0].mux_n = (uint8_t)settings->load_return_input;
+    }
 
     unsigned first = slots->slots[0].n_sharers;
     unsigned n_free = SLOT_COUNT - first;

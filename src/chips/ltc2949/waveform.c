@@ -77,14 +77,21 @@ static int drain(Ltc2949 *driver) {
     return ltc2949_end_operation(driver);
 }
 
-/* It is the rising edge of FACONV that empties the FIFOs. */
+/* It is the rising edge of FACONV that empties the FIFOs. With two shunts that breaks off a slow result, so
+ * the meter has to bridge a gap, and one capture must not follow another before a result has come. */
 static int start(Ltc2949 *driver) {
     uint8_t stopped = driver->setup.factrl & (uint8_t)~FACTRL_FACONV;
     bool starts = driver->factrl == stopped;
+
+    if (driver->factrl == driver->setup.factrl && !driver->meter.continuous)
+        return ltc2949_again(driver, POLL_US);
+
     int r = ltc2949_set_factrl(driver, starts ? stopped | FACTRL_FACONV : stopped);
 
     if (r <= 0 || !starts)
         return r < 0 ? r : ltc2949_again(driver, FAST_RESULT_US);
+    if (stopped & FACTRL_FACH1)
+        ltc2949_expect_results(driver, driver->factrl_us);
     driver->operation.waveform.start_us = driver->factrl_us;
     driver->operation.waveform.starts = driver->starts;
     monitor_print(driver->monitor, "time_s,current_a,voltage_v\n");

@@ -16,6 +16,7 @@
 #define FILTER_OHM 50.0
 #define FILTER_F 1.1e-6
 #define DIVIDER_OHM 30e3
+#define RETURN_BIAS_V 0.5
 
 /* A pin as a voltage behind a resistance, which is infinite if the pin floats. */
 typedef struct Node {
@@ -112,8 +113,12 @@ static Node input_node(const Silicon *chip, unsigned input) {
         return (Node){silicon_supply_v(chip) * (drive - DRIVE_LOW) / 2, 0};
     if (input == wiring->shunt_thermistor)
         return thermistor_node(chip, shunt_c(chip), open ? SENSOR_OPEN : SENSOR_WIRED);
+    if (input == wiring->load_return_input && !open)
+        return (Node){RETURN_BIAS_V, DIVIDER_OHM};
     if (input == wiring->load_input && !open)
-        return (Node){pins->load_v / wiring->load_divider * silicon_path_gain(chip, PATH_LOAD), DIVIDER_OHM};
+        return (Node){(wiring->load_return_input ? RETURN_BIAS_V : 0) +
+                          pins->load_v / wiring->load_divider * silicon_path_gain(chip, PATH_LOAD),
+                      DIVIDER_OHM};
     if (input == wiring->chassis_input && !open)
         return (Node){pins->chassis_v / wiring->chassis_divider * silicon_path_gain(chip, PATH_CHASSIS),
                       DIVIDER_OHM};

@@ -138,6 +138,9 @@ void silicon_write_factrl(Silicon *chip, uint8_t value) {
     if (!(value & FACONV) && was_continuous) {
         chip->fast.ready_us = TIME_NEVER;
         chip->fast.stopped_us = chip->now_us;
+        /* The 128 samples of a slow result must come in one run. */
+        if (value & FACH1)
+            chip->fast.both_shot_us = chip->now_us;
     }
 }
 

@@ -8,6 +8,7 @@
 #define FLOAT24_ONE 0x3F0000
 #define FLOAT24_BIAS 63
 #define MUX_BITS 0x1F
+#define UNUSED_BYTE 0xA5 /* unused registers read as anything */
 
 typedef struct Span {
     uint16_t first;
@@ -60,7 +61,11 @@ void silicon_clear_sums(uint8_t *map) {
 void silicon_load_defaults(uint8_t *map) {
     static const uint8_t masks[STATUS_REGISTERS] = {0x79, 0xFF, 0xFF, 0x3F, 0xCF, 0xB7, 0xFF, 0x03};
 
-    memset(map, 0, MAP_SIZE);
+    memset(map, UNUSED_BYTE, MAP_SIZE);
+    for (const Span *span = writable; span < writable + ELEMENTSOF(writable); span++)
+        if (span->bits)
+            memset(map + span->first, 0, span->last + 1U - span->first);
+    memset(map + I1, 0, I2AVG_COPY + ROW - I1);
     silicon_clear_sums(map);
     memcpy(map + STATUSM, masks, sizeof(masks));
     map[STATUS] = UVLOA | PORA | UVLOSTBY | UVLOD;
@@ -125,7 +130,7 @@ static bool may_write(Silicon *chip, unsigned at, uint8_t value) {
     if (((at >= STATUS && at <= STATVCC) || at == EXTFAULTS || at == FAULTS) &&
         !(chip->map[REGSCTRL] & MLK_LOCKED))
         VIOLATION(chip, "status register %02X written without the memory lock", at);
-    return true;
+    return span->bits != 0;
 }
 
 static void write_regsctrl(Silicon *chip, uint8_t value) {
