@@ -2,3 +2,4 @@ service_sources += files('authority.c', 'dbus.c', 'methods.c', 'properties.c')
 
 install_data('org.bmsd.conf', install_dir: get_option('datadir') / 'dbus-1/system.d')
 install_data('org.bmsd.policy', install_dir: get_option('datadir') / 'polkit-1/actions')
+install_data('org.bmsd.Pack1.xml', install_dir: get_option('datadir') / 'dbus-1/interfaces')

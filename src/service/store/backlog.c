@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <math.h>
 
-#include "base/clock.h"
+#include "base/duration.h"
 #include "service/text.h"
 
 #define EVENT_DELAY_US (5 * US_PER_S)
@@ -87,7 +87,7 @@ bool backlog_is_due(const Backlog *backlog, const Report *report, int64_t now_us
            (moved && waited_us >= CHARGE_DELAY_US) || waited_us >= report->config->store.save_interval_us;
 }
 
-int backlog_pack(Backlog *backlog, const Report *report, bool last, Batch *batch) {
+int backlog_pack(Backlog *backlog, const Report *report, int64_t now_us, bool last, Batch *batch) {
     const EventLog *log = backlog->log;
     uint64_t first = MAX(backlog->unsaved, log->first);
     size_t n_entries = (size_t)(log->next - first);
@@ -107,7 +107,7 @@ int backlog_pack(Backlog *backlog, const Report *report, bool last, Batch *batch
 
     *batch = (Batch){
         .memory = backlog->memory,
-        .wall_us = clock_wall_us(),
+        .wall_us = now_us + report->wall_offset_us,
         .next_sequence = log->next + (last ? 0 : SEQUENCE_RESERVE),
         .entries = entries,
         .n_entries = n_entries,
@@ -120,7 +120,7 @@ int backlog_pack(Backlog *backlog, const Report *report, bool last, Batch *batch
     };
     batch->memory.has_estimate = known;
     backlog->pressing = false;
-    backlog->saved_us = clock_monotonic_us();
+    backlog->saved_us = now_us;
     return 0;
 }
 

@@ -31,6 +31,6 @@ void backlog_add_clip(Backlog *backlog, Clip *clip);
 bool backlog_is_due(const Backlog *backlog, const Report *report, int64_t now_us);
 
 /* Fills a batch. Until backlog_settle(), it shares nothing that the service thread changes. */
-int backlog_pack(Backlog *backlog, const Report *report, bool last, Batch *batch);
+int backlog_pack(Backlog *backlog, const Report *report, int64_t now_us, bool last, Batch *batch);
 /* Drops what the batch held if it was written, and keeps it otherwise. */
 void backlog_settle(Backlog *backlog, Batch *batch, bool written);

@@ -224,7 +224,7 @@ static void schedule(Store *store) {
         store->batch.memory = store->backlog.memory;
         worker_run(store->worker, save_faults, on_faults_saved, store);
     } else if (batch_is_due(store, report, now_us) &&
-               backlog_pack(&store->backlog, report, store->finishing, &store->batch) >= 0) {
+               backlog_pack(&store->backlog, report, now_us, store->finishing, &store->batch) >= 0) {
         store->finished = store->finishing;
         store->flushed = store->n_queries > 0;
         worker_run(store->worker, save_batch, on_batch_saved, store);

@@ -1,1 +1,4 @@
-unit_tests += {}
+unit_tests += {
+  'archive': {'sources': files('test-archive.c'), 'layers': ['service']},
+  'backlog': {'sources': files('test-backlog.c'), 'layers': ['service']},
+}

@@ -1,0 +1,98 @@
+#include <cJSON.h>
+#include <string.h>
+
+#include "sample.h"
+#include "service/json.h"
+#include "service/quantity.h"
+#include "service/store/history.h"
+#include "service/text.h"
+
+static bool ends_with(const char *text, const char *end) {
+    return strlen(text) > strlen(end) && strcmp(text + strlen(text) - strlen(end), end) == 0;
+}
+
+TEST(keys_are_unique_and_end_in_their_unit) {
+    static const char *const endings[][2] = {{"V", "_v"},   {"A", "_a"},   {"W", "_w"},
+                                             {"°C", "_c"},  {"Ω", "_ohm"}, {"Wh", "_wh"},
+                                             {"Ah", "_ah"}, {"s", "_s"},   {"%", "_percent"}};
+    size_t n_history = 0;
+
+    for (const Quantity *quantity = quantities; quantity < quantities + n_quantities; quantity++) {
+        assert_ptr_equal(quantity_find(quantity->key), quantity);
+        for (const Quantity *other = quantities; other < quantity; other++)
+            assert_string_not_equal(other->property, quantity->property);
+
+        for (size_t i = 0; i < ELEMENTSOF(endings); i++)
+            assert_int_equal(ends_with(quantity->key, endings[i][1]),
+                             quantity->unit && strcmp(quantity->unit, endings[i][0]) == 0);
+        assert_true(quantity->decimals <= DECIMALS_MAX);
+        assert_int_equal(quantity->type == QUANTITY_WORD,
+                         quantity->word || quantity->storage == STORAGE_TEXT);
+        assert_false(quantity->history && (quantity_is_array(quantity) || quantity->type == QUANTITY_WORD));
+        n_history += quantity->history;
+    }
+    assert_true(n_history <= HISTORY_COLUMNS_MAX);
+}
+
+TEST(the_options_of_the_state_are_its_names) {
+    for (PackState value = 0; value < PACK_STATE_COUNT; value++)
+        assert_string_equal(quantity_find("state")->options[value], pack_state_name(value));
+}
+
+TEST(an_unknown_number_is_null_and_never_zero) {
+    SAMPLE(sample, 96, 24);
+    CLEANUP(freep) char *text = json_state(&sample->report);
+    cJSON *document = cJSON_Parse(text);
+
+    const char *const keys[] = {"voltage_v",       "current_a",      "soc_percent", "cell_spread_v",
+                                "cell_min_number", "insulation_ohm", "energy_in_wh"};
+    for (size_t i = 0; i < ELEMENTSOF(keys); i++)
+        assert_true(cJSON_IsNull(cJSON_GetObjectItem(document, keys[i])));
+    for (size_t i = 0; i < n_quantities; i++)
+        assert_int_equal(cJSON_HasObjectItem(document, quantities[i].key),
+                         quantities[i].document == DOCUMENT_STATE);
+    cJSON_Delete(document);
+}
+
+TEST(arrays_keep_their_order_and_gaps) {
+    SAMPLE(sample, 13, 2);
+    sample->snapshot.cell_v[0] = 3.60004F;
+    sample->snapshot.cell_v[2] = 4.1235F;
+    sample->snapshot.cell_v[3] = INFINITY;
+    sample->snapshot.temperatures_c[1] = -0.04F;
+    sample->snapshot.balancing[1] = true;
+    sample->snapshot.estimate.cells[1].resistance_ohm = 0.00125F;
+
+    CLEANUP(freep) char *text = json_cells(&sample->report);
+    assert_non_null(strstr(text, "\"time\":\"2026-01-31T12:00:00.000Z\""));
+    assert_non_null(strstr(text, "\"voltages_v\":[3.6,null,4.1235,null,"));
+    assert_non_null(strstr(text, "\"temperatures_c\":[null,0]"));
+    assert_non_null(strstr(text, "\"balancing\":[false,true,false,"));
+    assert_non_null(strstr(text, "\"resistances_ohm\":[null,0.00125,"));
+    assert_non_null(strstr(text, "\"node_cells\":[13]"));
+}
+
+TEST(faults_and_warnings_are_listed_apart_and_their_text_stays_text) {
+    static const WarningType type = {"store-failing", "Summary.", "Advice."};
+    SAMPLE(sample, 14, 6);
+    sample->report.warnings = &(WarningList){{{&type, 0, "\"/tmp/\xE9\"\n"}}, 1};
+    sample->snapshot.faults[FAULT_CELL_OVERVOLTAGE].severity = SEVERITY_WARNING;
+    sample->snapshot.faults[FAULT_OPEN_WIRE].severity = SEVERITY_TRIP;
+
+    CLEANUP(freep) char *text = json_state(&sample->report);
+    assert_non_null(
+        strstr(text, "\"faults\":[\"open-wire\"],\"warnings\":[\"cell-overvoltage\",\"store-failing\"]"));
+    assert_non_null(strstr(text, "\"detail\":\"\\\"/tmp/?\\\"\\n\""));
+    assert_non_null(strstr(text, "\"problem\":true"));
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(keys_are_unique_and_end_in_their_unit),
+        cmocka_unit_test(the_options_of_the_state_are_its_names),
+        cmocka_unit_test(an_unknown_number_is_null_and_never_zero),
+        cmocka_unit_test(arrays_keep_their_order_and_gaps),
+        cmocka_unit_test(faults_and_warnings_are_listed_apart_and_their_text_stays_text),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
