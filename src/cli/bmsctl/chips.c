@@ -124,7 +124,16 @@ static int run(Ctl *ctl, const char *operation, const char *argument) {
 }
 
 int command_run(Ctl *ctl) {
-    return run(ctl, ctl->arguments[1], ctl->arguments[2] ? ctl->arguments[2] : "");
+    char argument[MEMBER_SIZE(Job, argument)] = "";
+    size_t size = 0;
+
+    for (unsigned i = 2; i < ARGUMENTS_MAX && ctl->arguments[i]; i++) {
+        size += (size_t)snprintf(argument + size, sizeof argument - size, "%s%s", size > 0 ? " " : "",
+                                 ctl->arguments[i]);
+        if (size >= sizeof argument)
+            return ctl_refuse(ctl, "an operation takes at most %zu characters", sizeof argument - 1);
+    }
+    return run(ctl, ctl->arguments[1], argument);
 }
 
 int command_registers(Ctl *ctl) {

@@ -11,7 +11,7 @@
 #include "service/dbus/names.h"
 
 #define EXIT_USAGE 2
-#define ARGUMENTS_MAX 3U
+#define ARGUMENTS_MAX 8U
 
 DEFINE_CLEANUP(cJSON *, cJSON_Delete)
 #define JSON CLEANUP(cJSON_Deletep) cJSON

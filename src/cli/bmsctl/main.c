@@ -36,8 +36,7 @@ typedef struct Verb {
 } Verb;
 
 static const Verb verbs[] = {
-    {"status", "", 0, 0, command_status, "Is the pack fine? If not, what to do (the default)",
-     .heading = "Look"},
+    {"status", "", 0, 0, command_status, "Is it fine? If not, what to do (the default)", .heading = "Look"},
     {"cells", "", 0, 0, command_cells, .help = "Each cell and each temperature"},
     {"watch", "[status|cells]", 0, 1, command_watch, .help = "The same, kept up to date"},
     {"faults", "", 0, 0, command_faults, .help = "Every fault and warning, with advice"},
@@ -58,7 +57,8 @@ static const Verb verbs[] = {
     {"registers", "CHIP [NODE]", 1, 2, command_registers,
      .help = "A chip's registers, decoded; changes nothing"},
     {"operations", "[CHIP]", 0, 1, command_operations, .help = "What else the chips can do"},
-    {"run", "CHIP OPERATION [VALUE]", 2, 3, command_run, .help = "Run one of those; prints CSV"},
+    {"run", "CHIP OPERATION [WORD]...", 2, ARGUMENTS_MAX, command_run,
+     .help = "Run one of those; prints CSV"},
     {"calibrate", "[STEP [READING]]", 0, 2, command_calibrate,
      .help = "Steps: zero, current A, voltage V, reset"},
     {"decode", "FILE", 1, 1, command_decode, .help = "A file from bmsd --capture, in words"},

@@ -235,6 +235,30 @@ TEST(a_full_disk_still_takes_faults_and_the_estimate) {
     save(f);
 }
 
+TEST(a_read_only_directory_is_read_and_written_once_it_can_be) {
+    enum {
+        NOBODY = 65534
+    };
+    Fixture *f = *state;
+    uid_t user = geteuid();
+    latch(f);
+    assert_int_equal(chmod(f->archive.database.path, 0444) | chmod(f->directory, 0555), 0);
+    char journal[2 * PATH_SIZE];
+    snprintf(journal, sizeof journal, "%s-journal", f->archive.database.path);
+    assert_int_equal(chmod(journal, 0444), 0);
+
+    assert_int_equal(seteuid(user == 0 ? NOBODY : user), 0);
+    int loaded = reload(f), saved = archive_save(&f->archive, &f->batch, &f->error);
+    assert_int_equal(seteuid(user), 0);
+    assert_int_equal(chmod(f->archive.database.path, 0644) | chmod(journal, 0644) | chmod(f->directory, 0700),
+                     0);
+
+    assert_int_equal(loaded, 0);
+    assert_int_equal(saved, -EROFS);
+    assert_true(f->memory.faults[FAULT_CONTACTOR_WELDED].latched && !f->memory.lost);
+    save(f);
+}
+
 TEST(events_from_1970_get_their_time_once_the_clock_is_set) {
     Fixture *f = *state;
     LogEntry entry = {.sequence = 1, .wall_us = 5 * US_PER_S};
@@ -316,7 +340,7 @@ TEST(recordings_stay_within_their_room) {
     Recorder *recorder;
     assert_int_equal(recorder_new(&recorder, &f->sample->config), 0);
     f->batch.columns = recorder_columns(recorder);
-    f->batch.recordings_bytes = 200e3;
+    f->batch.recordings_bytes = 220e3;
 
     for (unsigned cycle = 1; cycle <= 4051; cycle++) {
         sample_advance(f->sample, 100 * US_PER_MS);
@@ -334,7 +358,7 @@ TEST(recordings_stay_within_their_room) {
     assert_int_equal(count_lines(f, (Query){.kind = QUERY_RECORDING, .recording = 4000}, &pages), 1 + 351);
     assert_int_equal(select_integer(f, "SELECT count(*) FROM recordings"), 3);
     assert_int_equal(select_integer(f, "SELECT count(*) FROM frames"), 3 * 351);
-    assert_true(4096 * select_integer(f, "PRAGMA page_count") < 200e3 + 80e3);
+    assert_true(4096 * select_integer(f, "PRAGMA page_count") < 220e3 + 80e3);
 }
 
 int main(void) {
@@ -352,6 +376,8 @@ int main(void) {
                                         tear_down),
         cmocka_unit_test_setup_teardown(a_fault_of_another_version_keeps_the_pack_open, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_full_disk_still_takes_faults_and_the_estimate, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_read_only_directory_is_read_and_written_once_it_can_be, set_up,
+                                        tear_down),
         cmocka_unit_test_setup_teardown(events_from_1970_get_their_time_once_the_clock_is_set, set_up,
                                         tear_down),
         cmocka_unit_test_setup_teardown(the_oldest_events_make_way, set_up, tear_down),
