@@ -6,12 +6,12 @@ Everything is reached as a user would reach it, through busctl, mosquitto_sub, b
 import json
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import tempfile
 import time
 from pathlib import Path
+from signal import SIGCONT, SIGKILL, SIGTERM
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("BMSD_BUILD", ROOT / "build")).resolve()
@@ -87,19 +87,19 @@ class Process:
     def signal(self, number):
         self.process.send_signal(number)
 
-    def stop(self, number=signal.SIGTERM):
+    def stop(self, number=SIGTERM):
         """Returns the exit status."""
         if self.process is None:
             return None
         self.signal(number)
-        self.signal(signal.SIGCONT)
+        self.signal(SIGCONT)
         try:
             return self.process.wait(TIMEOUT_S)
         finally:
             self.process.kill()
 
     def kill(self):
-        return self.stop(signal.SIGKILL)
+        return self.stop(SIGKILL)
 
     def restart(self):
         self.kill()
