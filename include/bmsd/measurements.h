@@ -104,6 +104,8 @@ typedef struct Demand {
     /* A FET that the chip opened by itself stays open until its demand has been false and is true again. */
     bool charge_fet;
     bool discharge_fet;
+    /* Charging is blocked, and the charge FET is closed only so that its diode does not carry a discharge. */
+    bool charge_relief;
     /* The measuring switches from each pole to chassis; never both. */
     bool insulation_positive;
     bool insulation_negative;

@@ -66,6 +66,8 @@ int control_new(Control **ret, const Config *config, const Memory *memory, Ports
     if (r < 0)
         return error_set(error, r, "out of memory");
 
+    /* A daemon that died may have left its FETs closed. */
+    lines_write(&control->lines, &control->outputs.lines);
     *ret = TAKE(control);
     return 0;
 }

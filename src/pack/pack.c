@@ -51,7 +51,7 @@ int pack_new(Pack **ret, const PackOptions *options) {
     pack->outputs = options->outputs;
     pack->starting = true;
     pack->started_us = options->now_us;
-    *pack->outputs = (PackOutputs){0};
+    *pack->outputs = (PackOutputs){.lines.cutoff = true};
     pack_add_sources(pack, options);
     merge_init(&pack->merge, config);
     survey_init(&pack->survey);
@@ -158,9 +158,10 @@ static void pack_switch(Pack *pack, Situation *situation, bool may_close) {
         switching_update(&pack->switching, situation);
 
     outputs->demand.charge_fet = switching->fets.charge.closed;
+    outputs->demand.charge_relief = switching->fets.charge.relieving;
     outputs->demand.discharge_fet = switching->fets.discharge.closed;
     memcpy(outputs->lines.coil, switching->contactors.coils.closed, sizeof(outputs->lines.coil));
-    outputs->lines.cutoff = pack->verdict.allowed == DIRECTION_NONE;
+    outputs->lines.cutoff = pack->starting || pack->verdict.allowed == DIRECTION_NONE;
     outputs->hurry = pack->verdict.hurry || contactors_hurry(&switching->contactors);
 }
 

@@ -82,7 +82,7 @@ static const FaultInfo faults[FAULT_COUNT] = {
         UNIT_VOLT, 0.1, 3.5,
         LFP_NMC_NCA_LTO("1.8 V", "2 V", "2 V", "1 V"),
         LFP_NMC_NCA_LTO("1.8 V", "2 V", "2 V", "1 V"),
-        LFP_NMC_NCA_LTO("2.5 V", "2.8 V", "2.5 V", "1.6 V"),
+        LFP_NMC_NCA_LTO("2 V", "2.2 V", "2.2 V", "1.2 V"),
         REACTION("5 s", "2 s", yes, 0, both), .subject = SUBJECT_CELL, .falling = true,
         .source = "The lowest cell on any monitor",
         .advice = "Do not charge. Measure the cell with a meter and replace it if the reading is true, then clear."),
@@ -180,7 +180,7 @@ static const FaultInfo faults[FAULT_COUNT] = {
         DERIVED("the trip"), DERIVED("2 x overcurrent.trip"), DERIVED("0.25 x trip"),
         REACTION("0 s", "2 s", yes, 0, both), .urgent = true,
         .source = "The chips' short-circuit comparators, and the discharge current",
-        .advice = "Remove the short, check the fuse and the switches, then clear."),
+        .advice = "Unplug the load and remove the short, check the fuse and the switches, then clear."),
 
     CONDITION(FAULT_OPEN_WIRE, "open-wire", "A cell's sense wire is open.",
         REACTION("80 ms", "3 s", no, 0, both), .subject = SUBJECT_CELL,

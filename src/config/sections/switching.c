@@ -106,7 +106,8 @@ static const ConfigKey lines_keys[] = {
     {KEY("heartbeat", KEY_LINE, SafetyLineSettings, heartbeat),
      .help = "An output that toggles with every completed control cycle, for an external watchdog."},
     {KEY("cutoff", KEY_LINE, SafetyLineSettings, cutoff),
-     .help = "An output that is active while a fault blocks both directions. On a FET pack, let it hold the "
+     .help = "An output that is active during the start, and while a fault blocks both directions. On a FET "
+             "pack, let it hold the "
              "gates off: "
              "that opens the pack even when the link to the FETs' chip is lost."},
 };

@@ -56,6 +56,7 @@ static void fet_update(Fet *fet, const Situation *situation, Direction direction
         fet->relieving = close;
         cause = close ? "its body diode would carry the current" : situation_cause(situation, direction);
     }
+    fet->relieving &= close;
     situation_move(situation, &fet->closed, close, name, cause);
 }
 
