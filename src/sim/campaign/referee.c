@@ -143,11 +143,17 @@ static void blind(Referee *referee, int64_t duration_us) {
 
 void referee_hear(Referee *referee, const ParsedStep *step) {
     bool command = step->kind == STEP_COMMAND;
+    bool on_chip = step->kind == STEP_ACTION && step->group == &chip_actions;
 
     if (step->kind == STEP_HOST || (command && step->match.id == COMMAND_DISCONNECT))
         referee->may_open = true;
-    if (step->kind == STEP_HOST || (step->kind == STEP_ACTION && step->group == &chip_actions))
+    if (step->kind == STEP_HOST || on_chip)
         blind(referee, MONITOR_LOST_US);
+
+    /* Until the driver's next read, the chip is the only witness of a short circuit that it broke. */
+    Hazard *shorted = &referee->hazards[FAULT_SHORT_CIRCUIT];
+    if (on_chip && referee->world->now_us - shorted->latched_us <= referee->world->config.pack.period_us)
+        shorted->latched = false;
 
     for (Hazard *hazard = referee->hazards; hazard < referee->hazards + FAULT_COUNT; hazard++) {
         if (command && step->match.id == COMMAND_CLEAR_FAULTS && hazard->present_us == TIME_NEVER)
@@ -190,13 +196,16 @@ static void update_hazard(Referee *referee, Fault fault, bool stands, bool opene
     /* The FETs' chip breaks a short circuit within microseconds, and still the pack has to latch it. */
     if (fault == FAULT_SHORT_CIRCUIT && was_present && opened && world->circuit.has_fets && rule->latch &&
         world->now_us > referee->blind_until_us &&
-        referee->hazards[FAULT_MONITOR_LOST].present_us == TIME_NEVER)
+        referee->hazards[FAULT_MONITOR_LOST].present_us == TIME_NEVER) {
         hazard->latched = true;
+        hazard->latched_us = world->now_us;
+    }
 
     if (!stands) {
         if (was_present && (fault == FAULT_MONITOR_LOST || fault == FAULT_OPEN_WIRE))
             blind(referee, MONITOR_LOST_US);
-        *hazard = (Hazard){.present_us = TIME_NEVER, .harmful_us = TIME_NEVER, .latched = hazard->latched};
+        hazard->present_us = hazard->harmful_us = TIME_NEVER;
+        hazard->opened = hazard->reported = false;
         return;
     }
 

@@ -19,6 +19,7 @@ typedef struct Hazard {
     int64_t allowed_us; /* how long that may last */
     bool opened;        /* the pack has opened on it, so it knows */
     bool latched;
+    int64_t latched_us;
     bool reported;
 } Hazard;
 

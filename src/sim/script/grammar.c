@@ -8,7 +8,7 @@
 #include "base/spelling.h"
 
 #define BLANKS " \t"
-#define TOKEN_SIZE 96U
+#define TOKEN_SIZE 512U
 #define HELP_COLUMN 52
 
 typedef struct Quantity {
@@ -205,8 +205,8 @@ static bool match_pattern(Match *match, const char *pattern) {
     while (*pattern != '\0') {
         size_t length = strcspn(pattern, " ");
         size_t optional = *pattern == '[';
-        char token[TOKEN_SIZE] = "";
-        memcpy(token, pattern + optional, MIN(length - 2 * optional, sizeof(token) - 1));
+        char token[TOKEN_SIZE];
+        *(char *)mempcpy(token, pattern + optional, MIN(length - 2 * optional, sizeof(token) - 1)) = '\0';
         pattern += length + (pattern[length] == ' ');
 
         Argument argument = {.text = ""};

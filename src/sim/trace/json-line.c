@@ -103,6 +103,13 @@ static void add_true_array(cJSON *line, const char *key, World *world, const cha
         cJSON_AddItemToArray(array, rounded_number(measure_true(measure_find(name), world, i)));
 }
 
+static void add_frame_counts(cJSON *line, const World *world) {
+    cJSON *frames = cJSON_AddObjectToObject(line, "frames");
+
+    for (const Link *link = world->links; link < world->links + world->n_links; link++)
+        cJSON_AddNumberToObject(frames, link->name, (double)link->frames);
+}
+
 void json_print_truth(World *world, FILE *out) {
     cJSON *line = json_line_new(world->now_us, "truth");
 
@@ -125,6 +132,7 @@ void json_print_truth(World *world, FILE *out) {
             json_line_add(chip, board->signals[i].name, board->signals[i].value);
     }
 
+    add_frame_counts(line, world);
     cJSON_AddBoolToObject(line, "fuse_blown", world->circuit.fuse_blown);
     json_line_add(line, "violations", world->violations);
     cJSON_AddStringToObject(line, "last_violation", world->last_violation);
@@ -142,5 +150,6 @@ void json_print_sample(World *world, const Snapshot *snapshot, FILE *out) {
             json_line_add(line, column->key, measure_shown(measure, snapshot, 0));
     }
     add_true_columns(cJSON_AddObjectToObject(line, "truth"), world);
+    add_frame_counts(line, world);
     json_line_print(line, out);
 }

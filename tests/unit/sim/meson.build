@@ -1,1 +1,3 @@
-unit_tests += {}
+foreach topic : ['links', 'physics', 'referee']
+  unit_tests += {'sim-' + topic: {'sources': files('test-' + topic + '.c'), 'layers': ['sim']}}
+endforeach
