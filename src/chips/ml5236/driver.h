@@ -91,6 +91,8 @@ struct Driver {
     uint8_t registers[SCWDT + 1];
     int64_t polled_us;
     Arming arming;
+    bool arming_changed;
+    bool is_relieving; /* Demand.charge_relief, as armed */
 
     unsigned fets;      /* those that are on, and that the driver has not told to open */
     unsigned fets_held; /* opened by the chip against the demand */

@@ -123,6 +123,10 @@ static Task next_while_running(Driver *driver, int64_t now_us) {
     Monitor *monitor = driver->monitor;
     bool is_ready = monitor->health.state == MONITOR_RUNNING;
 
+    if (driver->arming_changed) {
+        driver->arming_changed = false;
+        return ml5236_arm;
+    }
     if (monitor->stopping)
         return stop;
     if (is_ready && monitor->measuring && !driver->chore_owed)
@@ -187,11 +191,16 @@ static int work(Driver *driver, int64_t now_us) {
 
 static void take_requests(Driver *driver, int64_t now_us) {
     Monitor *monitor = driver->monitor;
+    /* The chip's overvoltage trip knows no direction, and would put the load back on the body diode. */
+    bool is_relieving = monitor->demand->charge_relief && !monitor->stopping;
 
     driver->fets_held &= ml5236_fets_demanded(driver);
-    if (monitor->rearm) {
+    if (monitor->rearm || is_relieving != driver->is_relieving) {
         driver->arming = ml5236_arming(monitor->config, driver_settings(driver));
-        driver->chore_due_us[CHORE_AUDIT] = TIME_LONG_AGO;
+        if (is_relieving)
+            driver->arming.setov &= ~SETOV_ENOV;
+        driver->is_relieving = is_relieving;
+        driver->arming_changed = true;
         monitor->rearm = false;
     }
     if (monitor->health.state != MONITOR_RUNNING || driver->powering_down)

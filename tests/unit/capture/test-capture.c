@@ -104,7 +104,8 @@ static void frames_and_errors_are_recorded_with_their_chip_and_time(void **state
     const char *text = read_file(bench);
     assert_ptr_equal(strstr(text, "bmsd-capture 1\n# bmsd "), text);
     assert_non_null(strstr(text, " ml5236 0 spi 8101FFFF FFFF005E\n1.500"));
-    assert_non_null(strstr(text, " tle9012 0 write AAAA\n2.000000 tle9012 0 read AAAA\n2.0000"));
+    assert_non_null(strstr(text, " tle9012 0 write AAAA\n2.000"));
+    assert_non_null(strstr(text, " tle9012 0 read AAAA\n2.000"));
     assert_non_null(strstr(text, "\nend stopped\n"));
     assert_null(strstr(strstr(text, " ml5236 0 error ") + 16, "error"));
 

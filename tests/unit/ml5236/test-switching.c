@@ -156,6 +156,25 @@ TEST(the_chip_stops_charging_later_and_higher_than_the_pack_logic) {
     assert_recloses_only_on_a_new_demand(rig, ALARM_CELL_OVERVOLTAGE, "overvoltage");
 }
 
+TEST(the_overvoltage_trip_rests_only_while_the_charge_fet_relieves_its_diode) {
+    RIG("ebike-13s");
+
+    rig_connect(rig);
+    rig_do(rig, "cell 7 voltage 4.35V");
+    rig->demand.charge_relief = true;
+    rig_run(rig, 5 * US_PER_S);
+    assert_path(DIRECTION_BOTH);
+    rig->demand.charge_relief = false;
+    rig_run(rig, US_PER_S);
+    assert_path(DIRECTION_DISCHARGE);
+
+    rig->demand.charge_relief = true;
+    rig_run(rig, 100 * MS);
+    rig->monitor->stopping = true;
+    rig_run(rig, 50 * MS);
+    assert_int_equal(rig_read(rig, 0x0F), 0x83);
+}
+
 TEST(a_stopped_clock_is_named_and_holds_the_fets_open) {
     RIG("ebike-13s");
 
@@ -360,6 +379,7 @@ int main(void) {
         cmocka_unit_test(the_interrupt_line_reports_a_short_at_once),
         cmocka_unit_test(a_cut_interrupt_line_costs_nothing_but_time),
         cmocka_unit_test(the_chip_stops_charging_later_and_higher_than_the_pack_logic),
+        cmocka_unit_test(the_overvoltage_trip_rests_only_while_the_charge_fet_relieves_its_diode),
         cmocka_unit_test(a_stopped_clock_is_named_and_holds_the_fets_open),
         cmocka_unit_test(a_reset_at_any_moment_costs_under_half_a_second_and_recloses_nothing),
         cmocka_unit_test(new_limits_are_armed_without_moving_a_fet),
