@@ -56,7 +56,7 @@ def test_every_kind_of_expectation_can_pass_and_fail(tmp_path):
         "path none", "fault overcurrent", "state fault", "true current > -10A", "current near -11A 2%",
         "cells near truth 1uV", "cell 3-5 > 4V", "sensors near 20C 1K", "monitor ml5236 lost",
         "monitor ml5236 crc_errors > 0", "signal ml5236 nothing = 0", "outcome blocked", "reply refused",
-        "event state connected", "no event state connecting", "no path charge", "soc unknown",
+        "event state connected", "no event command connect", "no path charge", "soc unknown",
         "true counted-charge > -5mAh for 1s", "path none within 1s",
     ]
     result = trace(tmp_path, CONNECTED + "".join(f"2s expect {line}\n" for line in met + missed))
