@@ -48,8 +48,6 @@ const readProblem = record({
 export const readState = record({
   state: text,
   stale: flag,
-  charge_path: flag,
-  discharge_path: flag,
   voltage_v: number,
   current_a: number,
   power_w: number,

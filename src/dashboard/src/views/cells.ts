@@ -60,8 +60,10 @@ export class CellsView {
   show(pack: Pack): void {
     const { voltages_v, balancing } = pack.cells;
     const bars = voltages_v.length <= BARS_MAX;
-    const range = bars ? rangeOf(voltages_v, 0.05, 0.03) : rangeOf(voltages_v, 0.005, 0.002, 0.02);
     const extremes = extremesOf(voltages_v);
+    // Beside one wild cell, the others must not look empty or full.
+    const margin_v = Math.max(0.03, extremes ? (extremes.high - extremes.low) / 2 : 0);
+    const range = bars ? rangeOf(voltages_v, 0.05, margin_v) : rangeOf(voltages_v, 0.005, 0.002, 0.02);
     const troubled = pack.troubled("cell");
     const firstTroubled = voltages_v.findIndex((_, index) => troubled.has(index + 1));
 

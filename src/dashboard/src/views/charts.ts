@@ -67,7 +67,7 @@ function options({ span, fromZero, format, lines }: Chart): uPlot.Options {
     width: 300,
     height: HEIGHT_PX,
     cursor: { y: false, drag: { x: false } },
-    padding: [8, 24, 0, 0],
+    padding: [14, 24, 0, 0],
     scales: {
       x: { range: (_, first, last) => [Math.min(first, last - WINDOW_MIN_S), last] },
       y: {

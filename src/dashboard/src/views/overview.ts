@@ -7,6 +7,7 @@ import type { Problem, State } from "../messages";
 const RESTING_A = 0.2;
 
 const BLOCKS = new Map([
+  ["none", "Nothing is blocked by this"],
   ["charge", "Charging is blocked"],
   ["discharge", "Discharging is blocked"],
   ["both", "Charging and discharging are blocked"],
@@ -50,12 +51,13 @@ function showFigure(id: string, text: string): void {
 }
 
 function showState(state: State): void {
-  const tripped = state.problems.some(({ severity }) => severity === "trip");
+  const trip = state.problems.find(({ severity }) => severity === "trip");
   let label = words(state.state) || UNKNOWN;
 
-  if (state.state === "connected" && state.charge_path !== state.discharge_path && tripped)
-    label = state.charge_path ? "Charge only" : "Discharge only";
-  const [tone, mark] = tripped ? ["bad", "✕"] : state.state === "connected" ? ["good", "✓"] : ["", "○"];
+  // Not by the switches: a FET that blocks charging is closed again while the pack discharges.
+  if (state.state === "connected" && trip?.blocks === "charge") label = "Discharge only";
+  if (state.state === "connected" && trip?.blocks === "discharge") label = "Charge only";
+  const [tone, mark] = trip ? ["bad", "✕"] : state.state === "connected" ? ["good", "✓"] : ["", "○"];
   byId("state").className = `state ${tone}`;
   fill(byId("state"), `${mark} ${label}`);
 }
