@@ -40,8 +40,12 @@ static void write_journal(const LogEntry *entry, const Report *report) {
         {"BMSD_LATCHED", entry->latched ? "1" : NULL},
         {"BMSD_SIMULATED", report->simulated ? "1" : NULL},
     };
-    log_structured(choose_level(entry->kind), fields, ELEMENTSOF(fields), "%s %s: %s",
-                   event_kind_name(entry->kind), entry->code, entry->text);
+    char line[LOG_LINE_SIZE];
+    const char *verdict = entry->kind == EVENT_FAULT     ? "fault "
+                          : entry->kind == EVENT_RELEASE ? "end of "
+                                                         : "";
+    log_structured(choose_level(entry->kind), fields, ELEMENTSOF(fields), "%s%s", verdict,
+                   log_entry_describe(entry, line));
 }
 
 const LogEntry *event_log_append(EventLog *log, const Event *event, const Report *report) {

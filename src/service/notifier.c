@@ -1,9 +1,11 @@
 #include "service/notifier.h"
 
 #include <math.h>
+#include <string.h>
 #include <systemd/sd-daemon.h>
 
 #include "base/duration.h"
+#include "service/text.h"
 
 #define STATUS_INTERVAL_US (10 * US_PER_S)
 #define FEEDS_PER_TIMEOUT 4
@@ -41,8 +43,8 @@ static void print_status(FILE *out, const Report *report) {
     Problem problems[PROBLEMS_MAX];
     size_t count = report_problems(report, problems);
     for (size_t i = 0; i < count; i++)
-        fprintf(out, "; %s %s", problems[i].severity == SEVERITY_TRIP ? "fault" : "warning",
-                problems[i].code);
+        fprintf(out, "; %s %s: %.*s", problems[i].severity == SEVERITY_TRIP ? "fault" : "warning",
+                problems[i].code, (int)strcspn(problems[i].detail, "\n"), problems[i].detail);
 }
 
 void notifier_show(Notifier *notifier, const Report *report) {
@@ -50,11 +52,11 @@ void notifier_show(Notifier *notifier, const Report *report) {
         return;
     notifier->status_at_us = report->snapshot->time_us + STATUS_INTERVAL_US;
 
-    char status[256] = "";
+    char status[512] = "";
     FILE *out = fmemopen(status, sizeof status - 1, "w");
     if (!out)
         return;
     print_status(out, report);
     fclose(out);
-    sd_notify(false, status);
+    sd_notify(false, text_mend(status));
 }

@@ -64,3 +64,10 @@ EventKind event_kind_from_name(const char *name) {
             return kind;
     return EVENT_NOTICE;
 }
+
+const char *log_entry_describe(const LogEntry *entry, char line[LOG_LINE_SIZE]) {
+    size_t length = strlen(entry->code);
+    bool named = strncmp(entry->text, entry->code, length) == 0 && strchr(" :", entry->text[length]);
+    snprintf(line, LOG_LINE_SIZE, "%s%s%s", named ? "" : entry->code, named ? "" : ": ", entry->text);
+    return line;
+}

@@ -72,3 +72,7 @@ typedef struct LogEntry {
 
 /* A kind that this version does not know is a notice. */
 EventKind event_kind_from_name(const char *name);
+
+/* The text, after the code unless it begins with that anyway. Returns `line`. */
+#define LOG_LINE_SIZE (sizeof(LogEntry))
+const char *log_entry_describe(const LogEntry *entry, char line[LOG_LINE_SIZE]);

@@ -249,6 +249,9 @@ class Rig:
         assert result.returncode == 0, f"{action}: {result.stdout}{result.stderr}"
         return result.stdout
 
+    def truth(self):
+        return json.loads(self.do("truth"))
+
     def ctl(self, *args, status=0, **options):
         """Runs bmsctl and checks its exit status, unless that is None."""
         result = self.run(BUILD / "bmsctl", "--user", *args, **options)
@@ -298,6 +301,10 @@ class Rig:
     def connect(self):
         wait_for(lambda: self.call("Connect"), "Connect to be taken")
         self.wait("State", "connected")
+
+    def events(self):
+        """The event log, as bmsctl gives it."""
+        return json.loads(self.ctl("--json", "events", "--lines", "1000").stdout)
 
     def subscribe(self, topic=None, *options):
         """By default to all of the pack's topics."""

@@ -79,8 +79,9 @@ static void print_entry(Listing *listing, const LogEntry *entry, const char *jso
                                                   : COLOUR_PLAIN;
     if (listing->numbered)
         printf("%6" PRIu64 "  ", entry->sequence);
-    printf("%s  %s%-7s %s%s: %s\n", say_time(entry->wall_us).text, colour(shade),
-           event_kind_name(entry->kind), entry->code, colour(COLOUR_PLAIN), entry->text);
+    char line[LOG_LINE_SIZE];
+    printf("%s  %s%-7s%s  %s\n", say_time(entry->wall_us).text, colour(shade), event_kind_name(entry->kind),
+           colour(COLOUR_PLAIN), log_entry_describe(entry, line));
 }
 
 static void print_listing(Listing *listing, const char *if_empty) {

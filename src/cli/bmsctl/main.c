@@ -84,7 +84,7 @@ static int print_help(Ctl *ctl UNUSED) {
     for (const Verb *verb = verbs; verb < verbs + ELEMENTSOF(verbs); verb++) {
         if (verb->heading)
             printf("\n%s:\n", verb->heading);
-        printf("  %s %-*s %s\n", verb->name, 28 - (int)strlen(verb->name), verb->usage, verb->help);
+        printf("  %s %-*s %s\n", verb->name, 29 - (int)strlen(verb->name), verb->usage, verb->help);
     }
     puts("\nOptions:\n"
          "  -p, --pack NAME     Which pack, if there are several\n"

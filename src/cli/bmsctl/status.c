@@ -147,15 +147,17 @@ static void print_limit(FILE *out, const cJSON *state, const char *limit_key, co
 }
 
 static void print_limits(FILE *out, const cJSON *state) {
-    fprintf(out, LABEL "%s, limit ", "Charging", member_flag(state, "charge_path") ? "on" : "off");
+    fprintf(out, LABEL "%s, limit ", "Charging",
+            member_flag(state, "charge_path") ? "switch closed" : "switch open");
     print_limit(out, state, "charge_limit_a", "charge_limit_reason");
     if (isfinite(member_number(state, "charge_voltage_v")))
-        fprintf(out, ", up to %.1f V", member_number(state, "charge_voltage_v"));
+        fprintf(out, ", to %.1f V", member_number(state, "charge_voltage_v"));
 
-    fprintf(out, "\n" LABEL "%s, limit ", "Discharging", member_flag(state, "discharge_path") ? "on" : "off");
+    fprintf(out, "\n" LABEL "%s, limit ", "Discharging",
+            member_flag(state, "discharge_path") ? "switch closed" : "switch open");
     print_limit(out, state, "discharge_limit_a", "discharge_limit_reason");
     if (isfinite(member_number(state, "discharge_voltage_v")))
-        fprintf(out, ", down to %.1f V", member_number(state, "discharge_voltage_v"));
+        fprintf(out, ", to %.1f V", member_number(state, "discharge_voltage_v"));
     fputc('\n', out);
 }
 

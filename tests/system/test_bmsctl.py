@@ -1,0 +1,162 @@
+"""bmsctl, as an operator uses it."""
+
+import csv
+import fcntl
+import json
+import os
+import pty
+import struct
+import subprocess
+import termios
+
+import pytest
+
+from rig import BUILD, ROOT, JsonLines, wait_for
+
+
+def on_terminal(rig, *args, **env):
+    """What bmsctl prints on a terminal of 80 by 24."""
+    primary, secondary = pty.openpty()
+    fcntl.ioctl(secondary, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    with subprocess.Popen([BUILD / "bmsctl", "--user", *args], stdout=secondary,
+                          env={**rig.env, "TERM": "xterm", "LC_ALL": "C.UTF-8", **env}):
+        os.close(secondary)
+        output = b""
+        with pytest.raises(OSError):
+            while True:
+                output += os.read(primary, 65536)
+    os.close(primary)
+    return output.decode()
+
+
+def assert_fits(screen, rows=24):
+    assert len(screen.splitlines()) <= rows and max(map(len, screen.splitlines())) <= 80, screen
+
+
+def test_status_says_what_is_wrong_and_what_to_do(rig):
+    rig.start("house-16s", {"cell-overvoltage.latch": "yes"})
+    assert "bmsctl connect" in rig.ctl().stdout
+    assert rig.ctl("connect").stdout == "connected\n"
+    rig.do("expect path both within 1s")
+
+    rig.do("cell 7 voltage 3.8V")
+    rig.do("sensor 2 temperature 70C")
+    rig.wait("Faults", lambda codes: {"cell-overvoltage", "overtemperature"} <= set(codes))
+    problems = json.loads(rig.ctl("faults", "--json").stdout)
+    assert (problems[0]["code"], problems[0]["number"]) == ("cell-overvoltage", 7)
+
+    screen = on_terminal(rig, "status", NO_COLOR="1")
+    assert_fits(screen)
+    assert "FAULT cell-overvoltage, latched" in screen and "bmsctl clear" in screen
+    assert problems[0]["advice"] in " ".join(screen.split())
+    assert "\033" not in screen + rig.ctl("status").stdout
+    assert "\033[1;31mFAULT" in on_terminal(rig, "status")
+
+    refusal = json.loads(rig.ctl("--json", "connect", status=1).stdout)
+    assert refusal["error"] == "org.bmsd.Error.Blocked"
+
+
+def test_connect_fails_when_precharge_does(rig):
+    rig.start("house-16s", {"precharge.tries": "1"})
+    rig.do("short")
+    assert "precharge-failed" in rig.ctl("connect", status=1).stderr
+
+
+def test_cells_marks_the_lowest_and_the_highest(rig):
+    rig.start("traction-96s")
+    rig.do("cell 17 offset -40mV")
+    rig.do("cell 80 offset 40mV")
+    rig.wait("CellMaxNumber", 80)
+
+    lines = rig.ctl("cells", env={**rig.env, "LC_ALL": "C"}).stdout.splitlines()
+    rows = {line.split()[0]: line for line in lines[1:97]}
+    assert "lowest" in rows["17"] and "highest" in rows["80"]
+    assert rows["17"].count("#") < rows["1"].count("#") < rows["80"].count("#")
+    assert_fits(on_terminal(rig, "cells", NO_COLOR="1"), rows=33)
+
+
+def test_a_trip_can_be_followed_looked_up_and_exported(rig):
+    rig.start("ebike-13s", {"store.history_interval": "1 s"})
+    following = rig.spawn([BUILD / "bmsctl", "--user", "--json", "events", "--follow"], JsonLines)
+    watching = rig.spawn([BUILD / "bmsctl", "--user", "--json", "watch"], JsonLines)
+    assert "no trip" in rig.ctl("export", "recording", status=1).stderr
+    wait_for(following.objects)
+
+    rig.do("cell 7 voltage 4.35V")
+    trip = wait_for(lambda: [event for event in following.objects() if event["kind"] == "fault"])[0]
+    wait_for(lambda: [state for state in watching.objects() if state["faults"] == ["cell-overvoltage"]])
+    assert json.loads(rig.ctl("--json", "events", "--since", trip["time"]).stdout)[0]["time"] == trip["time"]
+    assert "cell-overvoltage: cell 7" in rig.ctl("events", "--since", "1h").stdout
+
+    wait_for(lambda: json.loads(rig.ctl("--json", "recordings").stdout) == [trip])
+    frames = list(csv.DictReader(rig.ctl("export", "recording", trip["sequence"]).stdout.splitlines()))
+    known = [frame for frame in frames if frame["cell_7_v"]]
+    assert float(known[0]["time_s"]) < 0 and float(known[0]["cell_7_v"]) < 4
+    assert float(known[-1]["time_s"]) >= 0 and float(known[-1]["cell_7_v"]) > 4.3
+
+    wait_for(lambda: json.loads(rig.ctl("--json", "export", "history").stdout)[-1]["cell_max_v"] > 4.3)
+    assert len(rig.ctl("export", "history", "--until", "1d").stdout.splitlines()) == 1
+
+
+def test_bringing_up_a_board(rig):
+    rig.configure().daemon.args += ["--capture", rig.folder / "capture"]
+    for process in (rig.bus, rig.simulator, rig.daemon):
+        process.start()
+    rig.wait_until_measured()
+
+    chips = json.loads(rig.ctl("--json", "chips").stdout)["chips"]
+    assert [chip["name"] for chip in chips] == ["ltc2949", "tle9012", "ml5236"]
+    for chip in chips:
+        assert chip["name"].upper() in chip["identity"] and chip["frames"] > 0
+        assert len(json.loads(rig.ctl("--json", "registers", chip["name"].upper()).stdout)) > 20
+
+    rig.do("skew ltc2949 current 0.1A")
+    rig.wait("Current", lambda current: current and current > 0.05)
+    rig.ctl("calibrate", "zero")
+    rig.wait("Current", lambda current: current is not None and abs(current) < 0.02)
+
+    rig.connect()
+    rig.do("current -20A")
+    rig.wait("Current", lambda current: current and current < -19)
+    rig.ctl("calibrate", "current", "-20.2A")
+    rig.wait("Current", lambda current: current and abs(current + 20.2) < 0.03)
+    samples = list(csv.DictReader(rig.ctl("run", "ltc2949", "waveform", "50", "ms").stdout.splitlines()))
+    assert len(samples) > 50 and abs(float(samples[0]["current_a"]) + 20) < 0.5
+
+    rig.daemon.stop()
+    assert "INT_EN1" in rig.ctl("decode", rig.folder / "capture").stdout
+    lines = rig.ctl("--json", "decode", rig.folder / "capture").stdout.splitlines()
+    assert any("INT_EN1" in json.loads(line)["text"] for line in lines)
+
+
+@pytest.mark.parametrize("args, status, message", [
+    ("staus", 2, "did you mean 'status'"),
+    ("--colour", 2, "no option --colour"),
+    ("events --since", 2, "needs a value"),
+    ("events --since soon", 2, "not a time"),
+    ("status --follow", 2, "does not apply"),
+    ("set-soc", 2, "usage: bmsctl set-soc PERCENT"),
+    ("set-soc 150", 2, "from 0 to 100"),
+    ("calibrate current 5V", 2, "5V"),
+    ("registers bq76952", 2, "the chips are"),
+    ("run ml5236 explode", 2, "bmsctl operations ml5236"),
+    ("--pack ../x", 2, "not a pack's name"),
+    ("decode /nonexistent", 2, "/nonexistent"),
+    ("status", 1, "cannot reach the session bus"),
+])
+def test_a_mistake_is_named(rig, args, status, message):
+    assert message in rig.ctl(*args.split(), status=status).stderr
+
+
+@pytest.mark.parametrize("line, expected", [
+    ("dis", "disconnect"),
+    ("--user events --s", "--since"),
+    ("registers m", "ml5236"),
+    ("--pack demo run ltc2949 wav", "waveform"),
+    ("export r", "recording"),
+])
+def test_bash_completes(rig, line, expected):
+    script = 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _bmsctl; echo "${COMPREPLY[@]}"'
+    completion = ROOT / "src/cli/bmsctl/bmsctl.bash"
+    result = rig.run("bash", "-c", script, completion, BUILD / "bmsctl", *line.split())
+    assert result.stdout.split() == [expected]
