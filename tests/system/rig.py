@@ -17,7 +17,15 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("BMSD_BUILD", ROOT / "build")).resolve()
 EXAMPLES = ["demo-14s", "ebike-13s", "house-16s", "traction-96s", "storage-416s"]
 INTERFACE = "org.bmsd.Pack1"
-TIMEOUT_S = 30
+TIMEOUT_S = int(os.environ.get("BMSD_TIMEOUT_S", 30))
+
+# The simulator is a process, and on a busy machine it is late as hardware never is. Reaction times are
+# tested on the virtual clock; a test here that needs the real limits passes patient=False.
+PATIENCE = {
+    "monitor-lost.warning": "4 s", "monitor-lost.trip": "4 s", "monitor-lost.release": "2 s",
+    "stale-value.warning": "5 s", "stale-value.trip": "5 s", "stale-value.release": "4 s",
+}
+CONTACTOR_PATIENCE = {"contactors.settle": "400 ms"}
 
 SESSION_BUS = """<busconfig>
   <type>session</type>
@@ -208,10 +216,13 @@ class Rig:
         self.daemon = Daemon(self.folder / "bmsd.log", env=self.env)
         self.processes = [self.bus, self.broker, self.simulator, self.daemon]
 
-    def configure(self, example="demo-14s", settings=None, mqtt=False):
+    def configure(self, example="demo-14s", settings=None, mqtt=False, patient=True):
         """Copies the example to self.config. `settings` go to the daemon alone, with --set."""
         shutil.copy(ROOT / "conf/examples" / f"{example}.ini", self.config)
         values = {"dbus.bus": "session"}
+        if patient:
+            values.update(PATIENCE)
+            values.update(CONTACTOR_PATIENCE if "\n[contactors]" in self.config.read_text() else {})
         if mqtt:
             values.update({"mqtt.host": "127.0.0.1", "mqtt.port": self.broker.port})
         values.update(settings or {})
@@ -223,10 +234,10 @@ class Rig:
             self.daemon.args += ["--set", f"{key}={value}"]
         return self
 
-    def start(self, example="demo-14s", settings=None, mqtt=False):
+    def start(self, example="demo-14s", settings=None, mqtt=False, patient=True):
         """Starts everything, and waits until the pack is measured."""
-        self.configure(example, settings, mqtt)
-        for process in self.processes:
+        self.configure(example, settings, mqtt, patient)
+        for process in (self.bus, self.broker, self.simulator, self.daemon):
             if not process.running and (mqtt or process is not self.broker):
                 process.start()
                 assert process.running, process.log()

@@ -22,18 +22,12 @@ def test_every_cell_is_published_in_its_place_within_3_mv(rig, example):
     count = len(rig.get("CellVoltages"))
     assert count == int(example.split("-")[1][:-1])
 
-    # The long string has no room for 7 mV between all its cells. Its second, steep ramp tells apart
-    # the neighbours that the first cannot.
-    lowest_v = 2.95 if example in ("house-16s", "storage-416s") else 3.3
-    rig.do(f"cells ramp {lowest_v}V {7 if count < 100 else 1}mV")
-    ramps = [None] if count < 100 else [None, "cells ramp 1.2V 7mV"]
-    for action in ramps:
-        if action:
-            rig.do(action)
-        truth = rig.truth()["cells_v"]
-        assert len(set(truth)) == count
-        rig.wait("CellVoltages", lambda shown: agree(shown, truth))
-        messages.wait("cells", lambda cells: agree(cells["voltages_v"], truth))
+    # Neighbours are more than twice the tolerance apart. The long string trips on that, and is still shown.
+    rig.do(f"cells ramp {3.3 if count < 100 else 1.2}V 7mV")
+    truth = rig.truth()["cells_v"]
+    assert len(set(truth)) == count
+    rig.wait("CellVoltages", lambda shown: agree(shown, truth))
+    messages.wait("cells", lambda cells: agree(cells["voltages_v"], truth))
     rig.do("expect no violations")
 
 
@@ -78,7 +72,7 @@ def test_it_starts_and_protects_alone_and_joins_bus_and_broker_whenever_they_app
 
 
 def test_values_are_unknown_while_the_simulator_is_away(rig):
-    rig.start(mqtt=True).connect()
+    rig.start(mqtt=True, patient=False).connect()
     messages = rig.subscribe()
 
     rig.simulator.kill()
