@@ -224,6 +224,52 @@ TEST(no_single_bad_frame_costs_a_sample) {
     }
 }
 
+/* Loses an RDCV, changes the current, and loses the ADCV that would have sampled it. */
+static int lose_read_then_trigger(Rig *rig, const uint8_t *tx, uint8_t *rx, size_t size) {
+    unsigned *lost = rig->context;
+
+    if (*lost >= 2 || (unsigned)(tx[0] << 8 | tx[1]) != (*lost == 0 ? COMMAND_RDCV : COMMAND_ADCV))
+        return spi_transfer(rig->wire, tx, rx, size);
+    ++*lost;
+    rig_do(rig, "bypass 20A");
+    memset(rx, 0xFF, size);
+    return 0;
+}
+
+TEST(an_unread_sample_does_not_pass_for_the_next) {
+    RIG rig = start_loaded("house-16s");
+    unsigned lost = 0;
+
+    rig->meddle = lose_read_then_trigger;
+    rig->context = &lost;
+    rig_run(rig, 100 * MS);
+    assert_int_equal(lost, 2);
+    assert_near(rig->measured->current_a.value, 20, 0.3);
+}
+
+/* Stalls the host as it clears STATUS, with the memory locked, and changes the load's voltage meanwhile. */
+static int stall_under_the_lock(Rig *rig, const uint8_t *tx, uint8_t *rx, size_t size) {
+    if (tx[0] == DCMD && tx[1] == 0x80 && !(tx[COMMAND_SIZE] & ID_READ)) {
+        rig->meddle = NULL;
+        *(int64_t *)rig->context = rig_now_us(rig);
+        rig_do(rig, "source 20V");
+        rig_wait(rig, 310 * MS);
+    }
+    return spi_transfer(rig->wire, tx, rx, size);
+}
+
+TEST(results_that_the_lock_held_back_do_not_pass_for_new) {
+    RIG rig = start_loaded("house-16s");
+    int64_t changed_us = TIME_NEVER;
+
+    rig->meddle = stall_under_the_lock;
+    rig->context = &changed_us;
+    rig_do(rig, "chip ltc2949 poke 0xDD 0x04");
+    for (unsigned i = 0; i < 1000 && rig->measured->load_v.time_us < changed_us; i++)
+        rig_run(rig, 1 * MS);
+    assert_near(rig->measured->load_v.value, 20, 0.2);
+}
+
 TEST(no_single_bad_frame_spoils_the_start) {
     for (unsigned round = 0; round < 180 * 3; round++) {
         RIG rig = rig_new("house-16s", NULL);
@@ -311,6 +357,8 @@ int main(void) {
         cmocka_unit_test(frozen_results_grow_old),
         cmocka_unit_test(an_upset_register_is_put_right),
         cmocka_unit_test(no_single_bad_frame_costs_a_sample),
+        cmocka_unit_test(an_unread_sample_does_not_pass_for_the_next),
+        cmocka_unit_test(results_that_the_lock_held_back_do_not_pass_for_new),
         cmocka_unit_test(no_single_bad_frame_spoils_the_start),
         cmocka_unit_test(a_noisy_link_raises_no_alarm_and_leaves_nothing_stale),
         cmocka_unit_test(a_chip_that_answers_anything_breaks_nothing),
