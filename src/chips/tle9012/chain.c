@@ -2,6 +2,7 @@
 
 #define STRIKES_MAX 4U
 #define MISMATCHES_MAX 3U
+#define EXCUSED_CYCLES 2U /* a flag may rise between this cycle's read and the correction */
 #define FEEDS_PER_TIMEOUT 4
 #define WD_STEP_MIN_US 14500
 #define WD_STEP_MAX_US 17800
@@ -172,6 +173,7 @@ static void check_setting(Chain *chain, Node *node, Register reg) {
         tle_chain_fail(chain, node, "a register does not keep its setting");
     } else {
         node->dirty |= ONLY(reg);
+        node->excused_cycles = EXCUSED_CYCLES;
         chain->write_cursor = 0;
     }
 }

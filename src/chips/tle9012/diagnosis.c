@@ -58,6 +58,7 @@ static const FindingRule rules[FINDING_COUNT] = {
 };
 
 static const char *const cross_checks[CHECK_COUNT] = {
+    [CHECK_CONVERSION] = "the node answers but does not convert",
     [CHECK_HIGHEST_CELL] = "highest cell against the secondary converter",
     [CHECK_LOWEST_CELL] = "lowest cell against the secondary converter",
     [CHECK_BLOCK] = "sum of cells against the block voltage",
@@ -82,18 +83,41 @@ static int64_t window_us(const Driver *driver, const Node *node, FindingKind kin
     return period_us * (settings->error_rounds + SPARE_ROUNDS);
 }
 
+static RegisterSet settings_behind(unsigned flag) {
+    switch (flag) {
+    case DIAG_OL_ERR:
+        return ONLY(OL_OV_THR) | ONLY(OL_UV_THR) | ONLY(PART_CONFIG);
+    case DIAG_CELL_OV:
+        return ONLY(OL_OV_THR);
+    case DIAG_CELL_UV:
+        return ONLY(OL_UV_THR);
+    case DIAG_BAL_ERR_OC:
+    case DIAG_BAL_ERR_UC:
+        return ONLY(BAL_CURR_THR);
+    case DIAG_EXT_T_ERR:
+        return ONLY(TEMP_CONF) | ONLY(AVM_CONFIG);
+    case DIAG_INT_OT:
+        return ONLY(INT_OT_WARN_CONF);
+    case DIAG_ADC_ERR:
+        return ONLY(PART_CONFIG);
+    default:
+        return 0;
+    }
+}
+
 void tle_diagnosis_want_details(Node *node) {
     if (!(node->value[GEN_DIAG] & DIAG_FAULTS))
         return;
     for (FindingKind kind = 0; kind < FINDING_COUNT; kind++)
         if (node->value[GEN_DIAG] & rules[kind].flag)
-            node->wanted |= rules[kind].details;
+            node->wanted |=
+                rules[kind].details | (node->has_findings ? 0 : settings_behind(rules[kind].flag));
 }
 
 /* The channels for which this cycle's registers show the finding. */
 static unsigned sighted(const Node *node, FindingKind kind) {
     const FindingRule *rule = &rules[kind];
-    if (!(node->value[GEN_DIAG] & rule->flag))
+    if (!(node->value[GEN_DIAG] & rule->flag) || (node->excused_cycles > 0 && settings_behind(rule->flag)))
         return 0;
     if (kind == FINDING_NTC_MULTIPLEXER)
         return node->value[EXT_TEMP_DIAG] == 0 ? WHOLE_CHIP : 0;
@@ -166,6 +190,8 @@ void tle_diagnosis_take(Driver *driver, Node *node, int64_t now_us) {
     unsigned flags = node->value[GEN_DIAG] & DIAG_FAULTS;
     if (flags || node->has_findings)
         update_findings(driver, node, now_us);
+    if (node->excused_cycles > 0)
+        node->excused_cycles--;
     if (flags)
         node_clear_flags(node, flags);
     if (flags & DIAG_REG_CRC_ERR)
@@ -180,6 +206,7 @@ void tle_diagnosis_take(Driver *driver, Node *node, int64_t now_us) {
 
 /* A restart has cleared the flags, which must not pass for their having stayed away. */
 void tle_diagnosis_resume(const Driver *driver, Node *node, int64_t now_us) {
+    node->sensors_renewed_us = now_us;
     for (FindingKind kind = 0; kind < FINDING_COUNT; kind++)
         if (!is_bleed_finding(kind))
             node->findings[kind].window_end_us = now_us + window_us(driver, node, kind);

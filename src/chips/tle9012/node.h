@@ -34,6 +34,7 @@ typedef struct Finding {
 
 /* What the driver compares by itself. */
 typedef enum CrossCheck {
+    CHECK_CONVERSION,
     CHECK_HIGHEST_CELL,
     CHECK_LOWEST_CELL,
     CHECK_BLOCK,
@@ -55,8 +56,16 @@ typedef struct Node {
     RegisterSet heard;  /* read since this set was last emptied */
     unsigned mismatches;
 
+    /* A damaged write can pass the CRC and make a sound node look faulty. So a new symptom first has the
+     * settings behind it read, and if one was wrong, the flags of the next cycles are put down to that. */
+    RegisterSet suspects;
+    unsigned excused_cycles;
+
     unsigned scvm_updates;
+    uint16_t last_pcvm[TLE_CHANNELS];
     int64_t sensors_read_us;
+    unsigned sensors_renewed; /* a bit for each, since sensors_renewed_us */
+    int64_t sensors_renewed_us;
     double die_c[2];
     unsigned misses[CHECK_COUNT]; /* in a row */
     Finding findings[FINDING_COUNT];

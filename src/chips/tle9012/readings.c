@@ -8,12 +8,20 @@
 
 /* The datasheet's worst cases, with room for noise. Fewer bits add their own step to each result. */
 #define SECONDARY_TOLERANCE_V 0.040
-#define BLOCK_TOLERANCE_V 0.160
+#define BLOCK_TOLERANCE_V 0.085
+#define CELL_TOLERANCE_V 0.0045
 #define REFERENCE_RESISTOR_TOLERANCE 0.35
+#define REPEAT_TOLERANCE_V 0.050
 #define MISSES_MAX 100U
+#define OVERDUE_PERIODS 3
+
+#define CELL_SETTINGS (ONLY(PART_CONFIG) | ONLY(SCVM_CONFIG) | ONLY(OP_MODE) | ONLY(AVM_CONFIG))
+#define THERMISTOR_SETTINGS (ONLY(TEMP_CONF) | ONLY(RR_ERR_CNT) | ONLY(RR_CONFIG))
 
 static void count_miss(Node *node, CrossCheck check, bool missed) {
     node->misses[check] = missed ? MIN(node->misses[check] + 1, MISSES_MAX) : 0;
+    if (node->misses[check] == 1 && check != CHECK_REFERENCE_RESISTOR)
+        node->suspects |= CELL_SETTINGS;
 }
 
 static unsigned unused_bits(const Tle9012Settings *settings) {
@@ -48,7 +56,13 @@ static void check_secondary(Node *node, Register reg, CrossCheck check, uint16_t
     count_miss(node, check, fabs(secondary_v - tle_cell_v(pcvm)) > SECONDARY_TOLERANCE_V + step_v);
 }
 
-static bool cells_agree(const Driver *driver, Node *node) {
+typedef enum Verdict {
+    VERDICT_CONFIRMED,
+    VERDICT_REFUTED,
+    VERDICT_UNCHECKED,
+} Verdict;
+
+static Verdict judge_cells(const Driver *driver, Node *node) {
     uint16_t highest = 0;
     uint16_t lowest = UINT16_MAX;
     unsigned sum = 0;
@@ -66,15 +80,19 @@ static bool cells_agree(const Driver *driver, Node *node) {
     /* A cell beyond either end of the range is still news, though the sum cannot add up then. */
     bool clipped = lowest == 0 || tle_cell_v(highest) >= TLE_FSR_PCVM_V - step_v;
     double excess_v = fabs(sum * tle_cell_v(1) - tle_block_v(node->value[BVM]));
-    count_miss(node, CHECK_BLOCK, !clipped && excess_v > BLOCK_TOLERANCE_V + 2 * TLE_CHANNELS * step_v);
+    count_miss(node, CHECK_BLOCK,
+               !clipped && excess_v > BLOCK_TOLERANCE_V + node->n_cells * CELL_TOLERANCE_V +
+                                          2 * TLE_CHANNELS * step_v);
 
-    return !node->misses[CHECK_HIGHEST_CELL] && !node->misses[CHECK_LOWEST_CELL] &&
-           !node->misses[CHECK_BLOCK];
+    if (node->misses[CHECK_HIGHEST_CELL] || node->misses[CHECK_LOWEST_CELL] || node->misses[CHECK_BLOCK])
+        return VERDICT_REFUTED;
+    return clipped ? VERDICT_UNCHECKED : VERDICT_CONFIRMED;
 }
 
 static bool has_converted(Node *node) {
     unsigned before = node->scvm_updates;
     node->scvm_updates = field_get(node->value[heard_secondary(node)], SCVM_UPDATES);
+    count_miss(node, CHECK_CONVERSION, node->scvm_updates == before);
     return node->scvm_updates != before;
 }
 
@@ -82,23 +100,45 @@ static void publish_cells(Driver *driver, Node *node, int64_t time_us) {
     /* A floating pin spoils the cells on both sides of it, and with them every comparison. */
     unsigned open = node_finding(node, FINDING_OPEN_LOAD);
     unsigned spoiled = open | open << 1 | open >> 1;
-    if (!open && !cells_agree(driver, node))
+    Verdict verdict = open ? VERDICT_UNCHECKED : judge_cells(driver, node);
+    if (verdict == VERDICT_REFUTED)
         return;
 
     Reading *cells = driver->monitor->measurements.cell_v + node->first_cell;
-    for (unsigned i = 0, channel = node_first_channel(node); i < node->n_cells; i++, channel++)
-        if (!(spoiled & 1U << channel))
-            cells[i] = (Reading){tle_cell_v(node->value[PCVM_0 + channel]), time_us};
+    for (unsigned i = 0, channel = node_first_channel(node); i < node->n_cells; i++, channel++) {
+        uint16_t pcvm = node->value[PCVM_0 + channel];
+        /* Without a cross-check, a value counts once it has come twice. */
+        bool sound = verdict == VERDICT_CONFIRMED ||
+                     (!(spoiled & 1U << channel) &&
+                      fabs(tle_cell_v(pcvm) - tle_cell_v(node->last_pcvm[channel])) < REPEAT_TOLERANCE_V);
+        if (sound)
+            cells[i] = (Reading){tle_cell_v(pcvm), time_us};
+        node->last_pcvm[channel] = pcvm;
+    }
 }
 
 static bool is_new(const Node *node, unsigned reg) {
     return (node->heard & ONLY(reg)) && (node->value[reg] & TEMP_VALID);
 }
 
+static void watch_sensors(Node *node, int64_t period_us, int64_t now_us) {
+    for (unsigned i = 0; i < node->n_sensors; i++)
+        node->sensors_renewed |= is_new(node, EXT_TEMP_0 + i) ? 1U << i : 0;
+
+    bool all = node->sensors_renewed == SPAN(0, node->n_sensors);
+    if (!all && now_us < node->sensors_renewed_us + OVERDUE_PERIODS * period_us)
+        return;
+    node->suspects |= all ? 0 : THERMISTOR_SETTINGS;
+    node->sensors_renewed = 0;
+    node->sensors_renewed_us = now_us;
+}
+
 static void publish_sensors(Driver *driver, Node *node, int64_t now_us) {
+    int64_t period_us = tle_thermistor_period_us(driver->settings, node->n_sensors);
+    watch_sensors(node, period_us, now_us);
+
     /* The chip does not say when it converted, so the stamp is the earliest time that it can have been. */
-    int64_t time_us =
-        MAX(node->sensors_read_us, now_us - tle_thermistor_period_us(driver->settings, node->n_sensors));
+    int64_t time_us = MAX(node->sensors_read_us, now_us - period_us);
     node->sensors_read_us = now_us;
 
     for (unsigned i = 0; i < node->n_sensors; i++) {
@@ -118,6 +158,8 @@ static void publish_sensors(Driver *driver, Node *node, int64_t now_us) {
 
 static void check_reference_resistor(Node *node) {
     static const double nominal_ohm[TLE_NTC_SOURCES] = {5.1e3, 11.2e3, 26.5e3, 62e3};
+    if (node->misses[CHECK_REFERENCE_RESISTOR] > 0)
+        node->suspects |= ONLY(EXT_TEMP_R_DIAG);
     if (!is_new(node, EXT_TEMP_R_DIAG))
         return;
     unsigned source = field_get(node->value[EXT_TEMP_R_DIAG], TEMP_INTC);

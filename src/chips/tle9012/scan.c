@@ -81,8 +81,8 @@ static void read_while_converting(Driver *driver, int64_t now_us) {
             Node *node = chain->nodes[i];
             node->heard = 0;
             node->wanted = (ONLY(GEN_DIAG) | SPAN(EXT_TEMP_0, node->n_sensors) | rotation) & ~chain->burst;
-            if (node->misses[CHECK_REFERENCE_RESISTOR] > 0)
-                node->wanted |= ONLY(EXT_TEMP_R_DIAG);
+            node->wanted |= node->suspects;
+            node->suspects = 0;
         }
     }
     driver_exchange(driver, await_cells);

@@ -11,7 +11,7 @@
 #define DEFECTS "adc|secondary-adc|frozen|register|internal|reference|multiplexer|vio|fast-clock|dead"
 #define MISTAKES                                                                                        \
     "no-echo|no-vio|uncrossed|mirroring-adapter|slow-adapter-clock|slow-turn-around|old-crc|wrong-end|" \
-    "no-final|deaf-watchdog|long-burst|ladder|bottom-inputs"
+    "no-final|deaf-watchdog|long-burst|ladder|bottom-inputs|no-error-line"
 #define ASSUMPTIONS                                                                                     \
     "no-resync|reverse-order|broadcast-read-needs-final|reply-from-last|unassigned-ignores-broadcast|"  \
     "sleep-unanswered|assignment-unanswered|final-blocks|rewritable-id|other-resets|zero-timer-runs|"   \

@@ -53,6 +53,7 @@ typedef enum Mistake {
     MISTAKE_LONG_BURST,
     MISTAKE_LADDER,
     MISTAKE_BOTTOM_INPUTS,
+    MISTAKE_NO_ERROR_LINE,
     MISTAKE_COUNT,
 } Mistake;
 

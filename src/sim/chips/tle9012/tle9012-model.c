@@ -73,8 +73,9 @@ static void show_outputs(Stack *stack, int64_t now_us) {
     board_signal(board, "balancing", switches);
     board_signal(board, "err-pin", err_pin);
     board_signal(board, "emergency", emergency);
-    board_drive_line(board, &wiring->error_line,
-                     wiring->error_signal == TLE9012_SIGNAL_ERR_PIN ? err_pin : emergency);
+    if (!mistaken(&stack->around, MISTAKE_NO_ERROR_LINE))
+        board_drive_line(board, &wiring->error_line,
+                         wiring->error_signal == TLE9012_SIGNAL_ERR_PIN ? err_pin : emergency);
 }
 
 static int64_t advance(void *model, int64_t now_us) {
