@@ -16,26 +16,33 @@ enum {
 };
 
 const ChipOperation tle_operations[TLE_N_OPERATIONS] = {
-    [OPERATION_REGISTERS] = {"registers", "[NODE]: every register of one node or of all, decoded.",
+    [OPERATION_REGISTERS] = {.name = "registers",
+                             .help = "[NODE]: every register of one node or of all, decoded.",
                              .read_only = true},
-    [OPERATION_CLOCKS] = {"clocks", "Each node's oscillator against the host's clock.", .read_only = true},
-    [OPERATION_GPIO] = {"gpio",
-                        "NODE [gpio0|gpio1|pwm0|pwm1 input|low|high]: sets a pin, and reads all four."},
-    [OPERATION_PWM] = {"pwm", "NODE pwm0|pwm1 PERIOD DUTY: a square wave, as in 2 pwm0 20us 50%."},
-    [OPERATION_AUXILIARY] = {"auxiliary", "NODE: the voltage at each TMP pin that has no thermistor."},
-    [OPERATION_BIPOLAR] = {"bipolar", "NODE: the voltage from TMP3 to TMP4."},
-    [OPERATION_ERROR_TEST] = {"error-test",
-                              "Provokes a fault in the farthest node and watches the error line.",
+    [OPERATION_CLOCKS] = {.name = "clocks",
+                          .help = "Each node's oscillator against the host's clock.",
+                          .read_only = true},
+    [OPERATION_GPIO] = {.name = "gpio",
+                        .help =
+                            "NODE [gpio0|gpio1|pwm0|pwm1 input|low|high]: sets a pin, and reads all four."},
+    [OPERATION_PWM] = {.name = "pwm",
+                       .help = "NODE pwm0|pwm1 PERIOD DUTY: a square wave, as in 2 pwm0 20us 50%."},
+    [OPERATION_AUXILIARY] = {.name = "auxiliary",
+                             .help = "NODE: the voltage at each TMP pin that has no thermistor."},
+    [OPERATION_BIPOLAR] = {.name = "bipolar", .help = "NODE: the voltage from TMP3 to TMP4."},
+    [OPERATION_ERROR_TEST] = {.name = "error-test",
+                              .help = "Provokes a fault in the farthest node and watches the error line.",
                               .needs_open_pack = true},
-    [OPERATION_SLEEP] = {"sleep",
-                         "[DURATION]: the nodes sleep until then, until wake, or until one signals a fault.",
-                         .needs_open_pack = true},
+    [OPERATION_SLEEP] =
+        {.name = "sleep",
+         .help = "[DURATION]: the nodes sleep until then, until wake, or until one signals a fault.",
+         .needs_open_pack = true},
     [OPERATION_TIMED_BALANCE] =
         {"timed-balance",
          "CELLS DURATION: the nodes balance by their own timers, as in 3,7-9 2h, even "
          "if the daemon stops.",
          .needs_open_pack = true},
-    [OPERATION_WAKE] = {"wake", "Ends sleep or timed balancing."},
+    [OPERATION_WAKE] = {.name = "wake", .help = "Ends sleep or timed balancing."},
 };
 
 static const struct {
@@ -96,7 +103,7 @@ bool tle_task_parse_quantity(Driver *driver, const char *word, Unit unit, double
 
 /* Returns false if there are too many words. A number and its unit may stand apart. */
 static bool split(Arguments *arguments, const char *text) {
-    static const char *const units[] = {"us", "ms", "s", "min", "h", "d", "%"};
+    static const char *const units[] = {.name = "us", .help = "ms", "s", "min", "h", "d", "%"};
     char *rest;
 
     snprintf(arguments->text, sizeof(arguments->text), "%s", text);

@@ -205,7 +205,8 @@ void tle_readings_publish(Driver *driver, int64_t now_us) {
 
             publish_sensors(driver, node, now_us);
             check_reference_resistor(node);
-            if (!has_converted(node))
+            /* A wrong setting that was corrected just now may have acted on part of the conversion. */
+            if (!has_converted(node) || node->excused_cycles > 0)
                 continue;
             if (unused_bits(driver->settings) > 0)
                 align_results(node, unused_bits(driver->settings));
