@@ -103,7 +103,7 @@ bool tle_task_parse_quantity(Driver *driver, const char *word, Unit unit, double
 
 /* Returns false if there are too many words. A number and its unit may stand apart. */
 static bool split(Arguments *arguments, const char *text) {
-    static const char *const units[] = {.name = "us", .help = "ms", "s", "min", "h", "d", "%"};
+    static const char *const units[] = {"us", "ms", "s", "min", "h", "d", "%"};
     char *rest;
 
     snprintf(arguments->text, sizeof(arguments->text), "%s", text);
