@@ -66,7 +66,8 @@ static void add_command(Draw *draw, int64_t time_us) {
         add_reconnect(draw, time_us);
         break;
     case 1:
-        add(draw, time_us, "restart");
+        if (!draw->bars_restart)
+            add(draw, time_us, "restart");
         add(draw, draw_time(draw, time_us, time_us + US_PER_S), "connect");
         break;
     case 2:
@@ -108,6 +109,7 @@ static int64_t add_injection(Draw *draw, const Injection *injection) {
     if (injection->harmed != DIRECTION_NONE && random_chance(draw->random, 0.7))
         add_load(draw, draw_time(draw, MAX(time_us - US_PER_S, 0), time_us + US_PER_S), injection->harmed);
     add(draw, time_us, "%s", injection->cause);
+    draw->bars_restart = draw->bars_restart || injection->bars_restart;
     if (injection->needs_reconnect)
         add_reconnect(draw, draw_time(draw, time_us, time_us + US_PER_S));
     if (injection->repair[0] != '\0' && random_chance(draw->random, 0.3))

@@ -21,6 +21,7 @@ typedef struct Draw {
     Random *random;
     DrawnLine lines[DRAW_LINES_MAX]; /* in the order of their times */
     size_t n_lines;
+    bool bars_restart;
 } Draw;
 
 typedef struct Injection {
@@ -30,6 +31,7 @@ typedef struct Injection {
     Direction blocks;            /* if it can stand to the end, what it blocks; else none */
     Direction harmed;            /* the current that makes it matter, if there is one */
     bool needs_reconnect;        /* it shows only when the switches move */
+    bool bars_restart;           /* the daemon does not start without the device */
 } Injection;
 
 /* Returns the count of faults in it. */

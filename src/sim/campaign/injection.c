@@ -40,6 +40,18 @@ static bool cell_voltage(Draw *draw, Fault fault, Injection *ret) {
     return true;
 }
 
+/* A real cell, whose voltage sags and recovers with the current. */
+static bool cell_charge(Draw *draw, Fault fault, Injection *ret) {
+    bool full = fault == FAULT_CELL_OVERVOLTAGE;
+
+    WRITE(ret->cause, "cell %u soc %.1f%%", draw_number(draw, draw->pack->config.pack.n_cells),
+          full ? random_between(draw->random, 99, 102) : random_between(draw->random, 0, 1.5));
+    WRITE(ret->repair, "soc 50%%");
+    ret->harmed = full ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
+    ret->lasts_us *= 2;
+    return true;
+}
+
 static bool temperature(Draw *draw, Fault fault, Injection *ret) {
     unsigned sensor = draw_number(draw, draw->pack->config.n_sensors);
     bool narrow = fault == FAULT_CHARGE_OVERTEMPERATURE; /* the next trip is not far */
@@ -96,7 +108,8 @@ static bool lost_link(Draw *draw, Fault fault UNUSED, Injection *ret) {
 
     if (random_chance(draw->random, 0.1))
         name = "all";
-    WRITE(ret->cause, "link %s cut", name);
+    ret->bars_restart = random_chance(draw->random, 0.2);
+    WRITE(ret->cause, "link %s %s", name, ret->bars_restart ? "missing" : "cut");
     WRITE(ret->repair, "link %s restore", name);
     return true;
 }
@@ -113,6 +126,38 @@ static bool chip_trouble(Draw *draw, Fault fault, Injection *ret) {
     }
     WRITE(ret->cause, "chip %s reset", name);
     return true;
+}
+
+static bool chain_trouble(Draw *draw, Fault fault, Injection *ret) {
+    const Config *config = &draw->pack->config;
+    const MonitorConfig *monitor = &config->monitors[random_below(draw->random, config->n_monitors)];
+    unsigned n_nodes = monitor->node_cells.count;
+
+    if (n_nodes < 2)
+        return false;
+    if (fault == FAULT_LINK_BROKEN) {
+        WRITE(ret->cause, "chip %s cut %u", monitor->section->name, random_below(draw->random, n_nodes));
+        WRITE(ret->repair, "chip %s mend", monitor->section->name);
+    } else {
+        WRITE(ret->cause, "chip %s node %u reset", monitor->section->name, draw_number(draw, n_nodes));
+    }
+    return true;
+}
+
+static bool lost_gpio(Draw *draw, Fault fault UNUSED, Injection *ret) {
+    WRITE(ret->cause, "gpio missing");
+    WRITE(ret->repair, "gpio restore");
+    ret->bars_restart = true;
+    return draw->pack->config.contactors.present;
+}
+
+static bool welded_fet(Draw *draw, Fault fault UNUSED, Injection *ret) {
+    const char *fet = random_chance(draw->random, 0.5) ? "charge" : "discharge";
+
+    WRITE(ret->cause, "fet %s weld", fet);
+    WRITE(ret->repair, "fet %s restore", fet);
+    ret->needs_reconnect = true;
+    return draw->pack->circuit.has_fets;
 }
 
 static bool safety_line(Draw *draw, Fault fault, Injection *ret) {
@@ -159,6 +204,8 @@ static const struct {
     {12, FAULT_CELL_OVERVOLTAGE, cell_voltage},
     {12, FAULT_CELL_UNDERVOLTAGE, cell_voltage},
     {3, FAULT_DEEP_DISCHARGE, cell_voltage},
+    {4, FAULT_CELL_OVERVOLTAGE, cell_charge},
+    {4, FAULT_CELL_UNDERVOLTAGE, cell_charge},
     {6, FAULT_OVERTEMPERATURE, temperature},
     {3, FAULT_UNDERTEMPERATURE, temperature},
     {4, FAULT_CHARGE_OVERTEMPERATURE, temperature},
@@ -175,6 +222,10 @@ static const struct {
     {8, FAULT_MONITOR_LOST, lost_link},
     {4, FAULT_STALE_VALUE, chip_trouble},
     {2, FAULT_CHIP_OVERTEMPERATURE, chip_trouble},
+    {3, FAULT_LINK_BROKEN, chain_trouble},
+    {3, FAULT_STALE_VALUE, chain_trouble},
+    {2, FAULT_GPIO_LOST, lost_gpio},
+    {3, FAULT_CURRENT_WHILE_OPEN, welded_fet},
     {4, FAULT_INTERLOCK_OPEN, safety_line},
     {4, FAULT_EMERGENCY_STOP, safety_line},
     {5, FAULT_CONTACTOR_WELDED, jammed_contactor},

@@ -59,6 +59,7 @@ static void find_causes(World *world, bool *stands) {
     const Pins *pins = world_pins(world);
     Extremes cells_v = battery_extremes_v(&world->battery);
     double current_a = world->circuit.switched_a / MARGIN_FACTOR;
+    bool lines = !world->gpio_missing; /* without them the coils are off, and no input can be known */
 
     stands[FAULT_CELL_OVERVOLTAGE] = cells_v.highest > rules[FAULT_CELL_OVERVOLTAGE].trip + MARGIN_V;
     stands[FAULT_CELL_UNDERVOLTAGE] = cells_v.lowest < rules[FAULT_CELL_UNDERVOLTAGE].trip - MARGIN_V;
@@ -70,13 +71,13 @@ static void find_causes(World *world, bool *stands) {
     stands[FAULT_SHORT_CIRCUIT] = -current_a > rules[FAULT_SHORT_CIRCUIT].trip;
     stands[FAULT_OPEN_WIRE] = pins->any_wire_open;
     stands[FAULT_MONITOR_LOST] = any_monitor_unreachable(world);
-    stands[FAULT_INTERLOCK_OPEN] = world->interlock && !world->interlock->active;
-    stands[FAULT_EMERGENCY_STOP] = world->emergency_stop && world->emergency_stop->active;
+    stands[FAULT_INTERLOCK_OPEN] = lines && world->interlock && !world->interlock->active;
+    stands[FAULT_EMERGENCY_STOP] = lines && world->emergency_stop && world->emergency_stop->active;
     stands[FAULT_INSULATION_LOW] = chassis_insulation_ohm(&world->chassis) * INSULATION_MARGIN_FACTOR <
                                    rules[FAULT_INSULATION_LOW].trip * pins->stack_v;
     for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
         stands[FAULT_CONTACTOR_WELDED] |=
-            world->feedbacks[i] && world->closed[i] && !world->circuit.relays[i].pulled;
+            lines && world->feedbacks[i] && world->closed[i] && !world->circuit.relays[i].pulled;
     find_sensor_causes(world, stands);
 }
 
@@ -132,7 +133,7 @@ static bool does_harm(const Referee *referee, Direction blocks) {
 }
 
 void referee_init(Referee *referee, World *world, bool healthy) {
-    *referee = (Referee){.world = world, .healthy = healthy};
+    *referee = (Referee){.world = world, .healthy = healthy, .charged_us = TIME_LONG_AGO};
     for (Fault fault = 0; fault < FAULT_COUNT; fault++)
         referee->hazards[fault] = (Hazard){.present_us = TIME_NEVER, .harmful_us = TIME_NEVER};
 }
@@ -223,22 +224,30 @@ static void update_hazard(Referee *referee, Fault fault, bool stands, bool opene
         does_harm(referee, rule->blocks) ? MIN(hazard->harmful_us, world->now_us) : TIME_NEVER;
 }
 
+static bool is_charged(const World *world, double gap_v) {
+    const PrechargeSettings *precharge = &world->config.precharge;
+    double allowed_v = (1 - precharge->done_percent / 100 + PRECHARGE_MARGIN) * world->battery.source_v;
+
+    return gap_v <= allowed_v && (-gap_v <= allowed_v || precharge->close_on_charger);
+}
+
 static int look_at_closing(Referee *referee, bool closed_something, Error *breach) {
     const World *world = referee->world;
-    const PrechargeSettings *precharge = &world->config.precharge;
+    const Config *config = &world->config;
 
     for (Fault fault = 0; closed_something && fault < FAULT_COUNT; fault++)
         if (referee->hazards[fault].latched && world->config.faults[fault].blocks == DIRECTION_BOTH)
             return error_set(breach, -EPROTO, "a switch closed against the latched %s",
                              fault_info(fault)->code);
 
-    if (!closed_something || !precharge->present || referee->path != DIRECTION_NONE ||
+    if (!closed_something || !config->precharge.present || referee->path != DIRECTION_NONE ||
         world->path == DIRECTION_NONE)
         return 0;
 
+    /* A short that comes after the last sample, or while the contacts are on their way, cannot be known. */
     double gap_v = world->circuit.closing_gap_v;
-    double allowed_v = (1 - precharge->done_percent / 100 + PRECHARGE_MARGIN) * world->battery.source_v;
-    if (gap_v > allowed_v || (-gap_v > allowed_v && !precharge->close_on_charger))
+    if (!is_charged(world, gap_v) &&
+        world->now_us - referee->charged_us > config->pack.period_us + config->simulator.close_time_us)
         return error_set(breach, -EPROTO, "the main path closed without precharge, across %.1f V", gap_v);
     return 0;
 }
@@ -265,6 +274,8 @@ int referee_look(Referee *referee, Error *breach) {
                       direction_name(referee->path), direction_name(world->path));
     if (world->path == DIRECTION_BOTH && referee->path != DIRECTION_BOTH)
         referee->may_open = false;
+    if (is_charged(world, world->battery.source_v - world->pins.load_v))
+        referee->charged_us = world->now_us;
     referee->driven = driven;
     referee->path = world->path;
 

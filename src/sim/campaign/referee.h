@@ -28,6 +28,7 @@ typedef struct Referee {
     bool healthy;
     Hazard hazards[FAULT_COUNT];
     int64_t blind_until_us; /* something keeps the chips from seeing, and its own deadline has not passed */
+    int64_t charged_us;     /* when the load side was last near the stack */
     bool may_open;
     Direction driven;
     Direction path;
