@@ -169,6 +169,12 @@ void board_violation(Board *board, const char *format, ...) {
     world_report(world, (Sighting){HAPPENING_VIOLATION, board->type->name, text, NAN});
 }
 
+void board_collision(Board *board, const char *text) {
+    if (board->world->is_live)
+        board_excuse(board, 0);
+    board_violation(board, "%s", text);
+}
+
 static Link *add_link(Board *board, const char *device) {
     World *world = board->world;
 

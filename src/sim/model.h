@@ -59,6 +59,10 @@ void board_signal(Board *board, const char *name, double value);
 /* Counts a breach of the chip's protocol, unless the simulator itself damaged or delayed the frame. */
 void board_violation(Board *board, const char *format, ...) PRINTF(2, 3);
 
+/* A violation that consists in sending on a UART too soon after the bytes before. A pseudo-terminal does not
+ * keep the time between bytes, so on the live simulator this is the simulator's own damage. */
+void board_collision(Board *board, const char *text);
+
 /* Called from ModelType.attach(). `port` is passed back to the model, to tell its UARTs apart. */
 void board_add_spi(Board *board, const char *device);
 SerialLink *board_add_uart(Board *board, const char *device, unsigned port);

@@ -114,6 +114,7 @@ struct World {
     bool gpio_missing;
     bool host_woken;
     bool host_absent;
+    bool is_live;
 
     unsigned violations;
     char last_violation[256];

@@ -4,9 +4,11 @@
 
 #define FUSE_PER_RATING 3.0
 
+/* The daemon ignores these keys, so none may stand in the way of a reload. */
 #define QUANTITY(key_name, field, key_unit) \
-    KEY(key_name, KEY_QUANTITY, SimulatorSettings, field), .unit = (key_unit)
-#define DURATION(key_name, field) KEY(key_name, KEY_DURATION, SimulatorSettings, field), .unit = UNIT_SECOND
+    KEY(key_name, KEY_QUANTITY, SimulatorSettings, field), .unit = (key_unit), .flags = KEY_RELOADABLE
+#define DURATION(key_name, field) \
+    KEY(key_name, KEY_DURATION, SimulatorSettings, field), .unit = UNIT_SECOND, .flags = KEY_RELOADABLE
 
 static const ConfigKey keys[] = {
     {QUANTITY("soc", soc_percent, UNIT_PERCENT), .min = 0, .max = 100, .fallback = "60 %",

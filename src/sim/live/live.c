@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/file.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/stat.h>
 
@@ -18,6 +19,7 @@
 #include "sim/trace/json-line.h"
 
 #define TIMER_SLACK_NS 1000 /* a UART's answer is due within tens of microseconds */
+#define NICENESS (-10)      /* hardware does not wait for the scheduler */
 #define SLEEP_MAX_US (100 * US_PER_MS)
 
 enum {
@@ -121,7 +123,11 @@ static void play_due_steps(Live *live) {
 
 static void catch_up(Live *live) {
     int64_t now_us = clock_monotonic_us() - live->start_us;
+    int64_t late_us = now_us - live->world->now_us - SLEEP_MAX_US;
 
+    /* If the simulator itself was stopped, the host had no way to feed the watchdogs. */
+    for (unsigned i = 0; late_us > SLEEP_MAX_US && i < live->world->config.n_monitors; i++)
+        board_excuse(&live->world->boards[i], late_us + SLEEP_MAX_US);
     do {
         world_advance(live->world, MIN(now_us, agenda_next_us(&live->agenda)));
         agenda_judge(&live->agenda, true);
@@ -186,11 +192,14 @@ int live_run(const Config *config, uint64_t seed, const char *dir, const Scenari
 
     agenda_init(&live.agenda, scenario ? scenario : &no_scenario, live.world, NULL, NULL, stderr);
     play_due_steps(&live);
+    if (getpriority(PRIO_PROCESS, 0) == 0)
+        setpriority(PRIO_PROCESS, 0, NICENESS);
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS, 0, 0, 0);
     setvbuf(stdout, NULL, _IOLBF, 0);
     puts("ready");
 
     live.world->watcher = &live.watcher;
+    live.world->is_live = true;
     live.start_us = clock_monotonic_us();
     return serve(&live, error);
 }
