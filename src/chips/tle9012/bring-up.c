@@ -20,6 +20,7 @@
 
 #define GRACE_US (250 * US_PER_MS) /* before missing nodes count as lost */
 #define QUICK_ATTEMPTS 6U
+#define SECOND_CHAIN_ATTEMPTS 2U
 #define QUICK_RETRY_US (20 * US_PER_MS)
 #define EMPTY_RETRY_US (200 * US_PER_MS)
 #define PARTIAL_RETRY_US US_PER_S /* each attempt interrupts the nodes that do answer */
@@ -58,11 +59,10 @@ static void report_complete(Driver *driver, int64_t now_us) {
         monitor_set_state(monitor, MONITOR_RUNNING, "%s", why);
     }
 
-    /* Neither end hears the other across a mended break, so the only test is to try the whole ring again.
-     * Behind a slow adapter that would leave the cells unmeasured for too long. */
+    /* Neither end hears the other across a mended break, so the only test is to try the whole ring again. */
     bool split = driver->chains[0].n_nodes > 0 && driver->chains[1].n_nodes > 0;
-    bool quick = !tle_link_is_slow(&driver->chains[0].link) && !tle_link_is_slow(&driver->chains[1].link);
-    up->retry_us = split && quick ? now_us + MENDING_TEST_US : TIME_NEVER;
+
+    up->retry_us = split ? now_us + MENDING_TEST_US : TIME_NEVER;
     up->attempts = 0;
 }
 
@@ -314,11 +314,19 @@ void tle_bring_up_again(Driver *driver, int64_t now_us) {
     BringUp *up = &driver->bring_up;
     bool complete = driver_nodes_reached(driver) == driver->n_nodes;
 
+    /* Behind a slow adapter, testing a broken ring would leave the cells unmeasured for too long. */
+    if (complete &&
+        (tle_link_is_slow(&driver->chains[0].link) || tle_link_is_slow(&driver->chains[1].link))) {
+        up->retry_us = now_us + MENDING_TEST_US;
+        return;
+    }
     if (complete)
         up->incomplete_since_us = now_us;
+
     /* Just after a break, the first chain has what it can get and goes on measuring between the attempts. */
-    if (!complete && driver->n_chains > 1 && driver->chains[0].n_nodes > 0 && up->attempts < 2 &&
-        up->orphans_asleep_us > up->incomplete_since_us)
+    bool fresh_break =
+        up->orphans_asleep_us > up->incomplete_since_us && up->attempts < SECOND_CHAIN_ATTEMPTS;
+    if (fresh_break && driver->chains[0].n_nodes > 0)
         begin_chain(driver, &driver->chains[1], now_us);
     else
         tle_bring_up(driver, now_us);

@@ -28,7 +28,7 @@ static void decode_command(DecoderPort *port, const uint8_t *bytes, size_t size,
     uint8_t plain[TLE_COMMAND_MAX] = {0};
 
     if (port->n_partial > 0)
-        fprintf(out, "an answer broke off after %zu bytes\n", port->n_partial);
+        fprintf(out, "an answer broke off after %zu of %u bytes\n", port->n_partial, TLE_ANSWER_SIZE);
     else if (port->n_echoed < port->command.size)
         fputs("no echo\n", out);
     else if (port->awaits_answer)
@@ -103,7 +103,7 @@ static void decode_received(DecoderPort *port, const uint8_t *bytes, size_t size
     if (garbled)
         fputs("the echo differs from the command\n", out);
     if (stray > 0)
-        fprintf(out, "overheard %zu bytes\n", stray);
+        fprintf(out, "overheard %zu byte%s\n", stray, stray == 1 ? "" : "s");
 }
 
 void tle_decode(void *state, const Frame *frame, FILE *out) {

@@ -38,7 +38,7 @@ uint8_t tle_crc(const uint8_t *data, size_t size) {
     return crc ^ 0xFF;
 }
 
-/* A square wave of 500 kHz at either rate, well inside the 48 to 1040 kHz that wake a chip. */
+/* About 500 kHz at either rate, well inside the 48 to 1040 kHz that wake a chip. */
 TleCommand tle_frame_wake(uint32_t baud) {
     if (baud > 1000000)
         return (TleCommand){{0xCC, 0xCC, 0xCC, 0xCC, 0xCC, 0xCC, 0xCC, 0xCC}, 8};

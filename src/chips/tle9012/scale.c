@@ -110,7 +110,10 @@ unsigned tle_cvm_del_code(const Tle9012Settings *settings) {
 
 unsigned tle_lr_time_code(const Tle9012Settings *settings) {
     double restart_us = (double)settings->averaging_us / LR_CONVERSIONS;
-    return nearest((restart_us - LR_TIME_MIN_US) / LR_TIME_STEP_US, 0, 63);
+    /* Balancing pauses for each of the eight only if the delay and the conversion fit between two restarts.
+     */
+    unsigned least = (unsigned)(CVM_DEL_STEP_US * tle_cvm_del_code(settings) / LR_TIME_STEP_US) + 1;
+    return nearest((restart_us - LR_TIME_MIN_US) / LR_TIME_STEP_US, least, 63);
 }
 
 unsigned tle_rr_cnt_code(const Tle9012Settings *settings) {

@@ -45,7 +45,7 @@ static const ConfigKey keys[] = {
     {SETTING("resolution", KEY_CHOICE, resolution), .choices = resolutions, .fallback = "16-bit",
      .help = "The cell conversion. Each bit less halves its 4.7 ms; long-running averages eight 14-bit "
              "conversions."},
-    {SETTING("averaging_time", KEY_DURATION, averaging_us), .min = 0.0094, .max = 0.0617, .fallback = "20 ms",
+    {SETTING("averaging_time", KEY_DURATION, averaging_us), .min = 0.01, .max = 0.0617, .fallback = "20 ms",
      .help = "The time over which a long-running conversion averages. A multiple of the ripple's period "
              "cancels the ripple."},
     {SETTING("settle_time", KEY_DURATION, settle_us), .min = 36e-6, .max = 1.13e-3, .fallback = "36 us",

@@ -205,6 +205,10 @@ TEST(driver_converts_as_the_datasheet_does) {
     assert_int_equal(tle_comparator_code(9), 1023);
     assert_int_equal(tle_comparator_code(-1), 0);
     assert_int_equal(tle_drop_code(3.36, 255), 172);
+    assert_int_equal(tle_rr_cnt_code(&(Tle9012Settings){.round_robin_us = 49000}), 36);
+    assert_int_equal(tle_wd_cnt_code(&(Tle9012Settings){.watchdog_us = 2030000}), 127);
+    assert_int_equal(tle_lr_time_code(&(Tle9012Settings){.averaging_us = 50000}), 49);
+    assert_int_equal(tle_lr_time_code(&(Tle9012Settings){.averaging_us = 10000, .settle_us = 1000}), 10);
     assert_int_equal(tle_thermistor_code(&settings, 25, &source), 413);
     assert_int_equal(source, 1);
 
@@ -254,11 +258,11 @@ TEST(decoder_names_registers_and_fields) {
                         "no echo\n"
                         "write all MEAS_CTRL = 0xE021 PCVM_START=1 CVM_MODE=6 BVM_MODE=0 PBOFF=1 CVM_DEL=1\n"
                         "reply written, fault in GEN_DIAG\n"
-                        "overheard 1 bytes\n"
+                        "overheard 1 byte\n"
                         "read ID 1 MULTI_READ\n"
                         "answer ID 1 PCVM_11 = 0xABCD RESULT=43981\n"
                         "answer ID 1 PCVM_11 = 0xABCD RESULT=43981 [wrong CRC]\n"
-                        "an answer broke off after 1 bytes\n"
+                        "an answer broke off after 1 of 5 bytes\n"
                         "read ID 1 ICVID\n"
                         "the echo differs from the command\n"
                         "no answer\n"
