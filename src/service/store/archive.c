@@ -35,7 +35,8 @@ int archive_load(Archive *archive, Memory *memory, Error *error) {
         return 0;
 
     memset(memory, 0, sizeof *memory);
-    memory->lost = database_exists(&archive->database);
+    if (database_exists(&archive->database))
+        remembered_mark_lost(memory, error->text);
     /* Should the file become readable, our events must not take the numbers of those in it. */
     archive->first_sequence = memory->lost ? (uint64_t)MAX(clock_wall_us() / US_PER_S, 1) : 1;
     return r;

@@ -7,6 +7,13 @@
 #include "service/store/floats.h"
 #include "service/text.h"
 
+void remembered_mark_lost(Memory *memory, const char *detail) {
+    FaultStatus *status = &memory->faults[FAULT_STATE_LOST];
+    memory->lost = true;
+    *status = (FaultStatus){.severity = SEVERITY_TRIP, .latched = true, .value = NAN};
+    text_copy(status->detail, sizeof status->detail, detail);
+}
+
 static int load_faults(sqlite3 *db, Memory *memory) {
     STATEMENT *row = NULL;
     int r = sql_prepare(db, &row, "SELECT code, number, value, detail FROM faults", "");
@@ -15,7 +22,9 @@ static int load_faults(sqlite3 *db, Memory *memory) {
         /* A fault that this version does not know must still keep the pack open. */
         int fault = fault_from_code(sql_column_text(row, 0));
         if (fault < 0) {
-            memory->lost = true;
+            char detail[DETAIL_SIZE];
+            snprintf(detail, sizeof detail, "another version latched the fault %s", sql_column_text(row, 0));
+            remembered_mark_lost(memory, detail);
             continue;
         }
 

@@ -137,7 +137,7 @@ static void assert_left_alone(Fixture *f, const char *reason) {
 
     assert_true(reload(f) < 0);
     assert_non_null(strstr(f->error.text, reason));
-    assert_true(f->memory.lost);
+    assert_true(f->memory.lost && f->memory.faults[FAULT_STATE_LOST].latched);
     assert_true(archive_save(&f->archive, &f->batch, NULL) < 0);
     assert_int_equal(read_file(f, "state.db", after), size);
     assert_memory_equal(before, after, size);
@@ -210,7 +210,7 @@ TEST(a_fault_of_another_version_keeps_the_pack_open) {
     Fixture *f = *state;
     execute(f, "INSERT INTO faults (code) VALUES ('gas-detected')");
     assert_int_equal(reload(f), 0);
-    assert_true(f->memory.lost);
+    assert_true(f->memory.lost && f->memory.faults[FAULT_STATE_LOST].latched);
 }
 
 TEST(a_full_disk_still_takes_faults_and_the_estimate) {
