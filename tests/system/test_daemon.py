@@ -1,11 +1,15 @@
 """The whole daemon, from the chips' wires to the bus and the broker."""
 
+import contextlib
+import ctypes
+import os
 import signal
 import socket
+import time
 
 import pytest
 
-from rig import EXAMPLES, wait_for
+from rig import EXAMPLES, TIMEOUT_S
 
 TOLERANCE_V = 0.003
 
@@ -137,30 +141,72 @@ def test_a_reload_changes_limits_and_a_bad_file_changes_nothing(demo):
     assert not [event for event in demo.events() if event["kind"] == "switch" and "reload" in event["text"]]
 
 
-def test_systemd_hears_ready_status_watchdog_reloading_and_stopping(rig):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
-        systemd.bind(str(rig.folder / "notify"))
-        systemd.settimeout(30)
+class Systemd(socket.socket):
+    """The other end of sd_notify(), for a daemon that it starts."""
 
-        def hear(start):
-            while not (message := systemd.recv(4096).decode()).startswith(start):
-                pass
-            return message
+    def __init__(self, rig):
+        super().__init__(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self.bind(str(rig.folder / "notify"))
+        self.settimeout(TIMEOUT_S)
+        rig.daemon.env = {**rig.env, "NOTIFY_SOCKET": self.getsockname(), "WATCHDOG_USEC": "1000000"}
+        for process in (rig.configure("ebike-13s").bus, rig.simulator, rig.daemon):
+            process.start()
 
-        rig.configure("ebike-13s")
-        rig.daemon.env = {**rig.env, "NOTIFY_SOCKET": str(rig.folder / "notify"), "WATCHDOG_USEC": "1000000"}
-        rig.simulator.start()
-        rig.daemon.start()
-        assert systemd.recv(4096) == b"READY=1"
-        hear("WATCHDOG=1")
-        assert hear("STATUS=ebike (simulated): disconnected").endswith(" A")
+    def hear(self, part):
+        """The messages up to the first that has `part` in it."""
+        messages = [""]
+        deadline = time.monotonic() + TIMEOUT_S
+        while part not in messages[-1]:
+            assert time.monotonic() < deadline, messages
+            messages.append(self.recv(4096).decode())
+        return messages[1:]
+
+
+def test_systemd_hears_ready_status_reloading_and_stopping(rig):
+    with Systemd(rig) as systemd:
+        assert systemd.hear("READY") == ["READY=1"]
+        assert systemd.hear("STATUS=ebike (simulated): disconnected")[-1].endswith(" A")
 
         rig.config.write_text("[pack]\n")
         rig.daemon.signal(signal.SIGHUP)
-        assert "MONOTONIC_USEC=" in hear("RELOADING=1")
-        hear("READY=1")
-        wait_for(lambda: "warning reload-refused: " in hear("STATUS="))
+        assert "MONOTONIC_USEC=" in systemd.hear("RELOADING=1")[-1]
+        systemd.hear("READY=1")
+        systemd.hear("warning reload-refused: ")
 
         rig.daemon.signal(signal.SIGTERM)
-        hear("STOPPING=1")
-        assert rig.daemon.process.wait(30) == 0
+        systemd.hear("STOPPING=1")
+        assert rig.daemon.process.wait(TIMEOUT_S) == 0
+
+
+@contextlib.contextmanager
+def main_thread_stopped(pid):
+    """SIGSTOP would stop the service thread as well."""
+    seize, interrupt, detach = 0x4206, 0x4207, 17
+    ptrace = ctypes.CDLL(None).ptrace
+    if ptrace(seize, pid, None, None) != 0:
+        pytest.skip("needs ptrace")
+    ptrace(interrupt, pid, None, None)
+    os.waitpid(pid, 0)
+    try:
+        yield
+    finally:
+        ptrace(detach, pid, None, None)
+
+
+def test_a_stalled_control_thread_shows_as_stale_and_starves_the_watchdog(rig):
+    with Systemd(rig) as systemd:
+        systemd.hear("WATCHDOG=1")
+        systemd.hear(": disconnected")
+
+        with main_thread_stopped(rig.daemon.process.pid):
+            systemd.hear("warning control-stalled")
+            values = rig.get_all()
+            assert values["Stale"] and values["Current"] is None and values["CellsAge"] > 0.9
+            assert "control cycles have stopped" in rig.ctl("connect", status=1).stderr
+            systemd.settimeout(1)
+            with pytest.raises(TimeoutError):
+                systemd.hear("WATCHDOG=1")
+
+        systemd.settimeout(TIMEOUT_S)
+        systemd.hear("WATCHDOG=1")
+        rig.wait("Stale", False)
