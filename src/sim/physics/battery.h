@@ -55,7 +55,7 @@ typedef struct Battery {
     double series_ohm;
 
     int64_t tick_us;  /* of the last tick */
-    double charge_as; /* since then */
+    double charge_as; /* since then, as the circuit counts them */
     double squared_a2s;
     double lookup_age_s;
     double shown_a; /* the current behind pins->cell_v; NaN if they are out of date */
@@ -68,11 +68,6 @@ typedef struct Extremes {
 
 int battery_init(Battery *battery, const Config *config, Pins *pins, Random *random);
 void battery_finish(Battery *battery);
-
-static inline void battery_pass(Battery *battery, double current_a, double duration_s) {
-    battery->charge_as += current_a * duration_s;
-    battery->squared_a2s += current_a * current_a * duration_s;
-}
 
 /* Moves the slow part on to now, with the charge that has passed. */
 void battery_tick(Battery *battery, int64_t now_us);

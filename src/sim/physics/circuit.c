@@ -102,6 +102,8 @@ static void solve_main_path(Circuit *circuit, double source_v) {
     }
 
     circuit->switched_a = current_a;
+    if (current_a == demand_a)
+        circuit->ripple_a = circuit->load->ripple * circuit->load->fixed_a;
     circuit->pins->load_v = source_v + series_ohm * current_a;
     if (circuit->conducting != DIRECTION_BOTH && current_a != 0) {
         circuit->diode_a = fabs(current_a);
@@ -119,15 +121,33 @@ static void solve_open_path(Circuit *circuit, double source_v) {
                               (circuit->config->precharge.resistance_ohm + circuit_series_ohm(circuit));
 }
 
-static void count_charge(Circuit *circuit, double charge_as) {
+static void show_current(Circuit *circuit) {
     Pins *pins = circuit->pins;
+
+    pins->current_a = circuit->switched_a + circuit->bypass_a;
+    if (circuit->ripple_a != 0)
+        pins->current_a += circuit->ripple_a * cos(circuit->ripple_phase);
+    pins->stack_v = circuit->battery->source_v + circuit->battery->series_ohm * pins->current_a;
+}
+
+/* Moves the ripple on, and returns its charge. */
+static double pass_ripple(Circuit *circuit, double duration_s) {
+    double radians_per_s = 2 * M_PI * circuit->load->ripple_hz;
+    double before = circuit->ripple_phase;
+
+    circuit->ripple_phase = fmod(before + radians_per_s * duration_s, 2 * M_PI);
+    show_current(circuit);
+    return circuit->ripple_a * (sin(circuit->ripple_phase) - sin(before)) / radians_per_s;
+}
+
+static void count_charge(Pins *pins, double charge_as, double stack_v) {
 
     if (charge_as > 0) {
         pins->charge_in_as += charge_as;
-        pins->energy_in_j += charge_as * pins->stack_v;
+        pins->energy_in_j += charge_as * stack_v;
     } else {
         pins->charge_out_as -= charge_as;
-        pins->energy_out_j -= charge_as * pins->stack_v;
+        pins->energy_out_j -= charge_as * stack_v;
     }
 }
 
@@ -142,7 +162,7 @@ void circuit_solve(Circuit *circuit) {
     if (before == DIRECTION_NONE && circuit->conducting != DIRECTION_NONE)
         circuit->closing_gap_v = source_v - pins->load_v;
 
-    circuit->switched_a = circuit->diode_a = 0;
+    circuit->switched_a = circuit->diode_a = circuit->ripple_a = 0;
     if (circuit->conducting != DIRECTION_NONE)
         solve_main_path(circuit, source_v);
     else
@@ -150,8 +170,7 @@ void circuit_solve(Circuit *circuit) {
     circuit->precharging = circuit->conducting == DIRECTION_NONE && resistor_conducts(circuit) &&
                            fabs(source_v - pins->load_v) > PRECHARGE_SETTLED_V;
 
-    pins->current_a = circuit->switched_a + circuit->bypass_a;
-    pins->stack_v = battery->source_v + battery->series_ohm * pins->current_a;
+    show_current(circuit);
     pins->charger_attached = demand_a > 0 || circuit->load->charger_a > 0;
     pins->load_attached = demand_a < 0 || circuit->load->consumer_a > 0 || isfinite(circuit->short_ohm);
 }
@@ -165,11 +184,16 @@ static double fuse_heating_a2(const Circuit *circuit) {
 
 void circuit_count(Circuit *circuit, double duration_s) {
     Pins *pins = circuit->pins;
+    Battery *battery = circuit->battery;
+    double steady_a = circuit->switched_a + circuit->bypass_a;
+    double charge_as =
+        steady_a * duration_s + (circuit->ripple_a != 0 ? pass_ripple(circuit, duration_s) : 0);
     double heat_a2s = circuit->fuse_heat_a2s + fuse_heating_a2(circuit) * duration_s;
 
-    count_charge(circuit, pins->current_a * duration_s);
-    pins->stack_vs += pins->stack_v * duration_s;
-    battery_pass(circuit->battery, pins->current_a, duration_s);
+    count_charge(pins, charge_as, battery->source_v + battery->series_ohm * steady_a);
+    pins->stack_vs += battery->source_v * duration_s + battery->series_ohm * charge_as;
+    battery->charge_as += charge_as;
+    battery->squared_a2s += (steady_a * steady_a + circuit->ripple_a * circuit->ripple_a / 2) * duration_s;
     circuit->fuse_heat_a2s = MAX(heat_a2s, 0);
 }
 

@@ -37,7 +37,9 @@ typedef struct Circuit {
     double bypass_a;  /* flows past the switches, through the shunt */
 
     Direction conducting; /* at this instant, with bounce */
-    double switched_a;    /* the current through the switches */
+    double switched_a;    /* the current through the switches, without its ripple */
+    double ripple_a;      /* the amplitude */
+    double ripple_phase;
     double diode_a;       /* its magnitude, while a body diode carries it */
     double closing_gap_v; /* across the contactors when they last completed the path */
     double breaking_a;    /* the magnitude of the current that they last broke */

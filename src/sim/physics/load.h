@@ -21,6 +21,8 @@ typedef struct HeardLimits {
 
 typedef struct Load {
     double fixed_a;
+    double ripple; /* its amplitude, as a share of it */
+    double ripple_hz;
     Profile *profile; /* sets fixed_a */
     size_t row;
     int64_t profile_start_us;

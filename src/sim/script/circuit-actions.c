@@ -12,6 +12,7 @@
 enum {
     CURRENT,
     PROFILE,
+    RIPPLE,
     CHARGER,
     CONSUMER,
     OBEY_LAG,
@@ -26,6 +27,8 @@ enum {
 static const Form load_forms[] = {
     {CURRENT, "current AMPS", "flows while the switches let it, whatever the limits; positive charges"},
     {PROFILE, "profile FILE [scale] [NUMBER] [loop]", "plays the time_s and current_a of a CSV file as that"},
+    {RIPPLE, "ripple PERCENT HERTZ", "on these two, as a single-phase inverter draws it"},
+    {RIPPLE, "ripple off", ""},
     {CHARGER, "charger AMPS [VOLTS]", "a charger that obeys the published current and voltage limits"},
     {CHARGER, "charger off", ""},
     {CONSUMER, "load AMPS", "a load that obeys the published discharge limit"},
@@ -67,6 +70,12 @@ static int apply_to_load(World *world, const Match *match, Error *error) {
         break;
     case PROFILE:
         return play_profile(world, args, error);
+    case RIPPLE:
+        if (args[0].value > 100)
+            return error_set(error, -EINVAL, "a ripple is at most 100 %%");
+        load->ripple = args[0].value / 100;
+        load->ripple_hz = args[1].value;
+        break;
     case CHARGER:
         load->charger_a = fabs(args[0].value);
         load->charger_v = argument_or(&args[1], NAN);

@@ -86,6 +86,20 @@ TEST(a_current_moves_charge_voltage_and_temperature) {
     assert_true(world_pins(world)->sensor_c[0] > 25.2 && world_pins(world)->sensor_c[0] < 35);
 }
 
+TEST(a_ripple_shows_in_the_current_and_not_in_its_mean) {
+    WORLD("house-16s", NULL);
+
+    bench_connect(world);
+    double before_as = world_pins(world)->charge_out_as;
+    bench_do(world, "current -100A");
+    bench_do(world, "ripple 100% 100Hz");
+    assert_near(world_pins(world)->current_a, -200, 1e-6);
+    bench_wait(world, 0.005);
+    assert_near(world_pins(world)->current_a, 0, 1e-6);
+    bench_wait(world, 0.9975);
+    assert_near(world_pins(world)->charge_out_as - before_as, 100.25 + 1 / (2 * M_PI), 1e-6);
+}
+
 TEST(bleeding_and_a_leak_drain_one_cell) {
     WORLD("house-16s", "simulator.capacity_spread=0%", "simulator.soc_spread=0%",
           "simulator.self_discharge=0%", NULL);
@@ -216,6 +230,7 @@ int main(void) {
         cmocka_unit_test(precharge_into_a_short_gets_nowhere),
         cmocka_unit_test(the_load_side_empties_unless_a_source_holds_it),
         cmocka_unit_test(a_current_moves_charge_voltage_and_temperature),
+        cmocka_unit_test(a_ripple_shows_in_the_current_and_not_in_its_mean),
         cmocka_unit_test(bleeding_and_a_leak_drain_one_cell),
         cmocka_unit_test(a_body_diode_passes_the_other_direction),
         cmocka_unit_test(the_fuse_carries_its_rating_and_melts_at_ten_times),
