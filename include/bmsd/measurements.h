@@ -70,6 +70,7 @@ typedef struct Measurements {
     unsigned die_node;
 
     Reading current_a;        /* at one instant of this cycle, as near the cell conversion as possible */
+    Reading mean_current_a;   /* over 100 ms or so, which no ripple can alias; if the chip has one */
     Reading second_current_a; /* a redundant channel's view of the same instant or interval */
     Reading paired_current_a; /* the first channel's value to compare with second_current_a */
     Reading lowest_current_a; /* the extremes since the reading before */

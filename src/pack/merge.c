@@ -136,7 +136,7 @@ static void merge_current(Merge *merge, const Sources *sources) {
     View *view = &merge->view;
     bool settled = false;
 
-    view->current_a = merge->charge_a = merge->discharge_a = READING_UNKNOWN;
+    view->current_a = merge->charge_a = merge->discharge_a = merge->mean_current_a = READING_UNKNOWN;
     merge->current_time_us = TIME_LONG_AGO;
     for (unsigned s = 0; s < sources->count; s++) {
         const Source *source = &sources->items[s];
@@ -148,6 +148,10 @@ static void merge_current(Merge *merge, const Sources *sources) {
         merge->current_time_us = MAX(merge->current_time_us, time_us);
         note_current(merge, source->current_a);
         note_current(merge, source->second_current_a);
+
+        Reading mean_a = source->raw->mean_current_a;
+        if (isnan(merge->mean_current_a.value) && reading_is_fresh(mean_a, merge->fast_since_us))
+            merge->mean_current_a = (Reading){source_correct_current(source, mean_a.value), mean_a.time_us};
 
         /* A sensor at the end of its range gives way to one that reads further. */
         if (settled || time_us < merge->fast_since_us)

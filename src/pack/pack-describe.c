@@ -14,8 +14,10 @@ static void describe_measurements(const Pack *pack, Snapshot *snapshot) {
     bool whole = view->cells_whole;
 
     snapshot->voltage_v = view->pack_v.value;
-    snapshot->current_a = view->current_a.value;
-    snapshot->power_w = view->pack_v.value * view->current_a.value;
+    /* People and inverters want the current without its ripple. */
+    snapshot->current_a =
+        isnan(merge->mean_current_a.value) ? view->current_a.value : merge->mean_current_a.value;
+    snapshot->power_w = view->pack_v.value * snapshot->current_a;
     snapshot->peak_charge_a = pack->peak_charge_a;
     snapshot->peak_discharge_a = pack->peak_discharge_a;
     snapshot->load_voltage_v = view->load_v.value;

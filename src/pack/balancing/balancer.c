@@ -14,7 +14,7 @@
 
 #define CHOICE_INTERVAL_US (5 * US_PER_S)
 /* A round ends this far inside the spread that began it. */
-#define END_OF_START 0.25
+#define END_OF_START 0.1
 /* Above this rate, a cell's voltage says more about its resistance than about its charge. */
 #define VOLTAGE_RATE_MAX_C 0.1
 /* Ranks a voltage lead among the charge leads: 100 mV counts as one point. */

@@ -98,6 +98,14 @@ static void gather_currents(const Merge *merge, Evidence *evidence) {
     evidence[FAULT_OVERLOAD] = evidence[FAULT_SHORT_CIRCUIT] = evidence[FAULT_OVERCURRENT];
     evidence[FAULT_CHARGE_OVERCURRENT] = evidence_of_reading(merge->charge_a, 0);
     evidence[FAULT_CHARGE_OVERLOAD] = evidence[FAULT_CHARGE_OVERCURRENT];
+
+    /* A single-phase inverter draws from zero to twice its mean, a hundred times a second. Samples at the
+     * cycle's rate can sit on the crest of that for minutes. */
+    Reading mean_a = merge->mean_current_a;
+    if (!isnan(mean_a.value)) {
+        evidence[FAULT_CHARGE_OVERLOAD] = evidence_of_reading(mean_a, 0);
+        evidence[FAULT_OVERLOAD] = evidence_of_reading((Reading){-mean_a.value, mean_a.time_us}, 0);
+    }
 }
 
 static void keep_worse(Evidence *worst, Evidence candidate) {

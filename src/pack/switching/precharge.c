@@ -39,6 +39,16 @@ static PrechargeResult precharge_time_out(Precharge *precharge, const Situation 
     return precharge_end(precharge, PRECHARGE_FAILED, "something holds the load side above the pack");
 }
 
+/* The voltage reading is some hundred milliseconds old; the current through the resistor is not. */
+static bool current_has_died_down(const Situation *situation) {
+    const Config *config = situation->config;
+    const View *view = &situation->merge->view;
+    double left_a =
+        (1 - config->precharge.done_percent / 100) * view->pack_v.value / config->precharge.resistance_ohm;
+
+    return fabs(view->current_a.value) <= left_a + config->switching.rest_current_a;
+}
+
 PrechargeResult precharge_judge(Precharge *precharge, const Situation *situation) {
     const PrechargeSettings *settings = &situation->config->precharge;
     int64_t tau_us = us_from_seconds(settings->resistance_ohm * settings->capacitance_f);
@@ -59,7 +69,7 @@ PrechargeResult precharge_judge(Precharge *precharge, const Situation *situation
     if (precharge->n_low >= SAMPLES_NEEDED)
         return precharge_end(precharge, PRECHARGE_FAILED,
                              "the load side does not rise: it is shorted, or the precharge path is open");
-    if (precharge->n_done >= SAMPLES_NEEDED) {
+    if (precharge->n_done >= SAMPLES_NEEDED && current_has_died_down(situation)) {
         if (settings->require_load && tau_us >= RESOLVABLE_TAU_US && precharge->start_share < EMPTY_SHARE &&
             precharge->first_done_us - precharge->start_us < tau_us)
             return precharge_end(precharge, PRECHARGE_FAILED,

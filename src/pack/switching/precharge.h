@@ -1,6 +1,6 @@
 #pragma once
 
-/* Judges one try at precharging, by the measured voltage on the load side alone. */
+/* Judges one try at precharging, by the measured voltage on the load side and the current. */
 
 #include "pack/switching/situation.h"
 

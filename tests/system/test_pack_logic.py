@@ -1,0 +1,41 @@
+"""The figures of docs/safety.md and docs/charging.md, in short runs, and the fault reference."""
+
+import os
+import re
+import subprocess
+
+import pytest
+
+from simulator import ROOT
+
+BUILD = ROOT / os.environ.get("BMSD_BUILD", "build")
+FAST_BUILD = os.environ.get("BMSD_FAST_BUILD", str(BUILD))
+REFERENCE = (ROOT / "docs" / "faults.md").read_text()
+
+
+@pytest.mark.parametrize("command", [
+    "check-safety times",
+    "check-safety insulation",
+    "check-safety mutations",
+    "check-charging limits",
+    "check-charging balancing",
+])
+def test_targets_are_met(command):
+    script, what = command.split()
+    result = subprocess.run([ROOT / "scripts" / script, what, "--quick"], capture_output=True, text=True,
+                            env={**os.environ, "BMSD_BUILD": FAST_BUILD})
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_fault_reference_is_current():
+    generated = (BUILD / "src" / "cli" / "fault-reference" / "faults.md").read_text()
+    assert REFERENCE == generated, "run `meson compile -C build update-faults`"
+
+
+@pytest.mark.parametrize("code", re.findall(r"^## (\S+)$", REFERENCE, re.MULTILINE))
+def test_each_fault_has_a_scenario_that_raises_it_checks_the_path_and_releases_it(code):
+    text = (ROOT / "tests" / "scenarios" / "faults" / f"{code}.scn").read_text()
+    raised = re.search(rf"expect (fault|warning) {code}\b", text)
+    assert raised
+    assert re.search(r"expect path", text)
+    assert re.search(rf"expect no (fault|warning)( {code})?( within.*)?$", text[raised.end():], re.MULTILINE)
