@@ -166,7 +166,7 @@ def test_a_password_is_read_again_until_it_is_right(rig, source):
     rig.run("mosquitto_passwd", "-b", "-c", users, "pack", "sé cret", check=True)
     users.chmod(0o644)
     rig.broker.settings = f"password_file {users}\n"
-    password.write_text("wrong\n")
+    password.write_text("# the broker\nsé cret\n", encoding="utf-8")
     settings = {"mqtt.username": "pack"}
     if source == "file":
         settings["mqtt.password_file"] = password
@@ -174,9 +174,21 @@ def test_a_password_is_read_again_until_it_is_right(rig, source):
         rig.env["CREDENTIALS_DIRECTORY"] = str(rig.folder)
 
     rig.start("ebike-13s", settings, mqtt=True)
+    rig.daemon.wait_for_log("must hold the password alone")
+    password.write_text("wrong\n")
     rig.daemon.wait_for_log("the broker refuses: Not authorized")
     password.write_text("\ufeffsé cret\r\n", encoding="utf-8")
     rig.subscribe(None, "-u", "pack", "-P", "sé cret").wait("status", is_online)
+
+
+def test_a_forbidden_topic_is_logged_and_holds_no_other_up(rig):
+    rig.folder.chmod(0o755)
+    acl = rig.folder / "acl"
+    acl.write_text("topic bmsd/+/status\ntopic bmsd/+/state\n")
+    rig.broker.settings += f"acl_file {acl}\n"
+    rig.start("ebike-13s", {**OFTEN, "mqtt.qos": 2}, mqtt=True)
+    rig.daemon.wait_for_log("does not take a message: Not authorized")
+    rig.subscribe().wait("state", after=20)
 
 
 def make_certificate(rig, name, alias, issuer=None):

@@ -32,6 +32,7 @@ struct Broker {
     sd_event_source *timer;
 
     bool connected;
+    bool refusal_reported;
     int64_t opened_us;
     unsigned n_undelivered;
     int64_t backoff_us;
@@ -48,7 +49,7 @@ static void hang_up(Broker *broker) {
     broker->io = sd_event_source_disable_unref(broker->io);
     dial_free(TAKE(broker->dial));
     mosquitto_destroy(TAKE(broker->client));
-    broker->connected = false;
+    broker->connected = broker->refusal_reported = false;
     broker->n_undelivered = 0;
 }
 
@@ -110,9 +111,20 @@ static void on_message(struct mosquitto *client UNUSED, void *userdata,
     broker->handlers->message(broker->userdata, message);
 }
 
-static void on_publish(struct mosquitto *client UNUSED, void *userdata, int id) {
+/* Once for each connection, since a refusal repeats with every message. */
+static void report_refusal(Broker *broker, const char *cause) {
+    if (!broker->refusal_reported)
+        log_warning("MQTT: the broker does not take a message: %s", cause);
+    broker->refusal_reported = true;
+}
+
+/* Only this form of the callback hears of a message that was refused at quality 2. */
+static void on_publish(struct mosquitto *client UNUSED, void *userdata, int id, int reason,
+                       const mosquitto_property *properties UNUSED) {
     Broker *broker = userdata;
 
+    if (reason >= MQTT_RC_UNSPECIFIED)
+        report_refusal(broker, mosquitto_reason_string(reason));
     if (broker->n_undelivered > 0)
         broker->n_undelivered--;
     broker->handlers->delivered(broker->userdata, id);
@@ -184,7 +196,7 @@ static int on_dialled(sd_event_source *source UNUSED, int fd UNUSED, uint32_t ev
     mosquitto_connect_callback_set(client, on_connect);
     mosquitto_disconnect_callback_set(client, on_disconnect);
     mosquitto_message_callback_set(client, on_message);
-    mosquitto_publish_callback_set(client, on_publish);
+    mosquitto_publish_v5_callback_set(client, on_publish);
 
     int r = watch_copy(broker, mosquitto_socket(client), wanted_events(broker), on_socket);
     if (r < 0)
@@ -266,16 +278,10 @@ int broker_publish(Broker *broker, const char *topic, const char *payload, unsig
     if (result == MOSQ_ERR_SUCCESS)
         return id;
 
-    /* A broken socket shows at the next exchange. These two are about the message alone. */
-    if (result == MOSQ_ERR_OVERSIZE_PACKET || result == MOSQ_ERR_QOS_NOT_SUPPORTED) {
-        Error error;
-
-        error_set(&error, 0, "the broker does not take %s: %s", topic, mosquitto_strerror(result));
-        if (!broker->reported.text[0])
-            log_warning("MQTT: %s", error.text);
-        broker->reported = error;
-        broker->n_undelivered--;
-    }
+    broker->n_undelivered--;
+    /* These two are about the message alone. A broken socket shows at the next exchange. */
+    if (result == MOSQ_ERR_OVERSIZE_PACKET || result == MOSQ_ERR_QOS_NOT_SUPPORTED)
+        report_refusal(broker, mosquitto_strerror(result));
     return -EIO;
 }
 

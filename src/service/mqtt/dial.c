@@ -50,26 +50,40 @@ static int check(Dial *dial, int result, const char *what) {
     return error_set(&dial->error, -EINVAL, "%s: %s", what, mosquitto_strerror(result));
 }
 
+static int read_password(const char *path, char **ret, Error *error) {
+    TextLimits limits = {.line_bytes = PASSWORD_BYTES_MAX, .file_bytes = 4 * PASSWORD_BYTES_MAX};
+    CLEANUP(text_reader_freep) TextReader *reader = NULL;
+    CLEANUP(freep) char *password = NULL;
+    char *line;
+
+    int r = text_reader_open(&reader, path, limits, error);
+    while (r >= 0 && (r = text_reader_next(reader, &line, error)) > 0) {
+        if (line[strspn(line, " \t")] == '\0')
+            continue;
+        if (password)
+            return error_set(error, -EINVAL, "%s must hold the password alone, on one line", path);
+        password = strdup(line);
+        if (!password)
+            return error_set(error, -ENOMEM, "out of memory");
+    }
+    if (r < 0)
+        return r;
+    if (!password)
+        return error_set(error, -EINVAL, "%s holds no password", path);
+    *ret = TAKE(password);
+    return 0;
+}
+
 static int set_login(Dial *dial) {
     const MqttSettings *settings = &dial->settings;
     const char *path = settings->password_file;
-    CLEANUP(text_reader_freep) TextReader *reader = NULL;
-    char *password = NULL;
+    CLEANUP(freep) char *password = NULL;
 
     if (!path[0] && access(dial->credential, F_OK) == 0)
         path = dial->credential;
-    if (path[0]) {
-        TextLimits limits = {.line_bytes = PASSWORD_BYTES_MAX, .file_bytes = 4 * PASSWORD_BYTES_MAX};
-        int r = text_reader_open(&reader, path, limits, &dial->error);
-
-        if (r < 0)
-            return r;
-        do
-            r = text_reader_next(reader, &password, &dial->error);
-        while (r > 0 && !password[0]);
-        if (r <= 0)
-            return r < 0 ? r : error_set(&dial->error, -EINVAL, "%s holds no password", path);
-    }
+    int r = path[0] ? read_password(path, &password, &dial->error) : 0;
+    if (r < 0)
+        return r;
     return check(dial, mosquitto_username_pw_set(dial->client, settings->username, password),
                  "mqtt.username");
 }
