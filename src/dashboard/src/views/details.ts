@@ -52,7 +52,7 @@ export function showHealth({ state, chips, info }: Pack): void {
   fill(
     byId("health"),
     term("State of health", amount(state.health_percent, 0, "%")),
-    term("Capacity", amount(state.capacity_ah, 1, "Ah")),
+    term("Usable capacity", amount(state.capacity_ah, 1, "Ah")),
     term("Cycles", number(state.cycles, 1)),
     term("Charged", scaled(state.energy_in_wh, "Wh")),
     term("Discharged", scaled(state.energy_out_wh, "Wh")),
