@@ -332,7 +332,7 @@ void stack_receive(void *model, int64_t now_us, unsigned port, uint32_t baud, co
         return;
     }
     if (now_us < stack->ports[port].answered_us) {
-        board_violation(around->board, "a command collided with the answer to the one before");
+        board_collision(around->board, "a command collided with the answer to the one before");
         return;
     }
 
@@ -342,7 +342,7 @@ void stack_receive(void *model, int64_t now_us, unsigned port, uint32_t baud, co
     for (size_t i = 0; i < burst.n_answer; i++)
         burst.answer[i] = across(stack, burst.answer[i]);
     if (taken < size) {
-        board_violation(around->board, "the host went on sending while a node answered");
+        board_collision(around->board, "the host went on sending while a node answered");
         burst.answer[0] &= data[taken];
     }
 
