@@ -16,23 +16,25 @@ static void derive_multiples(FaultRule *rule, double base, double warning, doubl
     derive(rule, warning * base, trip * base, release * base);
 }
 
-static void derive_from_cells(FaultRule *rule, const Config *config, Fault cell_fault) {
+static void derive_from_cells(FaultRule *rule, const Config *config, Fault cell_fault,
+                              const ConfigCheck *check) {
     const FaultRule *cell = &config->faults[cell_fault];
 
-    if (config->pack.n_cells > 0)
+    /* An error in the cell's levels is reported there, and not once more here. */
+    if (config->pack.n_cells > 0 && !config_is_refused(check, fault_info(cell_fault)->code))
         derive_multiples(rule, config->pack.n_cells, cell->warning, cell->trip, cell->release);
 }
 
-static void derive_levels(const Config *config, Fault fault, FaultRule *rule) {
+static void derive_levels(const Config *config, Fault fault, FaultRule *rule, const ConfigCheck *check) {
     const PackSettings *pack = &config->pack;
     double period_s = fmax(seconds_from_us(pack->period_us), 0.1);
 
     switch (fault) {
     case FAULT_PACK_OVERVOLTAGE:
-        derive_from_cells(rule, config, FAULT_CELL_OVERVOLTAGE);
+        derive_from_cells(rule, config, FAULT_CELL_OVERVOLTAGE, check);
         break;
     case FAULT_PACK_UNDERVOLTAGE:
-        derive_from_cells(rule, config, FAULT_CELL_UNDERVOLTAGE);
+        derive_from_cells(rule, config, FAULT_CELL_UNDERVOLTAGE, check);
         break;
     case FAULT_OVERCURRENT:
         derive_multiples(rule, pack->discharge_current_a, 1.8, 2, 1);
@@ -200,7 +202,7 @@ void fault_rule_finish(Config *config, void *settings, ConfigCheck *check) {
         rule->warning = rule->trip = rule->release = NAN;
         return;
     }
-    derive_levels(config, fault, rule);
+    derive_levels(config, fault, rule, check);
     follow_trip(fault, rule, check);
     check_own_levels(fault, rule, check);
     check_against_others(config, fault, rule, check);
