@@ -50,46 +50,40 @@ static int check(Dial *dial, int result, const char *what) {
     return error_set(&dial->error, -EINVAL, "%s: %s", what, mosquitto_strerror(result));
 }
 
-static int read_password(const char *path, char **ret, Error *error) {
+static const char *or_null(const char *text) {
+    return text[0] ? text : NULL;
+}
+
+static int read_password(const char *path, char password[PASSWORD_BYTES_MAX + 1], Error *error) {
     TextLimits limits = {.line_bytes = PASSWORD_BYTES_MAX, .file_bytes = 4 * PASSWORD_BYTES_MAX};
     CLEANUP(text_reader_freep) TextReader *reader = NULL;
-    CLEANUP(freep) char *password = NULL;
     char *line;
 
     int r = text_reader_open(&reader, path, limits, error);
     while (r >= 0 && (r = text_reader_next(reader, &line, error)) > 0) {
         if (line[strspn(line, " \t")] == '\0')
             continue;
-        if (password)
+        if (password[0])
             return error_set(error, -EINVAL, "%s must hold the password alone, on one line", path);
-        password = strdup(line);
-        if (!password)
-            return error_set(error, -ENOMEM, "out of memory");
+        snprintf(password, PASSWORD_BYTES_MAX + 1, "%s", line);
     }
     if (r < 0)
         return r;
-    if (!password)
-        return error_set(error, -EINVAL, "%s holds no password", path);
-    *ret = TAKE(password);
-    return 0;
+    return password[0] ? 0 : error_set(error, -EINVAL, "%s holds no password", path);
 }
 
 static int set_login(Dial *dial) {
     const MqttSettings *settings = &dial->settings;
     const char *path = settings->password_file;
-    CLEANUP(freep) char *password = NULL;
+    char password[PASSWORD_BYTES_MAX + 1] = "";
 
     if (!path[0] && access(dial->credential, F_OK) == 0)
         path = dial->credential;
-    int r = path[0] ? read_password(path, &password, &dial->error) : 0;
+    int r = path[0] ? read_password(path, password, &dial->error) : 0;
     if (r < 0)
         return r;
-    return check(dial, mosquitto_username_pw_set(dial->client, settings->username, password),
+    return check(dial, mosquitto_username_pw_set(dial->client, settings->username, or_null(password)),
                  "mqtt.username");
-}
-
-static const char *or_null(const char *text) {
-    return text[0] ? text : NULL;
 }
 
 static int set_tls(Dial *dial) {
@@ -174,7 +168,7 @@ int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic)
         snprintf(dial->credential, sizeof(dial->credential), "%s/" PASSWORD_CREDENTIAL, credentials);
     dial->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 
-    pthread_t thread;
+    pthread_t thread = 0;
     int r = dial->fd < 0 ? -errno : thread_start(&thread, "bmsd-dial", run, dial);
     if (r < 0) {
         closep(&dial->fd);
