@@ -21,7 +21,7 @@ int ltc2949_dump_registers(Ltc2949 *driver) {
     int r = ltc2949_link_read(&driver->link, first, row, first == REG_OPCTRL ? CONTROL_SIZE : ROW_SIZE);
 
     if (r >= 0 && first == REG_OPCTRL)
-        r = ltc2949_link_read(&driver->link, REG_RDCVIADDR, row + REG_RDCVIADDR - first,
+        r = ltc2949_link_read(&driver->link, REG_RDCVIADDR, row + (REG_RDCVIADDR - first),
                               first + ROW_SIZE - REG_RDCVIADDR);
     if (r < 0)
         return r;

@@ -227,7 +227,7 @@ int ltc2949_audit(Ltc2949 *driver) {
         known = slots[0].selected_us != TIME_NEVER && slots[1].selected_us != TIME_NEVER;
     } else {
         expected[0] = OPCTRL_CONT;
-        ltc2949_put(expected + REG_FCURGPIOCTRL - REG_OPCTRL, 2, driver->gpio);
+        ltc2949_put(expected + (REG_FCURGPIOCTRL - REG_OPCTRL), 2, driver->gpio);
         expected[REG_FACTRL - REG_OPCTRL] = (uint8_t)driver->factrl;
         known = driver->gpio >= 0 && driver->factrl >= 0;
     }
