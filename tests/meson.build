@@ -47,3 +47,6 @@ foreach name, parts : unit_tests
     )
   endif
 endforeach
+
+subdir('endurance')
+subdir('fuzz')
