@@ -63,7 +63,7 @@ static cJSON *make_time(int64_t wall_us) {
 
 static cJSON *make_array(const Quantity *quantity, const Report *report) {
     size_t length = quantity_length(quantity, report->config);
-    CLEANUP(freep) char *text = malloc(length * DECIMAL_SIZE + sizeof "[]");
+    char *text = malloc(length * DECIMAL_SIZE + sizeof "[]");
     if (!text)
         return NULL;
 
@@ -78,7 +78,10 @@ static cJSON *make_array(const Quantity *quantity, const Report *report) {
             at = put_number(at, value, quantity->decimals);
     }
     stpcpy(at, "]");
-    return cJSON_CreateRaw(text);
+
+    cJSON *item = cJSON_CreateRaw(text);
+    free(text);
+    return item;
 }
 
 static cJSON *make_quantity(const Quantity *quantity, const Report *report) {

@@ -270,10 +270,7 @@ static int make_loop(Service *service, const ConfigSource *source) {
     return r;
 }
 
-int service_new(Service **ret, const ServiceOptions *options, Error *error) {
-    CLEANUP(service_freep) Service *service = calloc(1, sizeof *service);
-    if (!service)
-        return error_set(error, -ENOMEM, "out of memory");
+static int set_up(Service *service, const ServiceOptions *options, Error *error) {
     service->stop_fd = -1;
     service->simulated_dir = options->simulated_dir;
     service->handover = service->dispatcher.handover = options->handover;
@@ -290,11 +287,20 @@ int service_new(Service **ret, const ServiceOptions *options, Error *error) {
         r = (*type)->create(&service->outlets[service->n_outlets], service, error);
         service->n_outlets += r >= 0;
     }
-    if (r < 0)
-        return r;
+    return r;
+}
 
-    *ret = TAKE(service);
-    return 0;
+int service_new(Service **ret, const ServiceOptions *options, Error *error) {
+    Service *service = calloc(1, sizeof *service);
+    if (!service)
+        return error_set(error, -ENOMEM, "out of memory");
+
+    int r = set_up(service, options, error);
+    if (r < 0)
+        service_free(service);
+    else
+        *ret = service;
+    return r;
 }
 
 static void *run(void *userdata) {

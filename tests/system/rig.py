@@ -99,8 +99,9 @@ class Process:
         """Returns the exit status."""
         if self.process is None:
             return None
-        self.signal(number)
+        # In this order: a SIGCONT that arrives during the exit can hang LeakSanitizer.
         self.signal(SIGCONT)
+        self.signal(number)
         try:
             return self.process.wait(TIMEOUT_S)
         finally:

@@ -1,5 +1,6 @@
 /* Bring-up: the chips' health, their registers and their other operations. */
 
+#include <errno.h>
 #include <string.h>
 
 #include <bmsd/monitor.h>
@@ -34,19 +35,19 @@ int command_chips(Ctl *ctl) {
     return 0;
 }
 
-/* In any letter case. */
-static int find_chip(Ctl *ctl, const char *name, const Chip **ret) {
+/* In any letter case. Returns NULL with the refusal in `ctl`. */
+static const Chip *find_chip(Ctl *ctl, const char *name) {
     char known[128] = "";
     size_t size = 0;
 
     for (const ConfigSection *const *section = chip_sections; *section && size < sizeof known; section++) {
-        *ret = chip_find((*section)->name);
         if (spelling_equal(name, (*section)->name))
-            return 0;
+            return chip_find((*section)->name);
         size += (size_t)snprintf(known + size, sizeof known - size, "%s%s", size > 0 ? ", " : "",
                                  (*section)->name);
     }
-    return ctl_refuse(ctl, "there is no chip '%s'; the chips are %s", name, known);
+    ctl_refuse(ctl, "there is no chip '%s'; the chips are %s", name, known);
+    return NULL;
 }
 
 static void list_operations(const Ctl *ctl, const Chip *chip, cJSON *list) {
@@ -73,10 +74,9 @@ static void list_operations(const Ctl *ctl, const Chip *chip, cJSON *list) {
 }
 
 int command_operations(Ctl *ctl) {
-    const Chip *only = NULL;
-    int r = ctl->arguments[0] ? find_chip(ctl, ctl->arguments[0], &only) : 0;
-    if (r < 0)
-        return r;
+    const Chip *only = ctl->arguments[0] ? find_chip(ctl, ctl->arguments[0]) : NULL;
+    if (ctl->arguments[0] && !only)
+        return -EINVAL;
 
     JSON *list = cJSON_CreateArray();
     for (const ConfigSection *const *section = chip_sections; *section; section++)
@@ -95,13 +95,13 @@ static int check_operation(Ctl *ctl, const Chip *chip, const char *name) {
 
 /* The table goes to standard output and the daemon's remark to standard error, so that `> FILE` gives CSV. */
 static int run(Ctl *ctl, const char *operation, const char *argument) {
-    const Chip *chip = NULL;
+    const Chip *chip = find_chip(ctl, ctl->arguments[0]);
+    if (!chip)
+        return -EINVAL;
+
     MESSAGE *reply = NULL;
     const char *message, *csv;
-
-    int r = find_chip(ctl, ctl->arguments[0], &chip);
-    if (r >= 0)
-        r = check_operation(ctl, chip, operation);
+    int r = check_operation(ctl, chip, operation);
     if (r >= 0)
         r = ctl_call(ctl, &reply, "RunChipOperation", "sss", chip->section->name, operation, argument);
     if (r >= 0)

@@ -98,13 +98,14 @@ int ctl_choose_pack(Ctl *ctl) {
     if (r < 0)
         return r;
     int count = cJSON_GetArraySize(names);
+    const char *first = cJSON_GetStringValue(cJSON_GetArrayItem(names, 0));
     if (count == 0)
         return error_set(&ctl->error, -ENOENT, "no pack is on the %s bus. Is bmsd running%s?", bus_label(ctl),
                          ctl->user ? ", with dbus.bus = session" : " (systemctl status bmsd)");
     if (count > 1)
         return ctl_refuse(ctl, "%d packs are on the bus; choose one, as in --pack %s, or see bmsctl list",
-                          count, names->child->valuestring);
-    ctl->address = bus_address(names->child->valuestring);
+                          count, first);
+    ctl->address = bus_address(first);
     return 0;
 }
 

@@ -179,7 +179,7 @@ static int choose_recording(Ctl *ctl, const char *text, uint64_t *ret) {
 
     CLEANUP(listing_release) Listing listing;
     int r = fetch_recordings(&listing, ctl);
-    if (r <= 0)
+    if (listing.count == 0)
         return r < 0 ? r : error_set(&ctl->error, -ENOENT, "no trip has been recorded");
     *ret = listing.entries[listing.count - 1].sequence;
     return 0;

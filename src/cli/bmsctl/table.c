@@ -8,7 +8,7 @@
 /* Takes a line off `*csv`, as an array of strings. Returns NULL at the end. */
 static cJSON *take_row(const char **csv) {
     const char *at = *csv + strspn(*csv, "\r\n");
-    CLEANUP(freep) char *field = *at ? malloc(strcspn(at, "\n") + 1) : NULL;
+    char *field = *at ? malloc(strcspn(at, "\n") + 1) : NULL;
     if (!field)
         return NULL;
 
@@ -27,6 +27,7 @@ static cJSON *take_row(const char **csv) {
         cJSON_AddItemToArray(row, cJSON_CreateString(field));
     } while (*at == ',' && at++);
 
+    free(field);
     *csv = at;
     return row;
 }

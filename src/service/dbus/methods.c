@@ -96,12 +96,8 @@ static int read_job(sd_bus_message *call, Job *job, sd_bus_error *error) {
     return job->output ? 0 : -ENOMEM;
 }
 
-static int send_command(Methods *methods, sd_bus_message *call, const char *origin, sd_bus_error *error) {
-    CLEANUP(request_freep) Request *request = calloc(1, sizeof *request);
-    if (!request)
-        return -ENOMEM;
-    request->call = sd_bus_message_ref(call);
-
+static int send_request(Methods *methods, Request *request, const char *origin, sd_bus_error *error) {
+    sd_bus_message *call = request->call;
     Command command = {.kind = find_command(call)->kind};
     text_copy(command.origin, sizeof command.origin, origin);
     int r = sd_bus_message_rewind(call, true);
@@ -122,16 +118,23 @@ static int send_command(Methods *methods, sd_bus_message *call, const char *orig
                                 service_report(methods->service, true)->stale
                                     ? "control cycles have stopped"
                                     : "other commands are still waiting");
-    if (r >= 0)
-        request = NULL;
     return r;
 }
 
 static void on_granted(Authority *authority, sd_bus_message *call, const char *origin) {
     CLEANUP(sd_bus_error_free) sd_bus_error error = SD_BUS_ERROR_NULL;
-    int r = send_command(CONTAINER_OF(authority, Methods, authority), call, origin, &error);
-    if (r < 0)
+    Request *request = calloc(1, sizeof *request);
+    if (!request) {
+        sd_bus_reply_method_errno(call, ENOMEM, NULL);
+        return;
+    }
+
+    request->call = sd_bus_message_ref(call);
+    int r = send_request(CONTAINER_OF(authority, Methods, authority), request, origin, &error);
+    if (r < 0) {
         sd_bus_reply_method_errno(call, r, &error);
+        request_free(request);
+    }
 }
 
 /* A handler returns 1 for "answered, or going to be". */

@@ -39,7 +39,8 @@ static int bind_all(sqlite3_stmt *statement, const char *types, va_list values) 
         if (*types == 'i') {
             result = sqlite3_bind_int64(statement, i, va_arg(values, int64_t));
         } else if (*types == 'u') {
-            result = sqlite3_bind_int64(statement, i, va_arg(values, unsigned));
+            unsigned number = va_arg(values, unsigned);
+            result = sqlite3_bind_int64(statement, i, number);
         } else if (*types == 'd') {
             result = sqlite3_bind_double(statement, i, va_arg(values, double));
         } else if (*types == 's') {

@@ -36,5 +36,3 @@ static inline void sample_advance(Sample *sample, int64_t step_us) {
     sample->snapshot.cycle++;
     sample->snapshot.time_us += step_us;
 }
-
-#define SAMPLE(name, n_cells, n_sensors) CLEANUP(freep) Sample *name = sample_new(n_cells, n_sensors)

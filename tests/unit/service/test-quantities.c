@@ -40,7 +40,7 @@ TEST(the_options_of_the_state_are_its_names) {
 }
 
 TEST(an_unknown_number_is_null_and_never_zero) {
-    SAMPLE(sample, 96, 24);
+    CLEANUP(freep) Sample *sample = sample_new(96, 24);
     CLEANUP(freep) char *text = json_state(&sample->report);
     cJSON *document = cJSON_Parse(text);
 
@@ -55,7 +55,7 @@ TEST(an_unknown_number_is_null_and_never_zero) {
 }
 
 TEST(arrays_keep_their_order_and_gaps) {
-    SAMPLE(sample, 13, 2);
+    CLEANUP(freep) Sample *sample = sample_new(13, 2);
     sample->snapshot.cell_v[0] = 3.60004F;
     sample->snapshot.cell_v[2] = 4.1235F;
     sample->snapshot.cell_v[3] = INFINITY;
@@ -74,7 +74,7 @@ TEST(arrays_keep_their_order_and_gaps) {
 
 TEST(faults_and_warnings_are_listed_apart_and_their_text_stays_text) {
     static const WarningType type = {"store-failing", "Summary.", "Advice."};
-    SAMPLE(sample, 14, 6);
+    CLEANUP(freep) Sample *sample = sample_new(14, 6);
     sample->report.warnings = &(WarningList){{{&type, 0, "\"/tmp/\xE9\"\n"}}, 1};
     sample->snapshot.faults[FAULT_CELL_OVERVOLTAGE].severity = SEVERITY_WARNING;
     sample->snapshot.faults[FAULT_OPEN_WIRE].severity = SEVERITY_TRIP;

@@ -16,7 +16,7 @@ static void cycle(Reporter *reporter, Sample *sample) {
 }
 
 TEST(a_stalled_control_thread_shows_as_unknown_values_and_zero_limits) {
-    SAMPLE(sample, 14, 6);
+    CLEANUP(freep) Sample *sample = sample_new(14, 6);
     CLEANUP(freep) Reporter *reporter = start(sample);
     sample->snapshot.current_a = -40;
     sample->snapshot.cell_v[0] = 3.7F;
@@ -39,7 +39,7 @@ TEST(a_stalled_control_thread_shows_as_unknown_values_and_zero_limits) {
 }
 
 TEST(a_fault_is_still_urgent_when_it_is_published_late) {
-    SAMPLE(sample, 14, 6);
+    CLEANUP(freep) Sample *sample = sample_new(14, 6);
     CLEANUP(freep) Reporter *reporter = start(sample);
     cycle(reporter, sample);
     reporter_publish(reporter);
@@ -61,7 +61,7 @@ TEST(a_fault_is_still_urgent_when_it_is_published_late) {
 
 /* Guards the partial copy against a field that is added to the snapshot. */
 TEST(the_published_copy_has_every_quantity) {
-    SAMPLE(sample, CELLS_MAX, SENSORS_MAX);
+    CLEANUP(freep) Sample *sample = sample_new(CELLS_MAX, SENSORS_MAX);
     CLEANUP(freep) Reporter *reporter = start(sample);
     for (const Quantity *quantity = quantities; quantity < quantities + n_quantities; quantity++) {
         char *last = (char *)&sample->snapshot + quantity->offset +
@@ -88,7 +88,7 @@ TEST(the_published_copy_has_every_quantity) {
 
 TEST(a_warning_begins_and_ends_once) {
     static const WarningType first = {.code = "first"}, second = {.code = "second"};
-    SAMPLE(sample, 14, 6);
+    CLEANUP(freep) Sample *sample = sample_new(14, 6);
     CLEANUP(freep) Reporter *reporter = start(sample);
 
     assert_true(reporter_warn(reporter, &first, "one", 0) && reporter_warn(reporter, &second, "two", 1));

@@ -312,7 +312,8 @@ static size_t count_lines(Fixture *f, Query query, unsigned *pages) {
 TEST(the_history_is_thinned_as_it_ages) {
     static HistoryRow rows[1440];
     Fixture *f = *state;
-    int64_t days = getenv("BMSD_TEST_DAYS") ? atoi(getenv("BMSD_TEST_DAYS")) : 9;
+    const char *wanted = getenv("BMSD_TEST_DAYS");
+    int64_t days = wanted ? atoi(wanted) : 9;
     f->batch.rows = rows;
     f->batch.n_rows = ELEMENTSOF(rows);
 
