@@ -1,1 +1,4 @@
-unit_tests += {}
+unit_tests += {
+  'estimator': {'sources': files('bench.c', 'test-estimator.c'), 'layers': ['pack']},
+  'estimator-health': {'sources': files('bench.c', 'test-health.c'), 'layers': ['pack']},
+}
