@@ -35,7 +35,8 @@ typedef struct PackEstimate {
     double mean_capacity_sigma_ah;
     double current_offset_sigma_a;
     double hysteresis;       /* -1 after discharging, 1 after charging */
-    double resistance_steps; /* how many current steps the resistances rest on */
+    double recent_current_a; /* through the slowest RC pair */
+ double resistance_steps; /* how many current steps the resistances rest on */
 } PackEstimate;
 
 typedef struct CellEstimate {

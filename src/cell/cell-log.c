@@ -13,19 +13,22 @@
 
 #define CELL_VOLTAGE_MAX_V 6.0
 #define CURRENT_MAX_A 1e5
+#define CURRENT_MAX_C 100.0
 #define TIME_MAX_S 1e11
 #define SOC_MAX 1.5
 #define MILLIVOLTS_ABOVE 1000.0
 
 #define STEP_SHARE 0.1 /* of the largest current */
 #define STEP_EVIDENCE_V 0.003
-#define STEP_MAJORITY 0.6
+#define STEP_MAJORITY 0.8
+#define UNSIGNED_EVIDENCE_V 0.5
 #define TREND_EVIDENCE_V 0.05
 
 struct CellLog {
     Csv *csv;
     Column columns[ROLE_COUNT];
     double fallback_c;
+    double current_max_a;
     double last_time_s;
     double date_origin_s; /* the first row's date and time, if it has them */
     bool seen_voltage;
@@ -104,9 +107,9 @@ static int check_sample(CellLog *log, const Sample *sample, Error *error) {
         return csv_refuse(csv, error,
                           "%g V is not the voltage of one cell; if the unit is wrong, say --unit voltage=mV",
                           sample->voltage_v);
-    if (fabs(sample->current_a) > CURRENT_MAX_A)
+    if (fabs(sample->current_a) > log->current_max_a)
         return csv_refuse(csv, error,
-                          "%g A is not the current of a cell; if the unit is wrong, say --unit current=mA",
+                          "%g A is too much for this cell; say --unit current=mA, or give its --capacity",
                           sample->current_a);
     if (sample->temperature_c < CELL_TEMPERATURE_MIN_C || sample->temperature_c > CELL_TEMPERATURE_MAX_C)
         return csv_refuse(
@@ -144,47 +147,62 @@ static int read_sample(CellLog *log, Sample *sample, Error *error) {
     return check_sample(log, sample, error);
 }
 
-/* The voltage steps up when the charging current does. A log without steps has only its trend to go by.
- * Returns 0 if neither tells. */
-static int find_sign(const Sample *samples, unsigned n_samples) {
-    double largest_a = 0;
-    double agreeing_v = 0;
-    double all_v = 0;
-    double trend_v = 0;
+/* How the voltage answers the current, as sums of its changes. */
+typedef struct Answers {
+    double agreeing_v; /* at steps of the current */
+    double opposing_v;
+    double trend_v; /* between them; positive if it rises with positive current */
+    double lowest_a;
+    double highest_a;
+} Answers;
 
-    for (unsigned i = 0; i < n_samples; i++)
-        largest_a = fmax(largest_a, fabs(samples[i].current_a));
+static Answers gather_answers(const Sample *samples, unsigned n_samples) {
+    Answers answers = {0};
+
+    for (unsigned i = 0; i < n_samples; i++) {
+        answers.lowest_a = fmin(answers.lowest_a, samples[i].current_a);
+        answers.highest_a = fmax(answers.highest_a, samples[i].current_a);
+    }
+
+    double step_min_a = STEP_SHARE * fmax(answers.highest_a, -answers.lowest_a);
     for (unsigned i = 1; i < n_samples; i++) {
         double step_a = samples[i].current_a - samples[i - 1].current_a;
         double step_v = samples[i].voltage_v - samples[i - 1].voltage_v;
         if (isnan(step_a) || isnan(step_v))
             continue;
-        if (fabs(step_a) > STEP_SHARE * largest_a) {
-            agreeing_v += step_a > 0 ? step_v : -step_v;
-            all_v += fabs(step_v);
-        } else if (fabs(samples[i].current_a) > STEP_SHARE * largest_a) {
-            trend_v += samples[i].current_a > 0 ? step_v : -step_v;
-        }
+        if (fabs(step_a) > step_min_a)
+            *(step_a * step_v > 0 ? &answers.agreeing_v : &answers.opposing_v) += fabs(step_v);
+        else if (fabs(samples[i].current_a) > step_min_a)
+            answers.trend_v += samples[i].current_a > 0 ? step_v : -step_v;
     }
-    if (all_v > STEP_EVIDENCE_V && fabs(agreeing_v) > STEP_MAJORITY * all_v)
-        return agreeing_v > 0 ? 1 : -1;
-    if (fabs(trend_v) > fmax(TREND_EVIDENCE_V, all_v))
-        return trend_v > 0 ? 1 : -1;
-    return 0;
+    return answers;
 }
 
-static void settle_sign(CellLog *log, const char *path, const LogOptions *options) {
-    log->sign = options->current_sign != 0 ? options->current_sign : find_sign(log->ahead, log->n_ahead);
-    if (options->current_sign != 0 || log->sign > 0)
-        return;
+/* The voltage steps up when the charging current does. A log without steps has only its trend to go by. */
+static int find_sign(CellLog *log, const char *path, FILE *notes, Error *error) {
+    Answers answers = gather_answers(log->ahead, log->n_ahead);
+    double steps_v = answers.agreeing_v + answers.opposing_v;
+    bool one_sided = fmin(answers.highest_a, -answers.lowest_a) == 0;
 
-    if (log->sign < 0) {
-        fprintf(options->notes, "%s: the voltage shows that positive current discharges here\n", path);
-        return;
-    }
-    log->sign = 1;
-    fprintf(options->notes,
-            "%s: cannot tell the current's sign; taking positive to charge (--positive-current)\n", path);
+    if (steps_v > STEP_EVIDENCE_V && fmax(answers.agreeing_v, answers.opposing_v) > STEP_MAJORITY * steps_v)
+        log->sign = answers.agreeing_v > answers.opposing_v ? 1 : -1;
+    else if (fabs(answers.trend_v) > fmax(TREND_EVIDENCE_V, steps_v))
+        log->sign = answers.trend_v > 0 ? 1 : -1;
+    else if (one_sided && steps_v > UNSIGNED_EVIDENCE_V)
+        return error_set(
+            error, -EINVAL,
+            "%s: the current never changes its sign, but the voltage shows both charge and discharge; "
+            "export a signed current, or say --positive-current",
+            path);
+
+    if (log->sign < 0)
+        fprintf(notes, "%s: the voltage shows that positive current discharges here\n", path);
+    if (log->sign == 0 && answers.lowest_a < answers.highest_a)
+        fprintf(notes, "%s: cannot tell the current's sign; taking positive to charge (--positive-current)\n",
+                path);
+    if (log->sign == 0)
+        log->sign = 1;
+    return 0;
 }
 
 int cell_log_open(CellLog **ret, const char *path, const LogOptions *options, Error *error) {
@@ -193,6 +211,8 @@ int cell_log_open(CellLog **ret, const char *path, const LogOptions *options, Er
         return error_set(error, -ENOMEM, "%s: out of memory", path);
     log->last_time_s = -INFINITY;
     log->date_origin_s = NAN;
+    log->sign = options->current_sign;
+    log->current_max_a = options->capacity_ah > 0 ? CURRENT_MAX_C * options->capacity_ah : CURRENT_MAX_A;
     log->fallback_c = isnan(options->temperature_c) ? ROOM_TEMPERATURE_C : options->temperature_c;
 
     int r = csv_open(&log->csv, path, error);
@@ -206,7 +226,9 @@ int cell_log_open(CellLog **ret, const char *path, const LogOptions *options, Er
     if (r < 0)
         return r;
 
-    settle_sign(log, path, options);
+    r = log->sign == 0 ? find_sign(log, path, options->notes, error) : 0;
+    if (r < 0)
+        return r;
     if (log->columns[ROLE_TEMPERATURE].index < 0 && isnan(options->temperature_c))
         fprintf(options->notes, "%s: there is no temperature column; taking %g degC (--temperature)\n", path,
                 ROOM_TEMPERATURE_C);

@@ -19,6 +19,7 @@ typedef struct LogOptions {
     ColumnHints hints;
     int current_sign;     /* 1 if positive current charges, -1 if it discharges, 0 to find out */
     double temperature_c; /* for a log without one; NaN to assume a room's, and say so */
+    double capacity_ah;   /* NaN if unknown */
     FILE *notes;          /* takes what had to be assumed */
 } LogOptions;
 

@@ -96,10 +96,20 @@ static char *find_words(char *words, const char *wanted) {
     return strstr(words, padded);
 }
 
+/* A unit such as "h:min:s" needs no note, because the values show it. */
+static void cut_clock_format(char *words) {
+    char *at = strstr(words, " h ");
+
+    if (at || (at = strstr(words, " hh ")))
+        at[1] = '\0';
+}
+
 static Label read_label(const char *name) {
     Label label = {0};
 
     split_words(label.words, name);
+    if (strchr(name, ':') && find_words(label.words, "time"))
+        cut_clock_format(label.words);
     for (size_t i = 0; i < ELEMENTSOF(known_units) && !label.unit; i++) {
         char *at = find_words(label.words, known_units[i].name);
         if (at && at > label.words && !at[strlen(known_units[i].name) + 2]) {

@@ -34,18 +34,20 @@ typedef enum Term {
 /* The weights of the rows. Each log's sum to about 1 for a whole discharge. */
 #define ROUNDS 4U
 #define ROW_DURATION_MAX_S 10.0
-#define SLOW_LOG_WEIGHT 0.1
+#define SLOW_LOG_WEIGHT 0.3
 #define RESTING_LOG_WEIGHT 0.3
+#define SPAN_MIN 0.1
+#define LONG_STAY 2.0 /* against the mean */
 #define WORKING_SHARE 0.4
 #define HALF_WEIGHT_C 2.0
 #define TYPICAL_ERROR_V 0.012
 #define STEEP_BELOW_SOC 0.25
 
 /* The weights of the penalties. */
-#define SOC_SLOPE_WEIGHT 2e-4
-#define SOC_BEND_WEIGHT 2e-2
+#define SOC_SLOPE_WEIGHT 0.0006
+#define SOC_BEND_WEIGHT 0.06
 #define TEMPERATURE_SLOPE_WEIGHT 3e-4
-#define TEMPERATURE_BEND_WEIGHT 1e-2
+#define TEMPERATURE_BEND_WEIGHT 0.0033
 #define TWIST_WEIGHT 1e-2
 #define SHIFT_STIFFNESS 1.0
 #define HYSTERESIS_STIFFNESS 1.0
@@ -54,7 +56,7 @@ typedef enum Term {
 
 /* The table of errors. */
 #define ERROR_REACH_K 8.0
-#define ERROR_DOUBLING_K 15.0 /* away from the nearest log of a cell at work */
+#define ERROR_DOUBLING_K 30.0 /* away from the nearest log of a cell at work */
 #define ERROR_FARTHEST_K 40.0
 #define ERROR_REACH_SOC 0.04
 #define ERROR_FLOOR_V 0.004
@@ -132,29 +134,42 @@ static double row_duration_s(const Point *point) {
     return CLAMP(point->duration_s, 1e-3, ROW_DURATION_MAX_S);
 }
 
-/* A log counts by the charge that it covers. Slow and mostly resting logs count less: they fix the curve, but
- * an estimator meets cells at work. */
-static double weight_per_s(const Recording *recording, double capacity_ah) {
-    double duration_s = 0;
+static unsigned nearest_point(double soc) {
+    return (unsigned)lround(CLAMP(soc, 0, 1) * (CELL_SOC_POINTS - 1));
+}
+
+/* A log counts by the charge that it covers, and a long stay at one state of charge only up to a point. Slow
+ * and mostly resting logs count less: they fix the curve, but an estimator meets cells at work. */
+static void weigh_recording(const Recording *recording, double capacity_ah, double per_s[CELL_SOC_POINTS]) {
+    double stays_s[CELL_SOC_POINTS] = {0};
+    double total_s = 0;
     double working_s = 0;
 
-    for (size_t i = 0; i < recording->n_points; i++) {
-        duration_s += row_duration_s(&recording->points[i]);
-        working_s += recording->points[i].current_a != 0 ? row_duration_s(&recording->points[i]) : 0;
+    for (const Point *point = recording->points; point <= recording_last(recording); point++) {
+        stays_s[nearest_point(point->soc)] += row_duration_s(point);
+        total_s += row_duration_s(point);
+        working_s += point->current_a != 0 ? row_duration_s(point) : 0;
     }
-    double kind = recording_is_slow(recording, capacity_ah)           ? SLOW_LOG_WEIGHT
-                  : working_s < WORKING_SHARE * recording->duration_s ? RESTING_LOG_WEIGHT
-                                                                      : 1;
-    return kind * fmax(recording_span_ah(recording) / capacity_ah, 0.1) / duration_s;
+
+    double weight = working_s < WORKING_SHARE * recording->duration_s ? RESTING_LOG_WEIGHT : 1;
+    if (recording_is_slow(recording, capacity_ah))
+        weight = SLOW_LOG_WEIGHT;
+
+    double span = fmax(recording_span_ah(recording) / capacity_ah, SPAN_MIN);
+    double long_stay_s = LONG_STAY * total_s / (span * CELL_SOC_POINTS);
+    for (unsigned s = 0; s < CELL_SOC_POINTS; s++)
+        per_s[s] = weight * span / total_s / fmax(stays_s[s] / long_stay_s, 1);
 }
 
 /* Goes through a log with the last solution, notes its misses, and adds its rows for the next. */
 static void add_recording(Fit *fit, unsigned index, bool first_round) {
     const Recording *recording = &fit->dataset->recordings[index];
     const CellModel *model = fit->model;
-    double per_s = weight_per_s(recording, model->capacity_ah);
+    double per_s[CELL_SOC_POINTS];
     Playback playback = playback_start(recording, model);
     Moments misses[CELL_SOC_POINTS] = {0};
+
+    weigh_recording(recording, model->capacity_ah, per_s);
 
     for (const Point *point = recording->points; point <= recording_last(recording); point++) {
         playback_advance(&playback, point);
@@ -169,9 +184,9 @@ static void add_recording(Fit *fit, unsigned index, bool first_round) {
         double miss_v = target_v - band_system_evaluate(fit->system, &row);
         double strain = point->current_a * arrhenius(PAIR_ACTIVATION_K, point->temperature_c) /
                         (HALF_WEIGHT_C * model->capacity_ah);
-        double weight = per_s * row_duration_s(point) / (1 + strain * strain);
+        unsigned s = nearest_point(soc);
+        double weight = per_s[s] * row_duration_s(point) / (1 + strain * strain);
 
-        unsigned s = (unsigned)lround(soc * (CELL_SOC_POINTS - 1));
         const Moments *around = &fit->misses[index][s];
         misses[s].weight += weight;
         misses[s].squares += weight * miss_v * miss_v;

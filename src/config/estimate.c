@@ -19,7 +19,8 @@ const EstimateField estimate_pack_fields[] = {
     {"mean_capacity_ah", offsetof(PackEstimate, mean_capacity_ah)},
     {"mean_capacity_sigma_ah", offsetof(PackEstimate, mean_capacity_sigma_ah)},
     {"hysteresis", offsetof(PackEstimate, hysteresis)},
-    {"resistance_steps", offsetof(PackEstimate, resistance_steps)},
+    {"recent_current_a", offsetof(PackEstimate, recent_current_a)},
+{"resistance_steps", offsetof(PackEstimate, resistance_steps)},
     {NULL, 0},
 };
 

@@ -114,7 +114,7 @@ static int parse_option(Arguments *arguments, int option, char *value, Error *er
         return parse_number(value, UNIT_PERCENT, 0, 100, &arguments->initial_soc_percent, error);
     case OPTION_CAPACITY:
         return parse_number(value, UNIT_AMPERE_HOUR, CELL_CAPACITY_MIN_AH, CELL_CAPACITY_MAX_AH,
-                            &arguments->capacity_ah, error);
+                            &arguments->log.capacity_ah, error);
     case OPTION_COLUMN:
         return parse_hint(value, arguments->log.hints.names, error);
     case OPTION_UNIT:
@@ -158,8 +158,7 @@ int arguments_parse(Arguments *arguments, int argc, char **argv, Error *error) {
     int index;
 
     *arguments = (Arguments){
-        .log = {.temperature_c = NAN, .notes = stderr},
-        .capacity_ah = NAN,
+        .log = {.temperature_c = NAN, .capacity_ah = NAN, .notes = stderr},
         .chemistry = CHEMISTRY_COUNT,
         .initial_soc_percent = NAN,
     };

@@ -15,7 +15,6 @@ typedef struct Arguments {
     Verb verb;
     const char *input; /* the folder to fit, or the log to replay */
     LogOptions log;
-    double capacity_ah; /* NaN if not given, as the other numbers */
 
     const char *output;
     const char *name;
@@ -23,7 +22,7 @@ typedef struct Arguments {
     Chemistry chemistry; /* CHEMISTRY_COUNT if not given */
 
     const char *model;
-    double initial_soc_percent;
+    double initial_soc_percent; /* NaN if not given */
 } Arguments;
 
 int arguments_parse(Arguments *arguments, int argc, char **argv, Error *error);

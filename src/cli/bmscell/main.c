@@ -79,7 +79,7 @@ static int run_fit(const Arguments *arguments) {
     int r = dataset_load(&dataset, arguments->input, &arguments->log, &error);
     if (r < 0)
         return refuse(r, &error);
-    dataset->capacity_ah = arguments->capacity_ah;
+    dataset->capacity_ah = arguments->log.capacity_ah;
     r = align(dataset, &model, stderr, &error);
     if (r >= 0)
         r = fit(dataset, &model, &error);
@@ -104,9 +104,12 @@ static int run_replay(const Arguments *arguments) {
     int r = cell_model_load(&model, arguments->model, &error);
     if (r < 0)
         return refuse(r, &error);
-    if (!isnan(arguments->capacity_ah))
-        cell_model_scale(&model, arguments->capacity_ah);
-    r = cell_log_open(&log, arguments->input, &arguments->log, &error);
+    if (!isnan(arguments->log.capacity_ah))
+        cell_model_scale(&model, arguments->log.capacity_ah);
+
+    LogOptions options = arguments->log;
+    options.capacity_ah = model.capacity_ah;
+    r = cell_log_open(&log, arguments->input, &options, &error);
     if (r < 0)
         return refuse(r, &error);
     r = replay(log, &model, arguments->initial_soc_percent, stdout, &score, &error);

@@ -7,10 +7,10 @@
 #include "base/duration.h"
 #include "config/cell-model-file.h"
 
-#define CURRENT_OFFSET_C 0.005
+#define CURRENT_OFFSET_C 0.008
 #define TAIL_CURRENT_C 0.05
 #define FITTED_TOLERANCE_PERCENT 2
-#define GENERIC_TOLERANCE_PERCENT 5
+#define GENERIC_TOLERANCE_PERCENT 3
 #define FULL_MARGIN_MV 30
 #define FULL_DELAY_S 30
 #define UNSURE_PERCENT 10
@@ -24,7 +24,7 @@ static const ConfigKey keys[] = {
          "A file from bmscell fit, or the name of a shipped model such as panasonic_18650pf or a123_26650. "
          "It is scaled to the pack's capacity."},
     {KEY("current_offset", KEY_QUANTITY, EstimatorSettings, current_offset_a), .unit = UNIT_AMPERE,
-     .min = 1e-6, .max = 1000, .derived = "the capacity over 200 hours",
+     .min = 1e-6, .max = 1000, .derived = "the capacity over 125 hours",
      .help = "How far the current sensor's zero may be off, as one standard deviation. The estimator learns "
              "the offset itself."},
     {KEY("capacity_tolerance", KEY_QUANTITY, EstimatorSettings, capacity_tolerance_percent),

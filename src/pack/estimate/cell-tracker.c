@@ -11,6 +11,7 @@
 #define DIFFERENCE_SIGMA 0.04
 #define DIFFERENCE_SIGMA_MAX 0.1
 #define DIFFERENCE_SIGMA_PER_DAY 0.001
+#define OFF_SIGMA_PER_DAY 0.0003
 #define BLEED_TOLERANCE 0.1
 #define BLEED_RUN_SOC 0.01 /* the charge over which the bleed current's error keeps its sign */
 #define GAIN_SIGMA 0.03
@@ -19,21 +20,27 @@
 #define LEAK_DRIFT_S (30 * S_PER_DAY)
 #define OFFSET_SIGMA_V 0.0015
 #define OFFSET_MEMORY_S (10 * S_PER_DAY)
-#define OFFSET_MEMORY_SOC 1.0
+#define OFFSET_MEMORY_SOC 0.5
 #define RESISTANCE_SIGMA 0.08
 #define RESISTANCE_MEMORY_S 7200.0
 #define NOISE_SOC 0.002
 #define NOISE_V 0.001
+#define COMMON_NOISE_V                                                                  \
+    0.03 /* far more than the error that all cells share, because it never averages out \
+          */
 #define NOISE_OF_OVERPOTENTIAL 0.03
 #define NOISE_OF_EXCESS 0.3 /* the slow resistances need not differ as the fast ones do */
 #define NOISE_MEMORY_S 60.0
 #define SLOPE_SPAN_V 0.004
+#define SETTLING_S 7200.0
+#define PLACE_IN_DOUBT 0.025
 #define SURPRISE_SIGMAS 4.0
 #define STRAY_V 0.02
 #define STRAY_DEVIATIONS 3.0
 
 #define LEAK_OUTLIER 0.0015 /* 4.5 % a month */
 #define LEAK_OUTLIER_SIGMAS 3.0
+#define LEAKED_SOC 0.01
 
 static void restore_cell(TrackedCell *cell, const CellEstimate *stored, const PackEstimate *pack,
                          double rated_ah, double off_s) {
@@ -41,11 +48,13 @@ static void restore_cell(TrackedCell *cell, const CellEstimate *stored, const Pa
     double difference = (stored->soc_percent - pack->mean_soc_percent) / 100;
     double gain = rated_ah / stored->capacity_ah - rated_ah / pack->mean_capacity_ah;
     double leak = stored->self_discharge_a * S_PER_DAY / (S_PER_HOUR * rated_ah);
-    double sigma = stored->soc_uncertainty_percent / 200 + LEAK_SIGMA * (off_s >= 0 ? off_s / S_PER_DAY : 1);
+    double sigma =
+        stored->soc_uncertainty_percent / 200 + OFF_SIGMA_PER_DAY * (off_s >= 0 ? off_s / S_PER_DAY : 1);
 
     /* A comparison fails for NaN, which leaves the default. */
     if (fabs(difference) <= 1 && sigma > 0)
         kalman_set(kalman, TRACKED_DIFFERENCE, difference, fmin(sigma, DIFFERENCE_SIGMA_MAX));
+    cell->settled_difference = kalman->x[TRACKED_DIFFERENCE];
     if (fabs(gain) <= 2)
         kalman->x[TRACKED_GAIN] = gain;
     if (fabs(leak) <= 1)
@@ -128,13 +137,38 @@ typedef struct Run {
     double overpotential_v;
     double common_v;
     double mean_soc; /* as the cells' voltages have it */
+    double mean_soc_per_v;
 } Run;
 
 static double cell_ocv_v(const CellTracker *tracker, const TrackedCell *cell, const Run *run) {
-    const double *x = cell->kalman.x;
+    return cell->sum_vs / tracker->measured_s - run->common_v -
+           cell->excess_resistance * run->overpotential_v;
+}
 
-    return cell->sum_vs / tracker->measured_s - run->common_v - x[TRACKED_OFFSET] -
-           (cell->excess_resistance + x[TRACKED_RESISTANCE]) * run->overpotential_v;
+static double find_soc_per_v(const CellModel *model, double ocv_v) {
+    double inside_v = CLAMP(ocv_v, model->ocv_v[0], model->ocv_v[CELL_OCV_POINTS - 1]);
+
+    return (cell_model_soc(model, inside_v + SLOPE_SPAN_V) - cell_model_soc(model, inside_v - SLOPE_SPAN_V)) /
+           (2 * SLOPE_SPAN_V);
+}
+
+/* While the mean cell's place is in doubt, the cells may be on the flattest stretch within that doubt. */
+static double find_least_soc_per_v(const CellModel *model, const Kalman *mean) {
+    double sigma = kalman_sigma(mean, CHARGE_SOC);
+    double soc_per_v = 0;
+
+    for (int i = -2; i <= 2 && sigma > PLACE_IN_DOUBT; i++)
+        soc_per_v =
+            fmax(soc_per_v, find_soc_per_v(model, cell_model_ocv_v(model, mean->x[CHARGE_SOC] + i * sigma)));
+    return soc_per_v;
+}
+
+/* A slope that wavered with the noise would seem to tell the reading's offset from the charge. */
+static void follow_slope(const CellModel *model, TrackedCell *cell, double ocv_v, double least_soc_per_v) {
+    if (fabs(ocv_v - cell->slope_at_v) < SLOPE_SPAN_V)
+        return;
+    cell->slope_at_v = ocv_v;
+    cell->soc_per_v = fmax(find_soc_per_v(model, ocv_v), least_soc_per_v);
 }
 
 /* The voltage is turned into a state of charge first, which keeps the filter linear at the curve's knees. */
@@ -142,11 +176,7 @@ static void correct_cell(const CellTracker *tracker, TrackedCell *cell, const Ru
     const CellModel *model = &tracker->config->cell_model;
     Kalman *kalman = &cell->kalman;
     double ocv_v = cell_ocv_v(tracker, cell, run);
-    double inside_v = CLAMP(ocv_v, model->ocv_v[0], model->ocv_v[CELL_OCV_POINTS - 1]);
-    double soc_per_v =
-        (cell_model_soc(model, inside_v + SLOPE_SPAN_V) - cell_model_soc(model, inside_v - SLOPE_SPAN_V)) /
-        (2 * SLOPE_SPAN_V);
-    double difference = cell_model_soc(model, ocv_v) - run->mean_soc;
+    double soc_per_v = cell->soc_per_v;
 
     Projection projection = {.h = {[TRACKED_DIFFERENCE] = 1,
                                    [TRACKED_OFFSET] = soc_per_v,
@@ -156,8 +186,14 @@ static void correct_cell(const CellTracker *tracker, TrackedCell *cell, const Ru
     double unsure_share = NOISE_OF_OVERPOTENTIAL + NOISE_OF_EXCESS * fabs(cell->excess_resistance);
     double noise = square(soc_per_v) * (square(NOISE_V) + square(unsure_share * run->overpotential_v)) +
                    square(NOISE_SOC);
+
+    /* A cell on a knee is placed exactly, but the others that it is held against may be anywhere on a
+     * plateau. */
+    noise += square(COMMON_NOISE_V * fmax(run->mean_soc_per_v - soc_per_v, 0));
     double news = tracker->placed ? fmin(1, tracker->measured_s / NOISE_MEMORY_S) : 1;
-    double miss = difference - kalman->x[TRACKED_DIFFERENCE];
+    double miss = cell_model_soc(model, ocv_v) - run->mean_soc;
+    for (unsigned i = 0; i < TRACKED_STATE_COUNT; i++)
+        miss -= projection.h[i] * kalman->x[i];
 
     /* A lasting miss that nothing explains is a jump of the cell's charge, not its capacity or a leak. */
     if (square(miss) > square(SURPRISE_SIGMAS) * (projection.variance + noise)) {
@@ -165,6 +201,17 @@ static void correct_cell(const CellTracker *tracker, TrackedCell *cell, const Ru
         kalman_project(kalman, &projection);
     }
     kalman_correct(kalman, &projection, miss, noise / news);
+}
+
+/* One knee of the curve can mislead the filter for a while, so a leak must stand out until it has cost the
+ * cell some charge. After that it need only stay above the limit. */
+static void watch_leak(const CellTracker *tracker, TrackedCell *cell) {
+    double leak = cell->kalman.x[TRACKED_LEAK];
+    double margin =
+        cell->leaked_soc > LEAKED_SOC ? 0 : LEAK_OUTLIER_SIGMAS * kalman_sigma(&cell->kalman, TRACKED_LEAK);
+
+    cell->leaked_soc =
+        leak > LEAK_OUTLIER + margin ? cell->leaked_soc + leak * tracker->elapsed_s / S_PER_DAY : 0;
 }
 
 static void centre(CellTracker *tracker, TrackedState state) {
@@ -176,22 +223,26 @@ static void centre(CellTracker *tracker, TrackedState state) {
         tracker->cells[i].kalman.x[state] -= sum / tracker->n_cells;
 }
 
-static void correct_cells(CellTracker *tracker) {
+static void correct_cells(CellTracker *tracker, const Kalman *mean) {
     const CellModel *model = &tracker->config->cell_model;
+    double least_soc_per_v = find_least_soc_per_v(model, mean);
     Run run = {
         .overpotential_v = tracker->overpotential_vs / tracker->measured_s,
         .common_v = tracker->common_vs / tracker->measured_s,
     };
 
-    for (unsigned i = 0; i < tracker->n_cells; i++)
-        run.mean_soc +=
-            cell_model_soc(model, cell_ocv_v(tracker, &tracker->cells[i], &run)) / tracker->n_cells;
+    for (TrackedCell *cell = tracker->cells; cell < tracker->cells + tracker->n_cells; cell++) {
+        double ocv_v = cell_ocv_v(tracker, cell, &run);
+        follow_slope(model, cell, ocv_v, least_soc_per_v);
+        run.mean_soc += cell_model_soc(model, ocv_v) / tracker->n_cells;
+        run.mean_soc_per_v += cell->soc_per_v / tracker->n_cells;
+    }
     for (unsigned i = 0; i < tracker->n_cells; i++)
         correct_cell(tracker, &tracker->cells[i], &run);
     tracker->placed = true;
 }
 
-static void run_filters(CellTracker *tracker) {
+static void run_filters(CellTracker *tracker, const Kalman *mean) {
     double capacity_as = tracker->config->cell_model.capacity_ah * S_PER_HOUR;
     double mean_bled_as = 0;
 
@@ -201,11 +252,16 @@ static void run_filters(CellTracker *tracker) {
         predict_cell(tracker, &tracker->cells[i], tracker->cells[i].bled_as / capacity_as,
                      mean_bled_as / capacity_as);
     if (tracker->measured_s > 0)
-        correct_cells(tracker);
+        correct_cells(tracker, mean);
 
     centre(tracker, TRACKED_DIFFERENCE);
     centre(tracker, TRACKED_GAIN);
     centre(tracker, TRACKED_LEAK);
+    for (TrackedCell *cell = tracker->cells; cell < tracker->cells + tracker->n_cells; cell++) {
+        cell->settled_difference += (cell->kalman.x[TRACKED_DIFFERENCE] - cell->settled_difference) *
+                                    tracker->elapsed_s / (tracker->elapsed_s + SETTLING_S);
+        watch_leak(tracker, cell);
+    }
 }
 
 static void expect_voltages(CellTracker *tracker, double soc) {
@@ -248,7 +304,7 @@ void cell_tracker_update(CellTracker *tracker, const ChargeFilter *mean, const R
     for (unsigned i = 0; i < tracker->n_cells; i++)
         tracker->cells[i].excess_resistance = resistances->factors[i] / resistances->mean_factor - 1;
     if (tracker->n_cells > 1)
-        run_filters(tracker);
+        run_filters(tracker, &mean->kalman);
     expect_voltages(tracker, mean->kalman.x[CHARGE_SOC]);
     tracker->elapsed_s = tracker->measured_s = tracker->moved_soc = 0;
     tracker->overpotential_vs = tracker->common_vs = 0;
@@ -256,23 +312,24 @@ void cell_tracker_update(CellTracker *tracker, const ChargeFilter *mean, const R
         tracker->cells[i].sum_vs = tracker->cells[i].bled_as = 0;
 }
 
+void cell_tracker_place(CellTracker *tracker, unsigned cell, double difference) {
+    tracker->cells[cell].kalman.x[TRACKED_DIFFERENCE] = difference;
+    centre(tracker, TRACKED_DIFFERENCE);
+}
+
 double cell_tracker_self_discharge_a(const CellTracker *tracker, unsigned cell) {
     return tracker->cells[cell].kalman.x[TRACKED_LEAK] * tracker->config->cell_model.capacity_ah *
            S_PER_HOUR / S_PER_DAY;
 }
 
-int cell_tracker_self_discharge_outlier(const CellTracker *tracker, int named) {
-    double most = 0;
+int cell_tracker_self_discharge_outlier(const CellTracker *tracker) {
+    double most = LEAKED_SOC;
     int outlier = -1;
 
-    for (unsigned i = 0; i < tracker->n_cells; i++) {
-        const Kalman *kalman = &tracker->cells[i].kalman;
-        double beyond = kalman->x[TRACKED_LEAK] - LEAK_OUTLIER;
-        if (beyond > most &&
-            ((int)i == named || beyond > LEAK_OUTLIER_SIGMAS * kalman_sigma(kalman, TRACKED_LEAK))) {
-            most = beyond;
+    for (unsigned i = 0; i < tracker->n_cells; i++)
+        if (tracker->cells[i].leaked_soc > most) {
+            most = tracker->cells[i].leaked_soc;
             outlier = (int)i;
         }
-    }
     return outlier;
 }

@@ -24,7 +24,11 @@ typedef struct TrackedCell {
     Kalman kalman;
     double expected_v;        /* above the mean cell's open-circuit voltage */
     double excess_resistance; /* as a share of the mean cell's */
-    double sum_vs;            /* since the filter ran */
+    double soc_per_v;         /* of the curve, near slope_at_v */
+    double slope_at_v;
+    double leaked_soc;         /* while its leak has stood out */
+    double settled_difference; /* over hours, so not yet swayed by the knee that the cell is on */
+    double sum_vs;             /* since the filter ran */
     double bled_as;
 } TrackedCell;
 
@@ -51,10 +55,13 @@ double cell_tracker_mean_v(const CellTracker *tracker, const double *cell_v);
 void cell_tracker_update(CellTracker *tracker, const ChargeFilter *mean, const Resistances *resistances,
                          const Interval *interval);
 
+/* Moves a cell's difference to where other evidence puts it. */
+void cell_tracker_place(CellTracker *tracker, unsigned cell, double difference);
+
 double cell_tracker_self_discharge_a(const CellTracker *tracker, unsigned cell);
 
-/* The cell that stands out, or -1. `named` is the answer before, which is held a little longer. */
-int cell_tracker_self_discharge_outlier(const CellTracker *tracker, int named);
+/* The cell that stands out, or -1. */
+int cell_tracker_self_discharge_outlier(const CellTracker *tracker);
 
 static inline double cell_tracker_difference(const CellTracker *tracker, unsigned cell) {
     return tracker->cells[cell].kalman.x[TRACKED_DIFFERENCE];

@@ -16,38 +16,39 @@
 #define SOC_OVERSHOOT 0.01
 
 /* The model's error. It is forgotten with time, and with the charge that moves the cell along its curve. */
-#define BIAS_SIGMA 0.7
-#define BIAS_MEMORY_S 20000.0
-#define BIAS_MEMORY_SOC 0.15
-#define FAST_SCALE_SIGMA 0.15
+#define BIAS_SIGMA 0.45
+#define BIAS_MEMORY_S 860000.0
+#define BIAS_MEMORY_SOC 0.26
+#define FAST_SCALE_SIGMA 0.14
 #define FAST_SCALE_MEMORY_S 600.0
 #define SLOW_SCALE_SIGMA 0.15
-#define SLOW_SCALE_MEMORY_S 3000.0
+#define SLOW_SCALE_MEMORY_S 12000.0
+#define WEAR_IGNORED 1.4
+#define WEAR_CERTAIN 1.8
 #define SCALE_MIN (-0.8)
-#define NOISE_OF_ERROR 0.5
-#define NOISE_OF_OVERPOTENTIAL 0.05
-#define FIRST_NOISE_OF_OVERPOTENTIAL 0.7 /* the current may only just have begun */
-#define NOISE_MEMORY_S 30.0
-#define NOISE_OF_ROUGHNESS 1.0
+#define NOISE_OF_ERROR 1.0
+#define NOISE_OF_OVERPOTENTIAL 0.045
+#define FIRST_NOISE_OF_OVERPOTENTIAL 0.35 /* the current may only just have begun */
+#define NOISE_MEMORY_S 60.0
+#define NOISE_OF_ROUGHNESS 0.56
 #define BIAS_OF_ROUGHNESS 1.0
 #define SMOOTHING_S 10.0
-#define ROUGHNESS_MEMORY_S 200.0
-#define KNEE_SOC 0.01 /* how far the curve's features may lie from the model's, at empty */
-#define RSLOPE 0.5
+#define ROUGHNESS_MEMORY_S 400.0
+#define KNEE_SOC 0.02 /* how far the curve's features may lie from the model's, at empty */
 #define SURPRISE_OF_OVERPOTENTIAL 0.5
 #define OUTLIER_SIGMAS 3.0
 #define SLOPE_SPAN_MIN 0.01
 
 /* The unknown past. */
-#define PAST_CURRENT_C 0.4
+#define PAST_CURRENT_C 0.2
 #define PAST_CURRENT_AT_FULL_C 0.03
-#define PAST_SHARE_OF_PRESENT 0.3
+#define PAST_SHARE_OF_PRESENT 0.54
 #define HYSTERESIS_SIGMA 0.2
 
 _Static_assert(CHARGE_STATE_COUNT <= KALMAN_STATES_MAX, "the filter must hold every state");
 
 void charge_filter_init(ChargeFilter *filter, const Config *config) {
-    *filter = (ChargeFilter){.kalman.n = CHARGE_STATE_COUNT};
+    *filter = (ChargeFilter){.kalman.n = CHARGE_STATE_COUNT, .wear = 1};
     kalman_set(&filter->kalman, CHARGE_OFFSET, 0, config->estimator.current_offset_a);
     kalman_set(&filter->kalman, CHARGE_GAIN, 1, config->estimator.capacity_tolerance_percent / 100);
 }
@@ -76,7 +77,9 @@ void charge_filter_place(ChargeFilter *filter, const Config *config, double soc,
     for (unsigned k = 0; k < CELL_PAIRS; k++) {
         double left = exp(-past->rested_s / model->tau_s[k]);
         double possible_a = drawn * model->capacity_ah * S_PER_HOUR / model->tau_s[k];
-        double mean_a = left * fmax(PAST_SHARE_OF_PRESENT * past->current_a, -possible_a);
+        double mean_a =
+            left *
+            fmax(past->recent_a + PAST_SHARE_OF_PRESENT * (past->current_a - past->recent_a), -possible_a);
         double sigma_a = fmin(PAST_CURRENT_C * model->capacity_ah,
                               PAST_CURRENT_AT_FULL_C * model->capacity_ah + possible_a);
 
@@ -87,7 +90,8 @@ void charge_filter_place(ChargeFilter *filter, const Config *config, double soc,
     copy_history_from_states(filter);
 }
 
-static void count_charge(Kalman *kalman, const Config *config, const Interval *interval, double *ret_moved) {
+/* Returns how far the state of charge moved, either way. */
+static double count_charge(Kalman *kalman, const Config *config, const Interval *interval) {
     double capacity_ah = config->cell_model.capacity_ah;
     double duration_s = interval->step.duration_s;
     double per_offset = -interval->counted_s / (S_PER_HOUR * capacity_ah);
@@ -108,7 +112,7 @@ static void count_charge(Kalman *kalman, const Config *config, const Interval *i
                   square(config->estimator.current_offset_a) * duration_s / OFFSET_DRIFT_S,
                   config->estimator.current_offset_a);
     kalman_wander(kalman, CHARGE_GAIN, square(GAIN_SIGMA_PER_CYCLE) * fabs(moved), CHARGE_GAIN_SIGMA_MAX);
-    *ret_moved = fabs(moved);
+    return fabs(moved);
 }
 
 static double true_current_a(const ChargeFilter *filter, const Interval *interval) {
@@ -118,7 +122,10 @@ static double true_current_a(const ChargeFilter *filter, const Interval *interva
 static void keep_in_range(ChargeFilter *filter) {
     double *x = filter->kalman.x;
 
-    x[CHARGE_SOC] = CLAMP(x[CHARGE_SOC], -SOC_OVERSHOOT, 1 + SOC_OVERSHOOT);
+    /* What the voltage does beyond the model's ends must not be blamed on the sensor or the capacity. */
+    if (x[CHARGE_SOC] < -SOC_OVERSHOOT || x[CHARGE_SOC] > 1 + SOC_OVERSHOOT)
+        kalman_set(&filter->kalman, CHARGE_SOC, CLAMP(x[CHARGE_SOC], -SOC_OVERSHOOT, 1 + SOC_OVERSHOOT),
+                   kalman_sigma(&filter->kalman, CHARGE_SOC));
     x[CHARGE_GAIN] = CLAMP(x[CHARGE_GAIN], CHARGE_GAIN_MIN, CHARGE_GAIN_MAX);
     x[CHARGE_FAST_SCALE] = MAX(x[CHARGE_FAST_SCALE], SCALE_MIN);
     x[CHARGE_SLOW_SCALE] = MAX(x[CHARGE_SLOW_SCALE], SCALE_MIN);
@@ -126,13 +133,20 @@ static void keep_in_range(ChargeFilter *filter) {
     copy_history_from_states(filter);
 }
 
+/* Steps of the current show only the fast resistances, and those of a hard-driven cell vary by themselves. So
+ * a small departure from the model says nothing about the rest, and is left to the scale states. */
+static double find_wear(double factor) {
+    double share = (fmax(factor, 1 / factor) - WEAR_IGNORED) / (WEAR_CERTAIN - WEAR_IGNORED);
+    return 1 + CLAMP(share, 0, 1) * (factor - 1);
+}
+
 void charge_filter_predict(ChargeFilter *filter, const Config *config, const Interval *interval) {
     Kalman *kalman = &filter->kalman;
     const CellStep *step = &interval->step;
     double current_a = true_current_a(filter, interval);
-    double moved;
 
-    count_charge(kalman, config, interval, &moved);
+    filter->wear = find_wear(interval->resistance_factor);
+    double moved = count_charge(kalman, config, interval);
     kalman_forget(kalman, CHARGE_BIAS, step->duration_s / BIAS_MEMORY_S + moved / BIAS_MEMORY_SOC,
                   BIAS_SIGMA);
     kalman_forget(kalman, CHARGE_FAST_SCALE, step->duration_s / FAST_SCALE_MEMORY_S, FAST_SCALE_SIGMA);
@@ -155,11 +169,12 @@ static double slow_v(const ChargeFilter *filter, const CellCircuit *circuit) {
     double voltage_v = 0;
     for (unsigned k = FIRST_SLOW_PAIR; k < CELL_PAIRS; k++)
         voltage_v += circuit->r_ohm[k] * filter->history.pair_current_a[k];
-    return voltage_v;
+    return filter->wear * voltage_v;
 }
 
 static double fast_v(const ChargeFilter *filter, const CellCircuit *circuit, double current_a) {
-    return cell_circuit_overpotential_v(circuit, &filter->history, current_a) - slow_v(filter, circuit);
+    return filter->wear * cell_circuit_overpotential_v(circuit, &filter->history, current_a) -
+           slow_v(filter, circuit);
 }
 
 double charge_filter_overpotential_v(const ChargeFilter *filter, const CellCircuit *circuit,
@@ -193,7 +208,8 @@ typedef struct Outlook {
 } Outlook;
 
 /* The curve is taken at three points across the uncertainty, as an unscented filter would: its slope at a
- * single point says little on a plateau with steps. */
+ * single point says little on a plateau with steps. Only the voltage at rest counts here, because how
+ * resistance varies with charge is the first thing to change with age. */
 static Outlook look_around(const ChargeFilter *filter, const CellModel *model, const Interval *interval) {
     double current_a = true_current_a(filter, interval);
     double soc = filter->kalman.x[CHARGE_SOC];
@@ -210,10 +226,6 @@ static Outlook look_around(const ChargeFilter *filter, const CellModel *model, c
     outlook.slope_v = (rest_v(filter, &high) - low_v) / (high_soc - low_soc);
     outlook.bend_v = (low_v + outlook.slope_v * (soc - low_soc) - middle_v) * square(sigma / span);
     outlook.voltage_v = middle_v + charge_filter_overpotential_v(filter, &outlook.circuit, current_a);
-    outlook.slope_v += RSLOPE *
-                       (charge_filter_overpotential_v(filter, &high, current_a) -
-                        charge_filter_overpotential_v(filter, &low, current_a)) /
-                       (high_soc - low_soc);
     return outlook;
 }
 
@@ -231,7 +243,7 @@ static Projection project(const ChargeFilter *filter, const Outlook *outlook, do
     };
 
     for (unsigned k = FIRST_SLOW_PAIR; k < CELL_PAIRS; k++)
-        projection.h[CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR] = circuit->r_ohm[k];
+        projection.h[CHARGE_SLOW_PAIRS + k - FIRST_SLOW_PAIR] = filter->wear * circuit->r_ohm[k];
     kalman_project(&filter->kalman, &projection);
     return projection;
 }

@@ -30,6 +30,7 @@ typedef enum ChargeState {
 typedef struct ChargeFilter {
     Kalman kalman;
     CellHistory history; /* agrees with the states that repeat parts of it */
+    double wear;         /* a factor on all resistances, where the cells are clearly not the model's */
     double bias_unit_v;  /* how far off the model is thought to be just now */
     double smooth_miss_v;
     double roughness_v2; /* the mean square of the miss around smooth_miss_v */
@@ -39,6 +40,7 @@ typedef struct ChargeFilter {
 typedef struct Past {
     double rested_s;   /* at least */
     double current_a;  /* now */
+    double recent_a;   /* before that rest, smoothed; 0 if unknown */
     double hysteresis; /* NaN if unknown; a single filter needs it known */
 } Past;
 

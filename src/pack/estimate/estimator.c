@@ -17,7 +17,9 @@
 #define GUESS_SIGMA 0.01
 #define GUESS_DOUBT 0.8
 #define OPERATOR_SIGMA 0.02
-#define STORED_SIGMA_MIN 0.005
+#define OPERATOR_DOUBT 1e-3
+#define STORED_SIGMA_MIN 0.003
+#define RECENT_CURRENT_MAX_C 20.0
 #define STORED_DOUBT 1e-6
 #define LONG_OFF_S 3600.0
 #define LONG_OFF_DOUBT 0.02
@@ -27,6 +29,7 @@
 #define START_JUMP 0.1 /* a stored value that is this wrong is replaced at once */
 
 #define FULL_SIGMA 0.007
+#define LEAD_SIGMA_MAX 0.03
 #define FULL_OVERSHOOT_V 0.15
 #define OPEN_NOISE_OF_OFFSET 0.3 /* in one second */
 #define OFFSET_RESTART_SHARE 0.1
@@ -85,6 +88,8 @@ static void restore_belief(Estimator *estimator, const PackEstimate *stored, dou
         .doubt = off_s >= 0 && off_s < LONG_OFF_S ? STORED_DOUBT : LONG_OFF_DOUBT,
     };
     estimator->past.rested_s = off_s >= 0 ? off_s : 0;
+    if (fabs(stored->recent_current_a) < RECENT_CURRENT_MAX_C * estimator->config->cell_model.capacity_ah)
+        estimator->past.recent_a = stored->recent_current_a;
     if (fabs(stored->hysteresis) <= 1)
         estimator->past.hysteresis = stored->hysteresis;
     if (isfinite(stored->soc_percent))
@@ -164,13 +169,12 @@ static void publish(Estimator *estimator, const Summary *summary) {
         100 * doubt > config->estimator.unsure_percent * (pack->wants_full_charge ? WANTS_FULL_RELEASE : 1);
     pack->resistance_outlier =
         resistances_outlier(&estimator->resistances, pack->resistance_outlier, estimator->sampler.colder_k);
-    pack->self_discharge_outlier =
-        cell_tracker_self_discharge_outlier(&estimator->tracker, pack->self_discharge_outlier);
+    pack->self_discharge_outlier = cell_tracker_self_discharge_outlier(&estimator->tracker);
 }
 
 /* On a flat curve the filter may be far off and not know it, but the highest cell's voltage now leaves no
  * doubt. */
-static void anchor_at_full(Estimator *estimator, const Interval *interval) {
+static void anchor_at_full(Estimator *estimator, const Interval *interval, bool is_news) {
     const CellModel *model = &estimator->config->cell_model;
     unsigned highest = 0;
 
@@ -183,9 +187,16 @@ static void anchor_at_full(Estimator *estimator, const Interval *interval) {
         return;
     double ocv_v =
         interval->cell_v[highest] - charge_filter_departure_v(&estimator->bank.mean, model, interval);
-    const Kalman *own = &estimator->tracker.cells[highest].kalman;
-    filter_bank_anchor(&estimator->bank, cell_model_soc(model, ocv_v) - own->x[TRACKED_DIFFERENCE],
-                       hypot(FULL_SIGMA, kalman_sigma(own, TRACKED_DIFFERENCE)));
+    double soc = cell_model_soc(model, ocv_v);
+    const TrackedCell *cell = &estimator->tracker.cells[highest];
+    double sigma = fmin(kalman_sigma(&cell->kalman, TRACKED_DIFFERENCE), LEAD_SIGMA_MAX);
+    if (is_news)
+        filter_bank_anchor(&estimator->bank, soc - cell->settled_difference, hypot(FULL_SIGMA, sigma));
+
+    /* What the mean cell did not take is this cell's lead. */
+    double lead = soc - estimator->bank.mean.kalman.x[CHARGE_SOC];
+    double difference = cell_tracker_difference(&estimator->tracker, highest);
+    cell_tracker_place(&estimator->tracker, highest, CLAMP(difference, lead - FULL_SIGMA, lead + FULL_SIGMA));
 }
 
 static void update_filters(Estimator *estimator, const Interval *interval) {
@@ -207,6 +218,7 @@ static void run_interval(Estimator *estimator) {
 
     if (estimator->sampler.sums.n_samples > 0)
         interval.voltage_v = cell_tracker_mean_v(&estimator->tracker, interval.cell_v);
+    interval.resistance_factor = estimator->resistances.mean_factor;
     if (starting) {
         estimator->past.current_a = interval.current_a;
         filter_bank_start(&estimator->bank, estimator->belief, &estimator->past);
@@ -216,16 +228,18 @@ static void run_interval(Estimator *estimator) {
 
     double offset_as = estimator->bank.mean.kalman.x[CHARGE_OFFSET] * interval.counted_s;
     double current_a = interval.current_a - offset_as / duration_s;
-    if (gauge_watch_ends(&estimator->gauge, &interval, current_a))
-        anchor_at_full(estimator, &interval);
+    bool became_full = gauge_watch_ends(&estimator->gauge, &interval, current_a);
     estimator->estimate.pack.since_full_s += duration_s;
-    if (gauge_is_full(&estimator->gauge))
+    if (gauge_is_full(&estimator->gauge) && !isnan(interval.voltage_v)) {
+        anchor_at_full(estimator, &interval, became_full);
         estimator->estimate.pack.since_full_s = 0;
+    }
     estimator->trend_s = fmin(estimator->trend_s + duration_s, TREND_S);
     estimator->trend_a += (current_a - estimator->trend_a) * fmin(duration_s / estimator->trend_s, 1);
 
     Summary summary = take_summary(estimator);
-    if (starting && !(fabs(summary.soc - estimator->gauge.shown) < START_JUMP))
+    if (starting && !gauge_is_held(&estimator->gauge) &&
+        !(fabs(summary.soc - estimator->gauge.shown) < START_JUMP))
         gauge_set(&estimator->gauge, summary.soc);
     gauge_follow(&estimator->gauge, summary.soc,
                  (interval.charge_ah - offset_as / S_PER_HOUR) / summary.usable_ah, current_a, duration_s);
@@ -257,10 +271,17 @@ void estimator_set_soc(Estimator *estimator, double soc_percent) {
         return;
 
     Summary summary = take_summary(estimator);
-    double mean_soc = summary_mean_soc(&summary, soc_percent / 100);
-    estimator->belief = (Belief){.soc = mean_soc, .sigma = OPERATOR_SIGMA};
-    filter_bank_set(&estimator->bank, mean_soc, OPERATOR_SIGMA);
+    estimator->belief =
+        (Belief){summary_mean_soc(&summary, soc_percent / 100), OPERATOR_SIGMA, OPERATOR_DOUBT};
+    if (estimator->started)
+        estimator->past = (Past){
+            .current_a = estimator->trend_a,
+            .recent_a = estimator->estimate.pack.recent_current_a,
+            .hysteresis = estimator->bank.n_filters == 1 ? estimator->estimate.pack.hysteresis : NAN,
+        };
+    filter_bank_start(&estimator->bank, estimator->belief, &estimator->past);
     gauge_set(&estimator->gauge, soc_percent / 100);
+    gauge_hold(&estimator->gauge);
     summary = take_summary(estimator);
     publish(estimator, &summary);
 }

@@ -7,8 +7,11 @@
 #define WEIGHT_MIN 1e-6
 #define JOIN_SIGMAS 0.3
 #define JOIN_HYSTERESIS 0.3
+#define ACTIVE_C 0.2
+#define ACTIVITY_MEMORY_S 900.0
 #define LEAN_C 0.1 /* a current of this size probably flowed the same way before */
 #define LEAN_MAX 0.4
+#define BETWEEN_SHARE 0.3
 
 #define CONTRADICTION_SIGMAS 5.0
 #define CONTRADICTION_S 120.0
@@ -21,8 +24,7 @@ static const double grid[] = {0,    0.01, 0.025, 0.05, 0.08, 0.12, 0.16,  0.20, 
                               0.30, 0.35, 0.40,  0.45, 0.50, 0.55, 0.60,  0.65,  0.70,
                               0.75, 0.80, 0.85,  0.90, 0.94, 0.97, 0.988, 0.996, 1};
 
-_Static_assert(2 * (ELEMENTSOF(grid) + 1) == FILTER_BANK_SIZE,
-               "the grid and the belief, on both sides of the hysteresis");
+_Static_assert(3 * (ELEMENTSOF(grid) + 1) == FILTER_BANK_SIZE, "the grid and the belief, each with three hystereses");
 
 void filter_bank_init(FilterBank *bank, const Config *config) {
     bank->config = config;
@@ -61,22 +63,25 @@ static void add_one(FilterBank *bank, double soc, double sigma, double weight, c
     bank->weights[bank->n_filters++] = weight;
 }
 
-/* A cell in use is nearly always on one side of its hysteresis or the other. */
+/* A cell in use is nearly always on one side of its hysteresis or the other. One at rest may be between. */
 static void add(FilterBank *bank, double soc, double sigma, double weight, const Past *past) {
     if (!isnan(past->hysteresis)) {
         add_one(bank, soc, sigma, weight, past);
         return;
     }
 
-    Past charged = *past;
-    Past discharged = *past;
-    double lean = past->current_a / (LEAN_C * bank->config->cell_model.capacity_ah);
-    double charged_share = 0.5 + LEAN_MAX * CLAMP(lean, -1, 1);
+    const CellModel *model = &bank->config->cell_model;
+    double lean = CLAMP(past->current_a / (LEAN_C * model->capacity_ah), -1, 1);
+    double between = BETWEEN_SHARE * (1 - fabs(lean));
+    double charged = (1 - between) * (0.5 + LEAN_MAX * lean);
+    Past side = *past;
 
-    charged.hysteresis = 1;
-    discharged.hysteresis = fmax(1 - (1 - soc) / bank->config->cell_model.hysteresis_soc, -1);
-    add_one(bank, soc, sigma, weight * charged_share, &charged);
-    add_one(bank, soc, sigma, weight * (1 - charged_share), &discharged);
+    side.hysteresis = 1;
+    add_one(bank, soc, sigma, weight * charged, &side);
+    side.hysteresis = 0;
+    add_one(bank, soc, sigma, weight * between, &side);
+    side.hysteresis = CLAMP(1 - (1 - soc) / model->hysteresis_soc, -1, 1);
+    add_one(bank, soc, sigma, weight * (1 - between - charged), &side);
 }
 
 static void spread(FilterBank *bank, double weight, const Past *past) {
@@ -88,6 +93,7 @@ static void spread(FilterBank *bank, double weight, const Past *past) {
             past);
     }
     bank->first = true;
+ bank->activity = 1;
     bank->contradicted_s = 0;
     mix(bank);
 }
@@ -137,7 +143,7 @@ static double correct(FilterBank *bank, const Interval *interval) {
     for (unsigned i = 0; i < bank->n_filters; i++) {
         Verdict verdict =
             charge_filter_correct(&bank->filters[i], &bank->config->cell_model, interval, bank->first);
-        log_weights[i] = log(bank->weights[i]) + verdict.log_likelihood;
+        log_weights[i] = log(bank->weights[i]) + bank->activity * verdict.log_likelihood;
         highest = fmax(highest, log_weights[i]);
         surprise = fmin(surprise, verdict.surprise);
     }
@@ -154,7 +160,9 @@ void filter_bank_update(FilterBank *bank, const Interval *interval) {
     for (unsigned i = 0; i < bank->n_filters; i++)
         charge_filter_predict(&bank->filters[i], bank->config, interval);
     if (!isnan(interval->voltage_v)) {
-        bool contradicted = correct(bank, interval) > CONTRADICTION_SIGMAS;
+        double load = fabs(interval->current_a) / (ACTIVE_C * bank->config->cell_model.capacity_ah);
+  bank->activity = CLAMP(bank->activity / (1 + duration_s / ACTIVITY_MEMORY_S), fmin(load, 1), 1);
+  bool contradicted = correct(bank, interval) > CONTRADICTION_SIGMAS;
         bank->contradicted_s = fmax(bank->contradicted_s + (contradicted ? duration_s : -duration_s), 0);
     }
     mix(bank);
@@ -183,10 +191,4 @@ void filter_bank_anchor(FilterBank *bank, double soc, double sigma) {
     }
     kalman_observe(kalman, CHARGE_SOC, soc, square(sigma));
     keep_mean(bank, 1);
-}
-
-void filter_bank_set(FilterBank *bank, double soc, double sigma) {
-    kalman_set(&bank->mean.kalman, CHARGE_SOC, soc, sigma);
-    keep_mean(bank, 1);
-    bank->contradicted_s = 0;
 }

@@ -8,7 +8,7 @@
 
 #include "pack/estimate/charge-filter.h"
 
-#define FILTER_BANK_SIZE 56U
+#define FILTER_BANK_SIZE 84U
 
 /* What is believed about the state of charge before any voltage is seen. */
 typedef struct Belief {
@@ -25,6 +25,7 @@ typedef struct FilterBank {
     ChargeFilter mean; /* their mixture */
     bool first;
     double contradicted_s;
+ double activity; /* 1 at a start and under load; fades at rest, where the voltage only repeats itself */
 } FilterBank;
 
 void filter_bank_init(FilterBank *bank, const Config *config);
@@ -39,6 +40,3 @@ void filter_bank_observe_offset(FilterBank *bank, double offset_a, double varian
 
 /* A state of charge that holds however far off the filters are, as at the end of a charge. */
 void filter_bank_anchor(FilterBank *bank, double soc, double sigma);
-
-/* Replaces the state of charge, and draws no conclusion from how far off it was. */
-void filter_bank_set(FilterBank *bank, double soc, double sigma);

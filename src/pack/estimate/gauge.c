@@ -7,6 +7,7 @@
 #define LARGE_CURRENT_C 0.1
 #define CATCH_UP_S 10.0
 #define CATCH_UP_PER_S 0.001
+#define HOLD_S 60.0
 #define LIFT_FADES_OVER 0.1
 #define LIFT_MAX 0.1
 
@@ -17,6 +18,14 @@ void gauge_init(Gauge *gauge, const Config *config) {
 void gauge_set(Gauge *gauge, double soc) {
     gauge->shown = gauge->target = CLAMP(soc, 0, 1);
     gauge->lift = gauge->full_s = gauge->empty_s = 0;
+}
+
+void gauge_hold(Gauge *gauge) {
+ gauge->held_s = HOLD_S;
+}
+
+bool gauge_is_held(const Gauge *gauge) {
+ return gauge->held_s > 0;
 }
 
 static bool has_lasted(const Gauge *gauge, double duration_s) {
@@ -70,7 +79,8 @@ void gauge_follow(Gauge *gauge, double estimate, double moved, double current_a,
     gauge->target = CLAMP(target, 0, 1);
 
     double gap = gauge->target - (gauge->shown + moved);
-    double most = CATCH_UP_PER_S * duration_s;
+    double most = gauge_is_held(gauge) ? 0 : CATCH_UP_PER_S * duration_s;
+ gauge->held_s = fmax(gauge->held_s - duration_s, 0);
     double change = moved + CLAMP(gap * fmin(duration_s / CATCH_UP_S, 1), -most, most);
     if (fabs(current_a) > LARGE_CURRENT_C * gauge->config->cell_model.capacity_ah && change * current_a < 0)
         change = 0;

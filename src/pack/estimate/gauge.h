@@ -13,7 +13,8 @@ typedef struct Gauge {
     const Config *config;
     double shown; /* NaN until it is set */
     double target;
-    double full_s; /* how long the signs of each end have lasted */
+    double held_s; /* for so long yet it only counts */
+ double full_s; /* how long the signs of each end have lasted */
     double empty_s;
     double lift; /* what the estimate fell short of the last end: positive at full */
     double lifted_at;
@@ -21,6 +22,10 @@ typedef struct Gauge {
 
 void gauge_init(Gauge *gauge, const Config *config);
 void gauge_set(Gauge *gauge, double soc);
+
+/* Makes no correction for a minute, so that an operator sees the value taken. */
+void gauge_hold(Gauge *gauge);
+bool gauge_is_held(const Gauge *gauge);
 
 /* Returns whether the pack has just become full. */
 bool gauge_watch_ends(Gauge *gauge, const Interval *interval, double current_a);

@@ -15,6 +15,7 @@ typedef struct Interval {
     double current_a;        /* the mean; 0 if unknown */
     double voltage_v;        /* the mean cell's mean; NaN without a current to go with it */
     double temperature_c;
-    const double *cell_v; /* each cell's mean, where voltage_v is known */
+    double resistance_factor; /* the mean cell's, against the model */
+    const double *cell_v;     /* each cell's mean, where voltage_v is known */
     const double *bled_as;
 } Interval;

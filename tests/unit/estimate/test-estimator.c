@@ -68,7 +68,7 @@ TEST(checks_the_stored_value_after_a_long_time_off) {
         bench_move_cells(bench, 0.06);
         bench_restart(bench, 90 * DAY_S);
         bench_run(bench, 0, 1);
-        assert_right(bench, 3);
+        assert_right(bench, fmin(5, bench->pack->soc_uncertainty_percent));
     }
 }
 

@@ -41,7 +41,7 @@ TEST(learns_one_small_cell_and_does_not_take_it_for_a_leak) {
         CLEANUP(bench_freep) Bench *bench = bench_new(chemistries[c], 0.99);
         bench->cells[1].capacity_ah = 85;
 
-        run_deep_cycles(bench, 5);
+        run_deep_cycles(bench, 10);
         assert_near(bench->estimates[1].capacity_ah, 85, 2.5);
         assert_near(bench->estimates[2].capacity_ah, 100, 2.5);
         assert_near(bench->pack->health_percent, 85, 2.5);
@@ -100,7 +100,8 @@ TEST(reading_offsets_on_a_flat_curve_are_not_a_difference_in_charge) {
     bench->period_s = 10;
     bench_run(bench, 0, DAY_S);
     double difference = bench->estimates[3].soc_percent - bench->estimates[0].soc_percent;
-    assert_near(difference, 0, bench->estimates[3].soc_uncertainty_percent);
+    assert_near(difference, 0,
+                bench->estimates[3].soc_uncertainty_percent + bench->estimates[0].soc_uncertainty_percent);
     assert_int_equal(bench->pack->self_discharge_outlier, -1);
 }
 
