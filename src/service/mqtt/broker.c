@@ -137,7 +137,10 @@ static void on_log(struct mosquitto *client UNUSED, void *userdata, int level, c
 /* Ends a turn with the library. */
 static void conclude(Broker *broker, int result) {
     if (result != MOSQ_ERR_SUCCESS || mosquitto_socket(broker->client) < 0) {
-        fail(broker, result == MOSQ_ERR_SUCCESS ? "the broker hung up" : mosquitto_strerror(result));
+        if (broker->settings.tls && !broker->connected)
+            fail(broker, "the broker ended TLS early; check the port and the client certificate");
+        else
+            fail(broker, result == MOSQ_ERR_SUCCESS ? "the broker hung up" : mosquitto_strerror(result));
         return;
     }
     if (broker->connected)

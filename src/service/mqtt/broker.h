@@ -1,8 +1,8 @@
 #pragma once
 
 /* The connection to the broker. It is made again whenever it fails, for ever, with back-off, and nothing
- * but broker_flush() ever waits. Each connection is a fresh client with a clean session, so nothing old
- * survives a failure: what must be delivered is the user's to keep until it is acknowledged. */
+ * but broker_flush() and broker_free() ever waits. Each connection is a fresh client with a clean session, so
+ * nothing old survives a failure: what must be delivered is the user's to keep until it is acknowledged. */
 
 #include <stdbool.h>
 #include <systemd/sd-event.h>

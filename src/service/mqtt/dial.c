@@ -6,11 +6,12 @@
 #include <string.h>
 #include <sys/eventfd.h>
 
-#include "base/duration.h"
+#include "base/clock.h"
 #include "base/text-reader.h"
 #include "service/mqtt/dial.h"
 #include "service/worker.h"
 
+#define JOIN_TIMEOUT_US US_PER_S
 #define PASSWORD_CREDENTIAL "mqtt-password"
 #define PASSWORD_BYTES_MAX 8192U
 /* The library would allocate whatever a message claims. The largest that matters is our own discovery. */
@@ -19,6 +20,7 @@
 struct Dial {
     atomic_uint n_owners;
     atomic_bool done;
+    pthread_t thread;
     int fd;
     MqttSettings settings;
     char will_topic[TOPIC_SIZE];
@@ -145,13 +147,21 @@ static int attempt(Dial *dial) {
     return r < 0 ? r : connect_client(dial);
 }
 
+static void release(Dial *dial) {
+    if (atomic_fetch_sub(&dial->n_owners, 1) > 1)
+        return;
+    mosquitto_destroy(dial->client);
+    close(dial->fd);
+    free(dial);
+}
+
 static void *run(void *userdata) {
     Dial *dial = userdata;
 
     dial->result = attempt(dial);
     atomic_store(&dial->done, true);
     eventfd_write(dial->fd, 1);
-    dial_free(dial);
+    release(dial);
     return NULL;
 }
 
@@ -168,24 +178,26 @@ int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic)
         snprintf(dial->credential, sizeof(dial->credential), "%s/" PASSWORD_CREDENTIAL, credentials);
     dial->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 
-    pthread_t thread = 0;
-    int r = dial->fd < 0 ? -errno : thread_start(&thread, "bmsd-dial", run, dial);
+    int r = dial->fd < 0 ? -errno : thread_start(&dial->thread, "bmsd-dial", run, dial);
     if (r < 0) {
         closep(&dial->fd);
         free(dial);
         return r;
     }
-    pthread_detach(thread);
     *ret = dial;
     return 0;
 }
 
 void dial_free(Dial *dial) {
-    if (!dial || atomic_fetch_sub(&dial->n_owners, 1) > 1)
+    if (!dial)
         return;
-    mosquitto_destroy(dial->client);
-    close(dial->fd);
-    free(dial);
+
+    /* OpenSSL tears itself down at exit, so a thread that is busy in it must end first. One that takes longer
+     * than this is waiting for the network. */
+    struct timespec deadline = timespec_from_us(clock_wall_us() + JOIN_TIMEOUT_US);
+    if (pthread_timedjoin_np(dial->thread, NULL, &deadline) != 0)
+        pthread_detach(dial->thread);
+    release(dial);
 }
 
 int dial_fd(const Dial *dial) {

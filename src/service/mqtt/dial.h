@@ -17,7 +17,7 @@ typedef struct Dial Dial;
 /* The last will is a retained "offline" on `will_topic`. */
 int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic);
 
-/* Never waits: an attempt that is still under way cleans up after itself. */
+/* Gives an attempt that is still under way a second to end, and then leaves it to clean up after itself. */
 void dial_free(Dial *dial);
 
 int dial_fd(const Dial *dial);
