@@ -6,6 +6,7 @@
 #include "service/mqtt/discovery.h"
 #include "service/mqtt/document.h"
 #include "service/quantity.h"
+#include "service/text.h"
 
 #define TEXT_SIZE 192U
 
@@ -181,5 +182,7 @@ char *discovery_removal(const char *current, const char *previous, size_t previo
         add_text(cJSON_AddObjectToObject(components, entity->string), "platform", platform);
         n_removed++;
     }
-    return n_removed > 0 ? cJSON_PrintUnformatted(now) : NULL;
+
+    char *removal = n_removed > 0 ? cJSON_PrintUnformatted(now) : NULL;
+    return removal ? text_mend(removal) : NULL;
 }

@@ -112,6 +112,14 @@ TEST(only_entities_that_are_gone_are_removed) {
         assert_null(discovery_removal(current, harmless[i], strlen(harmless[i])));
 }
 
+TEST(a_removal_is_valid_utf8_whatever_was_stored) {
+    static const char previous[] = "{\"components\":{\"c\xB5\":{\"platform\":\"sensor\"}}}";
+    CLEANUP(freep) char *removal = discovery_removal("{\"components\":{}}", previous, strlen(previous));
+
+    assert_non_null(removal);
+    assert_null(strchr(removal, '\xB5'));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_command_is_a_word_or_an_object),
@@ -120,6 +128,7 @@ int main(void) {
         cmocka_unit_test(an_event_stays_until_it_is_acknowledged),
         cmocka_unit_test(a_full_backlog_drops_the_oldest_and_counts),
         cmocka_unit_test(only_entities_that_are_gone_are_removed),
+        cmocka_unit_test(a_removal_is_valid_utf8_whatever_was_stored),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
