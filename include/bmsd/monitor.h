@@ -4,7 +4,7 @@
  *
  * A driver is a state machine that never sleeps. The control thread calls step() when the time that the last
  * step returned has come, when `ready` is set, and right after it sets `measuring` or changes the demand. A
- * step makes a few short transfers at most (about 0.5 ms on the wire), then returns; to go on at once it
+ * step makes a few short transfers at most (under 1 ms on the wire), then returns; to go on at once it
  * returns the present time. Waking, configuring, feeding watchdogs and recovering happen in step() too,
  * whether or not a cycle is running. Cycles come at any spacing from 10 ms to 5 s.
  *

@@ -5,12 +5,7 @@
 
 #include <bmsd/monitor.h>
 
-/* clang-format off */
-#define CHIPS(X) \
-    X(ltc2949) \
-    X(tle9012) \
-    X(ml5236)
-/* clang-format on */
+#define CHIPS(X) X(ltc2949) X(tle9012) X(ml5236)
 
 #define DECLARE(name)              \
     extern const Chip name##_chip; \

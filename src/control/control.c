@@ -153,7 +153,7 @@ static void control_end_cycle(Control *control, int64_t now_us) {
     for (unsigned i = 0; i < control->n_stations; i++)
         station_report(&control->stations[i], handover_event_sink(control->handover), now_us);
 
-    lines_read(&control->lines, &control->inputs);
+    lines_read(&control->lines, &control->inputs, now_us);
     pack_protect(control->pack, &control->inputs, now_us);
     control_apply(control);
     pack_estimate(control->pack);

@@ -11,7 +11,7 @@ static int open_output(Ports *ports, const LineSettings *settings, Line **ret, E
 int lines_open(Lines *lines, const Config *config, Ports *ports, Error *error) {
     int r = 0;
 
-    *lines = (Lines){.config = config};
+    *lines = (Lines){.config = config, .beat_us = TIME_NEVER};
     for (Contactor i = 0; i < CONTACTOR_COUNT && r >= 0; i++)
         r = open_output(ports, &config->contactors.coil[i], &lines->coil[i], error);
     for (Contactor i = 0; i < CONTACTOR_COUNT && r >= 0; i++)
@@ -45,8 +45,15 @@ void lines_read_safety(Lines *lines, InputLines *inputs) {
         read_line(lines->emergency_stop, &settings->emergency_stop, false, &inputs->lost);
 }
 
-void lines_read(Lines *lines, InputLines *inputs) {
+void lines_read(Lines *lines, InputLines *inputs, int64_t now_us) {
+    int64_t timeout_us = lines->config->lines.heartbeat_timeout_us;
+
     inputs->lost = TAKE(lines->lost_output);
+    /* The watchdog has cut the coils' supply, and the next beat gives it back. */
+    if (lines->heartbeat && timeout_us > 0 && now_us - lines->beat_us >= timeout_us)
+        inputs->lost = "the heartbeat paused";
+    lines->beat_us = now_us;
+
     lines_read_safety(lines, inputs);
     for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
         inputs->feedback[i] =

@@ -10,6 +10,7 @@ typedef struct Lines {
     const Config *config;
     bool edge; /* on the interlock or the emergency stop */
     const char *lost_output;
+    int64_t beat_us; /* when the last cycle ended */
     Line *interlock;
     Line *emergency_stop;
     Line *feedback[CONTACTOR_COUNT];
@@ -22,5 +23,6 @@ int lines_open(Lines *lines, const Config *config, Ports *ports, Error *error);
 
 /* Reads the interlock and the emergency stop, and leaves the rest of `inputs` as it is. */
 void lines_read_safety(Lines *lines, InputLines *inputs);
-void lines_read(Lines *lines, InputLines *inputs);
+/* At the end of each cycle. */
+void lines_read(Lines *lines, InputLines *inputs, int64_t now_us);
 void lines_write(Lines *lines, const OutputLines *outputs);

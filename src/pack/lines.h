@@ -8,8 +8,7 @@ typedef struct InputLines {
     bool interlock_open;
     bool emergency_stop;
     bool feedback[CONTACTOR_COUNT];
-    const char
-        *lost; /* the name of a line that cannot be read or set, or NULL; if set, the rest is unknown */
+    const char *lost; /* the line that failed, or NULL; if set, the rest is unknown */
 } InputLines;
 
 typedef struct OutputLines {

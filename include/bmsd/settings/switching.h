@@ -52,10 +52,11 @@ typedef struct InsulationSettings {
 } InsulationSettings;
 
 typedef struct SafetyLineSettings {
-    LineSettings interlock;      /* input, active while the loop is closed */
-    LineSettings emergency_stop; /* input, active while pressed */
-    LineSettings heartbeat;      /* output, toggles with each completed cycle */
-    LineSettings cutoff;         /* output, active while a fault blocks both directions; holds FETs off */
+    LineSettings interlock;       /* input, active while the loop is closed */
+    LineSettings emergency_stop;  /* input, active while pressed */
+    LineSettings heartbeat;       /* output, toggles with each completed cycle */
+    int64_t heartbeat_timeout_us; /* of the relay that watches it; 0 if there is none */
+    LineSettings cutoff;          /* output, active while a fault blocks both directions; holds FETs off */
 } SafetyLineSettings;
 
 extern const ConfigSection switching_section, contactors_section, precharge_section, insulation_section,

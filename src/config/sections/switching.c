@@ -105,6 +105,10 @@ static const ConfigKey lines_keys[] = {
              "active too."},
     {KEY("heartbeat", KEY_LINE, SafetyLineSettings, heartbeat),
      .help = "An output that toggles with every completed control cycle, for an external watchdog."},
+    {KEY("heartbeat_timeout", KEY_DURATION, SafetyLineSettings, heartbeat_timeout_us), .unit = UNIT_SECOND,
+     .min = 0, .max = 60, .fallback = "0 s", .flags = KEY_RELOADABLE,
+     .help = "The shortest pause after which that watchdog cuts the coils' supply; 0 s if there is none. "
+             "After such a pause bmsd opens the pack and precharges again."},
     {KEY("cutoff", KEY_LINE, SafetyLineSettings, cutoff),
      .help = "An output that is active during the start, and while a fault blocks both directions. On a FET "
              "pack, let it hold the "
@@ -204,6 +208,14 @@ static void insulation_finish(Config *config, void *settings UNUSED, ConfigCheck
                       "no chip is wired to the chassis divider and the two measuring switches");
 }
 
+static void lines_finish(Config *config, void *settings, ConfigCheck *check) {
+    const SafetyLineSettings *lines = settings;
+
+    if (lines->heartbeat_timeout_us > 0 && lines->heartbeat_timeout_us < 2 * config->pack.period_us)
+        config_refuse(check, "lines.heartbeat_timeout",
+                      "must be at least twice pack.period, since the heartbeat toggles once a cycle");
+}
+
 #define SECTION(section)                                                           \
     .name = #section, .offset = offsetof(Config, section), .keys = section##_keys, \
     .n_keys = ELEMENTSOF(section##_keys)
@@ -238,4 +250,5 @@ const ConfigSection insulation_section = {
 const ConfigSection lines_section = {
     SECTION(lines),
     .help = "Safety signals on GPIO lines.",
+    .finish = lines_finish,
 };
