@@ -288,8 +288,8 @@ void tle_bring_up(Driver *driver, int64_t now_us) {
         tle_chain_order(second, tle_sleep_request(driver));
         second->fed_us = TIME_LONG_AGO;
     }
-    FOR_EACH_CHAIN(chain, driver)
-    tle_chain_assign(chain, driver->nodes, driver->n_nodes, 0);
+    FOR_EACH_CHAIN (chain, driver)
+        tle_chain_assign(chain, driver->nodes, driver->n_nodes, 0);
     driver_continue(driver, begin_first_chain, TIME_LONG_AGO);
 }
 
@@ -310,6 +310,27 @@ void tle_bring_up_after_failure(Driver *driver, const Chain *failed, int64_t now
     driver_continue(driver, tle_bring_up, TIME_LONG_AGO);
 }
 
+static void asked_for_woken_node(Driver *driver, int64_t now_us) {
+    if (driver->chains[0].order_answered)
+        tle_bring_up(driver, now_us);
+    else
+        begin_chain(driver, &driver->chains[1], now_us);
+}
+
+static void asked_for_next_node(Driver *driver, int64_t now_us) {
+    if (driver->chains[0].order_answered)
+        tle_bring_up(driver, now_us);
+    else
+        order(driver, (Request){REQUEST_READ, TLE_ID_UNASSIGNED, CONFIG, 0}, asked_for_woken_node);
+}
+
+/* If a loose contact has closed again, the first chain's traffic keeps the nodes behind it awake, or has
+ * woken them, and the second UART would try in vain. */
+static void look_behind_break(Driver *driver) {
+    driver->bring_up.chain = driver->chains;
+    order(driver, (Request){REQUEST_READ, driver->chains[0].n_nodes + 1, CONFIG, 0}, asked_for_next_node);
+}
+
 void tle_bring_up_again(Driver *driver, int64_t now_us) {
     BringUp *up = &driver->bring_up;
     bool complete = driver_nodes_reached(driver) == driver->n_nodes;
@@ -327,7 +348,7 @@ void tle_bring_up_again(Driver *driver, int64_t now_us) {
     bool fresh_break =
         up->orphans_asleep_us > up->incomplete_since_us && up->attempts < SECOND_CHAIN_ATTEMPTS;
     if (fresh_break && driver->chains[0].n_nodes > 0)
-        begin_chain(driver, &driver->chains[1], now_us);
+        look_behind_break(driver);
     else
         tle_bring_up(driver, now_us);
 }

@@ -5,6 +5,7 @@
 #define EXCUSED_CYCLES 2U /* a flag may rise between this cycle's read and the correction */
 #define FEEDS_PER_TIMEOUT 4
 #define WD_STEP_MIN_US 14500
+#define WD_STEP_US 16000
 #define WD_STEP_MAX_US 17800
 
 /* What the host's turn-around costs, in bytes on the wire. */
@@ -47,11 +48,11 @@ void tle_chain_fail(Chain *chain, const Node *node, const char *failure) {
 
 bool tle_chain_is_awake(const Chain *chain, int64_t now_us) {
     /* The counter's first step may come at once. */
-    return now_us < chain->fed_us + ((int64_t)tle_wd_cnt_code(chain->settings) - 1) * WD_STEP_MIN_US;
+    return now_us < chain->fed_us + ((int64_t)chain->wd_cnt - 1) * WD_STEP_MIN_US;
 }
 
 int64_t tle_chain_asleep_us(const Chain *chain) {
-    return chain->fed_us + (int64_t)tle_wd_cnt_code(chain->settings) * WD_STEP_MAX_US;
+    return chain->fed_us + (int64_t)chain->wd_cnt * WD_STEP_MAX_US;
 }
 
 static bool can_broadcast(const Chain *chain, Register reg) {
@@ -130,8 +131,7 @@ static Purpose choose(Chain *chain, int64_t now_us, Request *ret) {
         return PURPOSE_ORDER;
     }
     if (now_us >= chain->feed_us) {
-        *ret =
-            (Request){REQUEST_WRITE, TLE_ID_BROADCAST, WDOG_CNT, (uint16_t)tle_wd_cnt_code(chain->settings)};
+        *ret = (Request){REQUEST_WRITE, TLE_ID_BROADCAST, WDOG_CNT, (uint16_t)chain->wd_cnt};
         return PURPOSE_FEED;
     }
     chain->has_work = chain->has_work && (choose_write(chain, ret) || choose_read(chain, ret));
@@ -281,7 +281,7 @@ static void finish(Chain *chain, LinkResult result, int64_t now_us) {
         chain->strikes = 0;
         if (chain->purpose == PURPOSE_FEED) {
             chain->fed_us = now_us;
-            chain->feed_us = now_us + chain->settings->watchdog_us / FEEDS_PER_TIMEOUT;
+            chain->feed_us = now_us + (int64_t)chain->wd_cnt * WD_STEP_US / FEEDS_PER_TIMEOUT;
         } else if (chain->request.kind == REQUEST_WRITE) {
             note_written(chain);
         }

@@ -37,7 +37,7 @@ typedef enum Purpose {
 typedef struct Chain {
     Link link;
     const char *device;
-    const Tle9012Settings *settings;
+    unsigned wd_cnt;
     MonitorHealth *health;
     bool from_top;
 

@@ -261,7 +261,7 @@ void tle_diagnosis_raise_alarms(Driver *driver) {
     for (AlarmKind kind = 0; kind < ALARM_KIND_COUNT && monitor->measurements.n_alarms > 0; kind++)
         monitor_lower(monitor, kind);
 
-    FOR_EACH_NODE(node, driver) {
+    FOR_EACH_NODE (node, driver) {
         for (FindingKind kind = 0; node->has_findings && kind < FINDING_COUNT; kind++)
             raise_finding(monitor, node, kind);
         for (CrossCheck check = 0; check < CHECK_COUNT; check++)

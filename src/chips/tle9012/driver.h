@@ -99,8 +99,8 @@ static inline void driver_continue(Driver *driver, Stage stage, int64_t at_us) {
 
 /* Lets the chains write what is dirty and read what is wanted, and then goes on. */
 static inline void driver_exchange(Driver *driver, Stage then) {
-    FOR_EACH_CHAIN(chain, driver)
-    tle_chain_update(chain);
+    FOR_EACH_CHAIN (chain, driver)
+        tle_chain_update(chain);
     driver_continue(driver, then, TIME_LONG_AGO);
 }
 
@@ -110,9 +110,9 @@ static inline unsigned driver_nodes_reached(const Driver *driver) {
 
 /* NULL if the node is out of reach. */
 static inline Chain *driver_chain_of(Driver *driver, const Node *node) {
-    FOR_EACH_CHAIN(chain, driver)
-    if ((chain->from_top ? driver->n_nodes + 1 - node->number : node->number) <= chain->n_nodes)
-        return chain;
+    FOR_EACH_CHAIN (chain, driver)
+        if ((chain->from_top ? driver->n_nodes + 1 - node->number : node->number) <= chain->n_nodes)
+            return chain;
     return NULL;
 }
 

@@ -11,7 +11,8 @@
 #define READS_MAX 16U /* in one go, so that a babbling port cannot hold the thread */
 
 int tle_link_open(Link *link, Ports *ports, const UartSettings *settings, bool *ready, Error *error) {
-    *link = (Link){.ports = ports, .baud = settings->baud, .leftovers = true};
+    *link =
+        (Link){.ports = ports, .baud = settings->baud, .echo_timeout_us = ECHO_TIMEOUT_US, .leftovers = true};
     return ports->open_uart(ports, settings, ready, &link->uart, error);
 }
 
@@ -40,7 +41,7 @@ void tle_link_send(Link *link, const TleCommand *command, size_t expected) {
     int64_t now_us = ports_now_us(link->ports);
     link->due_us = now_us + (int64_t)(command->size + expected) * BITS_PER_BYTE * US_PER_S / link->baud;
     link->last_us = link->due_us;
-    link->deadline_us = link->write_failed ? now_us : link->due_us + ECHO_TIMEOUT_US;
+    link->deadline_us = link->write_failed ? now_us : link->due_us + link->echo_timeout_us;
 }
 
 static void find_answer(Link *link) {
@@ -97,7 +98,7 @@ LinkResult tle_link_poll(Link *link, int64_t now_us) {
 
     if (link->n_received >= link->command.size) {
         int64_t quiet_us = QUIET_US + 2 * link->peak_delay_us;
-        link->deadline_us = MIN(link->last_us, link->due_us + ECHO_TIMEOUT_US) + quiet_us;
+        link->deadline_us = MIN(link->last_us, link->due_us + link->echo_timeout_us) + quiet_us;
     }
     if (now_us < link->deadline_us)
         return LINK_PENDING;

@@ -24,6 +24,7 @@ typedef struct Link {
     Ports *ports;
     Uart *uart;
     uint32_t baud;
+    int64_t echo_timeout_us;
 
     TleCommand command;
     size_t expected;

@@ -35,9 +35,9 @@ static void read_next_register(Driver *driver, int64_t now_us UNUSED) {
     Task *task = &driver->task;
     RegisterSet one = ONLY(task->cursor++) & ~NOT_FOR_THE_DUMP;
 
-    FOR_EACH_NODE(node, driver)
-    if (is_chosen(driver, node))
-        node->wanted |= one;
+    FOR_EACH_NODE (node, driver)
+        if (is_chosen(driver, node))
+            node->wanted |= one;
     driver_exchange(driver, NULL);
     if (task->cursor < REGISTER_COUNT)
         return;
@@ -65,7 +65,7 @@ static void report_clocks(Driver *driver, int64_t now_us) {
     const Node *bad = NULL;
 
     monitor_print(driver->monitor, "node,error_percent,doubt_percent\n");
-    FOR_EACH_NODE(node, driver) {
+    FOR_EACH_NODE (node, driver) {
         double counted = (double)field_get(node->value[WDOG_CNT], MAIN_CNT) - task->counts[node->number - 1];
         double error = remainder(counted - steps, wrap) / steps;
         monitor_print(driver->monitor, "%u,%.1f,%.1f\n", node->number, 100 * error, 100 * doubt);
@@ -94,8 +94,8 @@ static void counters_read(Driver *driver, int64_t now_us) {
                         "the watchdog is fed too often for this with round_robin_sync");
         return;
     }
-    FOR_EACH_NODE(node, driver)
-    task->counts[node->number - 1] = (uint16_t)field_get(node->value[WDOG_CNT], MAIN_CNT);
+    FOR_EACH_NODE (node, driver)
+        task->counts[node->number - 1] = (uint16_t)field_get(node->value[WDOG_CNT], MAIN_CNT);
     task->first_asked_us = task->asked_us;
     task->first_took_us = now_us - task->asked_us;
     task->due_us = now_us + (driver->settings->round_robin_sync
@@ -105,8 +105,8 @@ static void counters_read(Driver *driver, int64_t now_us) {
 
 static void read_counters(Driver *driver, int64_t now_us) {
     driver->task.asked_us = now_us;
-    FOR_EACH_NODE(node, driver)
-    node->wanted |= ONLY(WDOG_CNT);
+    FOR_EACH_NODE (node, driver)
+        node->wanted |= ONLY(WDOG_CNT);
     driver_exchange(driver, counters_read);
 }
 

@@ -10,7 +10,7 @@
 #define LINE_SETTLE_US (20 * US_PER_MS)
 
 static void park(Driver *driver, int64_t duration_us, int64_t now_us, const char *detail) {
-    FOR_EACH_CHAIN(chain, driver) {
+    FOR_EACH_CHAIN (chain, driver) {
         tle_chain_assign(chain, driver->nodes, driver->n_nodes, 0);
         chain->fed_us = TIME_LONG_AGO;
     }
@@ -28,7 +28,7 @@ static void fallen_asleep(Driver *driver, int64_t now_us) {
 }
 
 static void order_sleep(Driver *driver, int64_t now_us UNUSED) {
-    FOR_EACH_CHAIN(chain, driver) {
+    FOR_EACH_CHAIN (chain, driver) {
         if (chain->n_nodes > 0)
             tle_chain_order(chain, tle_sleep_request(driver));
         chain->feed_us = TIME_NEVER;
@@ -44,8 +44,8 @@ static void judge_error_line(Driver *driver, int64_t now_us) {
 
     if (!task->signalled) {
         driver->fault_mask_inverted = !driver->fault_mask_inverted;
-        FOR_EACH_NODE(node, driver)
-        tle_setup_signal(driver, node, true);
+        FOR_EACH_NODE (node, driver)
+            tle_setup_signal(driver, node, true);
         if (++task->tries < 2) {
             driver_exchange(driver, provoke_fault);
             return;
@@ -142,17 +142,17 @@ static void timers_started(Driver *driver, int64_t now_us) {
 /* With the extended watchdog, a write to the watchdog starts the timers, and each further one would start
  * them again. */
 static void start_timers(Driver *driver, int64_t now_us UNUSED) {
-    FOR_EACH_CHAIN(chain, driver)
-    chain->feed_us = TIME_NEVER;
-    FOR_EACH_NODE(node, driver)
-    node_write(node, WDOG_CNT,
-               (unsigned)(timer_steps(driver) * TIMER_STEP_MAX_US / TLE_EXT_WD_STEP_MIN_US) + 2);
+    FOR_EACH_CHAIN (chain, driver)
+        chain->feed_us = TIME_NEVER;
+    FOR_EACH_NODE (node, driver)
+        node_write(node, WDOG_CNT,
+                   (unsigned)(timer_steps(driver) * TIMER_STEP_MAX_US / TLE_EXT_WD_STEP_MIN_US) + 2);
     driver_exchange(driver, timers_started);
 }
 
 static void extend_watchdog(Driver *driver, int64_t now_us UNUSED) {
-    FOR_EACH_NODE(node, driver)
-    node_set(node, OP_MODE, node->desired[OP_MODE] | EXT_WD);
+    FOR_EACH_NODE (node, driver)
+        node_set(node, OP_MODE, node->desired[OP_MODE] | EXT_WD);
     driver_exchange(driver, start_timers);
 }
 
@@ -161,7 +161,7 @@ static void set_timers(Driver *driver, int64_t now_us UNUSED) {
     for (unsigned i = 0; i < BAL_CNT_FIELDS; i++)
         timers |= timer_steps(driver) << (BAL_CNT_BITS * i);
 
-    FOR_EACH_NODE(node, driver) {
+    FOR_EACH_NODE (node, driver) {
         node_set(node, BAL_SETTINGS, driver->task.channels[node->number - 1]);
         for (Register reg = BAL_CNT_0; reg < REGISTER_COUNT; reg++)
             node_write(node, reg, timers);
@@ -178,10 +178,11 @@ static bool choose_cells(Driver *driver, const char *list) {
             last > driver->monitor->measurements.n_cells)
             return false;
 
-        FOR_EACH_NODE(node, driver)
-        for (unsigned i = 0; i < node->n_cells; i++)
-            if (node->first_cell + i + 1 >= first && node->first_cell + i + 1 <= last)
-                driver->task.channels[node->number - 1] |= (uint16_t)(1U << (node_first_channel(node) + i));
+        FOR_EACH_NODE (node, driver)
+            for (unsigned i = 0; i < node->n_cells; i++)
+                if (node->first_cell + i + 1 >= first && node->first_cell + i + 1 <= last)
+                    driver->task.channels[node->number - 1] |=
+                        (uint16_t)(1U << (node_first_channel(node) + i));
     }
     return true;
 }
@@ -203,7 +204,7 @@ void tle_begin_timed_balance(Driver *driver, const Arguments *arguments) {
                                  &duration_s))
         return;
 
-    FOR_EACH_NODE(node, driver) {
+    FOR_EACH_NODE (node, driver) {
         unsigned chosen = driver->task.channels[node->number - 1];
         if ((unsigned)__builtin_popcount(chosen) > driver->settings->balancing_cells_max) {
             tle_task_finish(driver, OUTCOME_INVALID, "node %u would exceed tle9012.balancing_cells_max",

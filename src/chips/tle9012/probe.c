@@ -6,6 +6,7 @@
 #include "chips/tle9012/probe.h"
 
 #define TRIES 3U
+#define ECHO_TIMEOUT_US (500 * US_PER_MS)
 #define FALL_ASLEEP_US (10 * US_PER_MS)
 #define WAKE_UP_US ((NODES_MAX + 2) * TLE_WAKE_US)
 #define LINK_TEST_ROUNDS 200U
@@ -231,6 +232,9 @@ static bool check_end(const Probe *probe) {
     if (tle_driver_open_chain(probe->driver, probe->chain, &error) < 0)
         return tle_probe_fail(probe, "device", "Check the device's name in the pack's file.", "%s",
                               error.text);
+    /* Nothing is protected meanwhile, so a busy host may take its time. */
+    probe->chain->link.echo_timeout_us = ECHO_TIMEOUT_US;
+    probe->chain->wd_cnt = WD_CNT;
     tle_probe_pass(probe, "device", "%s opens at %.0f Mbit/s", probe->chain->device,
                    probe->driver->settings->baud / 1e6);
     if (!check_echo(probe))
@@ -245,8 +249,8 @@ static bool check_end(const Probe *probe) {
 int tle_probe(Monitor *monitor, ProbeReport *report) {
     Driver *driver = monitor->driver;
     tle_driver_init(driver, monitor);
-    FOR_EACH_CHAIN(chain, driver)
-    if (!check_end(&(Probe){driver, chain, report}))
-        return -EIO;
+    FOR_EACH_CHAIN (chain, driver)
+        if (!check_end(&(Probe){driver, chain, report}))
+            return -EIO;
     return 0;
 }

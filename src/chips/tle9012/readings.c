@@ -175,7 +175,7 @@ static void publish_die(Driver *driver, int64_t now_us) {
     unsigned hottest = 0;
     bool news = false;
 
-    FOR_EACH_NODE(node, driver) {
+    FOR_EACH_NODE (node, driver) {
         for (size_t i = 0; i < ELEMENTSOF(sensors); i++) {
             if (is_new(node, sensors[i])) {
                 node->die_c[i] = tle_die_c(field_get(node->value[sensors[i]], TEMP_RESULT));

@@ -7,7 +7,7 @@
 #define FIELDS(...) ((const RegisterField[]){__VA_ARGS__, {NULL, 0}})
 #define FIELD(mask) \
     { #mask, mask }
-#define ROW(reg, address, steady, fields) [reg] = {#reg, address, steady, fields}
+#define ROW(reg, address, steady, fields) [(reg)] = {#reg, address, steady, fields}
 #define NTH(first, stem, address, n, steady, fields) \
     [(first) + (n)] = {stem #n, (address) + (n), steady, fields}
 #define PCVM(n) NTH(PCVM_0, "PCVM_", 0x19, n, 0, result)

@@ -12,14 +12,14 @@ static void start(Driver *driver, int64_t now_us);
 
 static void finish(Driver *driver, int64_t now_us) {
     bool dirty = false;
-    FOR_EACH_NODE(node, driver)
-    tle_diagnosis_take(driver, node, now_us);
+    FOR_EACH_NODE (node, driver)
+        tle_diagnosis_take(driver, node, now_us);
     tle_readings_publish(driver, now_us);
     tle_diagnosis_raise_alarms(driver);
     tle_ring_judge(driver);
 
-    FOR_EACH_NODE(node, driver)
-    dirty |= node->dirty != 0;
+    FOR_EACH_NODE (node, driver)
+        dirty |= node->dirty != 0;
     if (dirty)
         driver_exchange(driver, NULL);
     driver->monitor->measuring = false;
@@ -29,7 +29,7 @@ static void finish(Driver *driver, int64_t now_us) {
  * they come with the cells anyway. */
 static void read_checks(Driver *driver, int64_t now_us UNUSED) {
     RegisterSet secondary = ONLY(driver->scan.count % 2 ? SCVM_LOW : SCVM_HIGH);
-    FOR_EACH_NODE(node, driver) {
+    FOR_EACH_NODE (node, driver) {
         node->wanted = secondary & ~node->heard;
         tle_diagnosis_want_details(node);
     }
@@ -41,20 +41,20 @@ static void await_checks(Driver *driver, int64_t now_us UNUSED) {
 }
 
 static void read_cells(Driver *driver, int64_t now_us UNUSED) {
-    FOR_EACH_CHAIN(chain, driver)
-    for (unsigned i = 0; i < chain->n_nodes; i++) {
-        Node *node = chain->nodes[i];
-        RegisterSet unused = SPAN(PCVM_0, node_first_channel(node)) |
-                             SPAN(EXT_TEMP_0 + node->n_sensors, TLE_THERMISTORS - node->n_sensors);
-        node->wanted = chain->burst & ~unused;
-    }
+    FOR_EACH_CHAIN (chain, driver)
+        for (unsigned i = 0; i < chain->n_nodes; i++) {
+            Node *node = chain->nodes[i];
+            RegisterSet unused = SPAN(PCVM_0, node_first_channel(node)) |
+                                 SPAN(EXT_TEMP_0 + node->n_sensors, TLE_THERMISTORS - node->n_sensors);
+            node->wanted = chain->burst & ~unused;
+        }
     driver_exchange(driver, await_checks);
 }
 
 static void await_cells(Driver *driver, int64_t now_us UNUSED) {
     bool with_secondary = false;
-    FOR_EACH_CHAIN(chain, driver)
-    with_secondary |= chain->n_nodes > 0 && (chain->burst & ONLY(SCVM_HIGH));
+    FOR_EACH_CHAIN (chain, driver)
+        with_secondary |= chain->n_nodes > 0 && (chain->burst & ONLY(SCVM_HIGH));
     driver_continue(driver, read_cells,
                     driver->scan.converted_us + (with_secondary ? TLE_SCVM_AVERAGING_US : 0));
 }
@@ -74,7 +74,7 @@ static void read_while_converting(Driver *driver, int64_t now_us) {
     bool compact = driver->chains[driver->chains[0].n_nodes > 0 ? 0 : 1].burst & ONLY(INT_TEMP);
     RegisterSet rotation = ONLY(odd ? INT_TEMP_2 : INT_TEMP) | (odd && compact ? 0 : next_audit(scan));
 
-    FOR_EACH_CHAIN(chain, driver) {
+    FOR_EACH_CHAIN (chain, driver) {
         if (chain->feed_us < now_us + FEED_AHEAD_US)
             chain->feed_us = now_us;
         for (unsigned i = 0; i < chain->n_nodes; i++) {

@@ -34,7 +34,7 @@ void tle_driver_init(Driver *driver, Monitor *monitor) {
     for (unsigned i = 0; i < driver->n_chains; i++)
         driver->chains[i] = (Chain){
             .device = i == 0 ? settings->device : settings->ring_device,
-            .settings = settings,
+            .wd_cnt = tle_wd_cnt_code(settings),
             .health = &monitor->health,
             .from_top = (settings->primary == TLE9012_PRIMARY_TOP) == (i == 0),
             .feed_us = TIME_NEVER,
@@ -53,7 +53,7 @@ static int open_ports(Monitor *monitor, Error *error) {
     driver->bring_up.incomplete_since_us = ports_now_us(monitor->ports);
     driver_continue(driver, tle_bring_up, TIME_LONG_AGO);
 
-    FOR_EACH_CHAIN(chain, driver) {
+    FOR_EACH_CHAIN (chain, driver) {
         int r = tle_driver_open_chain(driver, chain, error);
         if (r < 0)
             return r;
@@ -72,7 +72,7 @@ static bool follow_demand(Driver *driver, int64_t now_us) {
         return false;
 
     bool changed = false;
-    FOR_EACH_NODE(node, driver) {
+    FOR_EACH_NODE (node, driver) {
         unsigned closed = 0;
         unsigned room = driver->settings->balancing_cells_max;
         for (unsigned i = 0; i < node->n_cells && room > 0; i++)
@@ -92,7 +92,7 @@ static void stopped(Driver *driver, int64_t now_us UNUSED) {
 }
 
 static void stop_chains(Driver *driver, int64_t now_us) {
-    FOR_EACH_CHAIN(chain, driver) {
+    FOR_EACH_CHAIN (chain, driver) {
         if (chain->n_nodes > 0 && tle_chain_is_awake(chain, now_us))
             tle_chain_order(chain, tle_sleep_request(driver));
         tle_chain_assign(chain, driver->nodes, driver->n_nodes, 0);
@@ -108,15 +108,15 @@ static void stop(Driver *driver) {
         driver_continue(driver, stopped, TIME_LONG_AGO);
         return;
     }
-    FOR_EACH_NODE(node, driver)
-    node_set(node, BAL_SETTINGS, 0);
+    FOR_EACH_NODE (node, driver)
+        node_set(node, BAL_SETTINGS, 0);
     driver_exchange(driver, stop_chains);
 }
 
 static const Chain *failed_chain(Driver *driver) {
-    FOR_EACH_CHAIN(chain, driver)
-    if (chain->failure)
-        return chain;
+    FOR_EACH_CHAIN (chain, driver)
+        if (chain->failure)
+            return chain;
     return NULL;
 }
 
@@ -155,8 +155,8 @@ static int64_t choose_while_running(Driver *driver, int64_t now_us) {
 
     if (monitor->rearm) {
         monitor->rearm = false;
-        FOR_EACH_NODE(node, driver)
-        tle_setup_limits(driver, node);
+        FOR_EACH_NODE (node, driver)
+            tle_setup_limits(driver, node);
         driver_exchange(driver, NULL);
     } else if (follow_demand(driver, now_us)) {
         driver_exchange(driver, NULL);
@@ -191,7 +191,7 @@ static int64_t choose(Driver *driver, int64_t now_us) {
 static int64_t step_chains(Driver *driver, int64_t now_us, bool *ret_busy) {
     int64_t next_us = TIME_NEVER;
     *ret_busy = false;
-    FOR_EACH_CHAIN(chain, driver) {
+    FOR_EACH_CHAIN (chain, driver) {
         int64_t chain_us = tle_chain_step(chain, now_us);
         next_us = MIN(next_us, chain_us);
         *ret_busy |= tle_chain_is_busy(chain);

@@ -132,6 +132,21 @@ TEST(the_416_cell_ring_survives_a_cut_in_each_link) {
     print_message("the oldest cell was %.0f ms old\n", (double)oldest_us / MS);
 }
 
+TEST(a_loose_contact_in_the_ring_loses_no_cell) {
+    for (int64_t open_us = 50 * MS; open_us < 350 * MS; open_us += 70 * MS) {
+        Rig *rig = rig_new(STORAGE, RING);
+        rig_open(rig);
+        rig_run(rig, 290 * MS);
+        rig->worst = (Record){0};
+        rig_do(rig, "chip tle9012 cut 12");
+        rig_run(rig, open_us);
+        rig_do(rig, "chip tle9012 mend");
+        rig_run(rig, 900 * MS - open_us);
+        assert_in_range(rig->worst.cell_age_us, 1, STALE_US - 100 * MS);
+        rig_free(rig);
+    }
+}
+
 TEST(a_mended_ring_is_noticed) {
     for (unsigned i = 0; i < 8; i++) {
         unsigned link = i / 2;
@@ -203,6 +218,7 @@ int main(void) {
         cmocka_unit_test(a_cut_chain_goes_on_measuring_what_it_reaches),
         cmocka_unit_test(a_chain_unlike_its_file_gives_no_cell),
         cmocka_unit_test(the_416_cell_ring_survives_a_cut_in_each_link),
+        cmocka_unit_test(a_loose_contact_in_the_ring_loses_no_cell),
         cmocka_unit_test(a_mended_ring_is_noticed),
         cmocka_unit_test(a_ring_survives_the_loss_of_either_port),
         cmocka_unit_test(a_broken_ring_survives_a_reset_and_a_restart),

@@ -113,6 +113,8 @@ static int damage_register(Device *device, const Match *match, int64_t now_us, E
     if (match->id == NODE_WRITE) {
         if (device->awake)
             device_write(device, address, operand, now_us);
+        device->around->pins = NULL;
+        device_take_first_sample(device);
         return 0;
     }
     device->reg[address] ^= (uint16_t)BIT(operand);

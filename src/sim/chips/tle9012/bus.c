@@ -131,6 +131,7 @@ static void trace_path(Burst *burst, unsigned edges, int64_t now_us) {
         if (device->from_top != burst->top)
             return;
 
+        device->silence_us = MAX(device->silence_us, now_us - device->addressed_us);
         device->addressed_us = now_us;
         burst->n_hearing++;
         bool blocks = device_has(device, A_CONFIG, B_FN) && assumes(&stack->around, ASSUME_FINAL_BLOCKS) &&
@@ -239,6 +240,9 @@ static void write_register(Burst *burst, unsigned id, unsigned address, unsigned
         status = assumes(around, ASSUME_REPLY_FROM_LAST) ? own : status | own;
         answered |= answers && (device->awake || !assumes(around, ASSUME_SLEEP_UNANSWERED));
     }
+    burst->stack->around.pins = NULL;
+    for (unsigned i = 0; i < burst->n_hearing && address == A_MEAS_CTRL; i++)
+        device_take_first_sample(device_at(burst, i));
     stack_schedule(burst->stack);
 
     if (id == 0 && address == A_CONFIG && assumes(around, ASSUME_ASSIGNMENT_UNANSWERED))

@@ -59,7 +59,7 @@ void device_sense(const Device *device, const Pins *pins, Inputs *ret) {
 }
 
 static void sample(const Device *device, Inputs *ret) {
-    device_sense(device, board_pins(device->around->board), ret);
+    device_sense(device, device_pins(device), ret);
     add_filter_drops(device, ret);
 }
 
@@ -172,7 +172,13 @@ void device_start_conversions(Device *device, unsigned control, int64_t now_us) 
         device->locked_us += device_round_duration_us(device);
     }
     device_update_bleeding(device, now_us);
-    sample(device, &device->at_start);
+    device->awaits_sample = true;
+}
+
+void device_take_first_sample(Device *device) {
+    if (device->awaits_sample)
+        sample(device, &device->at_start);
+    device->awaits_sample = false;
 }
 
 static void finish_cells(Device *device, const Inputs *inputs) {

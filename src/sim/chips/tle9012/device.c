@@ -41,7 +41,8 @@ void device_wake(Device *device, int64_t ready_us, bool from_top, bool on_uart) 
     device->from_top = from_top;
     device->on_uart = on_uart;
     device->ready_us = device->fed_us = device->counter_zero_us = device->round_us = ready_us;
-    device->addressed_us = TIME_LONG_AGO;
+    device->addressed_us = ready_us;
+    device->silence_us = 0;
     device->watchdog_us =
         ready_us + device_time_us(device, bits(device->reg[A_WDOG_CNT], F_WD_CNT) * WATCHDOG_STEP_US);
     device->data_check_us = ready_us + DATA_CHECK_US;
@@ -82,10 +83,11 @@ void device_schedule(Device *device) {
     device->next_us = has_bad_data(device) ? MIN(next_us, device->data_check_us) : next_us;
 }
 
-/* Keeping silent is a fair way to send a chain to sleep. Talking to it without feeding it is a mistake. */
+/* Keeping silent is a fair way to send a chain to sleep. Talking to it all along without feeding it is a
+ * mistake. */
 static void watchdog_ran_out(Device *device, int64_t now_us) {
-    bool in_use =
-        device_id(device) != 0 && device->addressed_us > device->fed_us + (now_us - device->fed_us) * 3 / 4;
+    int64_t silence_us = MAX(device->silence_us, now_us - device->addressed_us);
+    bool in_use = device_id(device) != 0 && silence_us < (now_us - device->fed_us) / 4;
     if (in_use && !mistaken(device->around, MISTAKE_DEAF_WATCHDOG))
         board_violation(device->around->board, "node %u: the watchdog ran out", device->number);
     device_sleep(device, now_us);

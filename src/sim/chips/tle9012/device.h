@@ -76,6 +76,7 @@ typedef struct Surroundings {
     const Tle9012Settings *wiring;
     unsigned assumptions;
     unsigned mistakes;
+    const Pins *pins;     /* fetched once for all chips; NULL when it may be out of date */
     bool outputs_changed; /* a chip woke, slept, moved a switch or changed a flag */
 } Surroundings;
 
@@ -102,6 +103,7 @@ typedef struct Device {
     bool on_uart;
     int64_t ready_us;
     int64_t addressed_us;
+    int64_t silence_us; /* the longest since the watchdog was fed */
     int64_t next_us;
 
     int64_t fed_us;
@@ -112,6 +114,7 @@ typedef struct Device {
     unsigned flipped; /* the address of a register that no longer fits its CRC, or 0 */
 
     Inputs at_start;
+    bool awaits_sample;
     int64_t cells_done_us; /* each TIME_NEVER unless that conversion runs */
     int64_t block_done_us;
     int64_t secondary_done_us;
@@ -161,6 +164,13 @@ static inline unsigned device_id(const Device *device) {
     return bits(device->reg[A_CONFIG], F_NODE_ID);
 }
 
+static inline const Pins *device_pins(const Device *device) {
+    Surroundings *around = device->around;
+    if (!around->pins)
+        around->pins = board_pins(around->board);
+    return around->pins;
+}
+
 /* The input that the node's lowest cell is wired to. */
 static inline unsigned device_lowest_channel(const Device *device) {
     return mistaken(device->around, MISTAKE_BOTTOM_INPUTS) ? 0 : CHANNELS - device->n_cells;
@@ -194,6 +204,8 @@ double device_primary_v(const Device *device, unsigned channel, double input_v);
 unsigned device_reference_result(const Device *device, unsigned source);
 double device_source_a(unsigned source);
 void device_start_conversions(Device *device, unsigned control, int64_t now_us);
+/* Call once every chip that the start reached has paused its balancing. */
+void device_take_first_sample(Device *device);
 void device_finish_conversions(Device *device, int64_t now_us);
 
 /* round-robin.c */

@@ -218,6 +218,7 @@ static void feed(Device *device, int64_t now_us) {
         return;
 
     device->fed_us = now_us;
+    device->silence_us = 0;
     device->watchdog_us = now_us + device_time_us(device, count * watchdog_step_us(device));
     if (device_has(device, A_OP_MODE, B_EXT_WD))
         device->timers_start_us = now_us;

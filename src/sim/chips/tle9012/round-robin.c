@@ -253,7 +253,7 @@ static void check_thermistors(Device *device, const Pins *pins) {
 }
 
 void device_run_round(Device *device) {
-    const Pins *pins = board_pins(device->around->board);
+    const Pins *pins = device_pins(device);
     Inputs inputs;
 
     device_sense(device, pins, &inputs);

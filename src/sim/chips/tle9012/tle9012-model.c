@@ -20,6 +20,7 @@ void stack_schedule(Stack *stack) {
 void stack_catch_up(Stack *stack, int64_t now_us) {
     if (now_us < stack->next_us)
         return;
+    stack->around.pins = NULL;
     for (unsigned i = 0; i < stack->n_devices; i++)
         device_advance(&stack->devices[i], now_us);
     stack_schedule(stack);
