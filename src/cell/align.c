@@ -265,8 +265,14 @@ int align(Dataset *dataset, CellModel *model, FILE *notes, Error *error) {
                          "cannot tell the capacity: no log has a soc_ref column, and the longest, %s, "
                          "does not run between full and empty. Give --capacity",
                          longest->name);
-    if (!(dataset->capacity_ah > 0))
+    if (!(dataset->capacity_ah > 0)) {
         dataset->capacity_ah = recording_span_ah(longest);
+        if (!recording_is_slow(longest, dataset->capacity_ah))
+            fprintf(
+                notes,
+                "%s: the capacity is taken from this log, whose load may have ended it early (--capacity)\n",
+                longest->name);
+    }
     cell_model_scale(model, dataset->capacity_ah);
 
     place_whole_logs(dataset, model);

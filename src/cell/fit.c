@@ -24,6 +24,7 @@ typedef enum Term {
 
 #define KNOTS_MAX 5U
 #define KNOT_SPACING_K 13.0
+#define KNOT_ACTIVATION_K 2500.0
 #define TABLE_SPACING_K 6.0
 #define ROOM_TEMPERATURE_C 25.0
 #define KELVIN_AT_0C 273.15
@@ -75,6 +76,9 @@ typedef struct Fit {
     unsigned n_knots;
     double coldest_c;
     double warmest_c;
+    double
+        coldest_factor; /* the knots lie evenly in this Arrhenius factor, since cells change less when warm */
+    double warmest_factor;
     Moments misses[DATASET_LOGS_MAX][CELL_SOC_POINTS]; /* of the last solution */
 } Fit;
 
@@ -112,7 +116,8 @@ static unsigned unknown(const Fit *fit, unsigned s, unsigned knot, unsigned term
 static void make_row(const Fit *fit, double soc, double temperature_c, const double inputs[TERM_COUNT],
                      BandRow *row) {
     double soc_place = CLAMP(soc, 0, 1) * (CELL_SOC_POINTS - 1);
-    double warmth = (temperature_c - fit->coldest_c) / (fit->warmest_c - fit->coldest_c);
+    double warmth = (arrhenius(KNOT_ACTIVATION_K, temperature_c) - fit->coldest_factor) /
+                    (fit->warmest_factor - fit->coldest_factor);
     double knot_place = fit->n_knots > 1 ? CLAMP(warmth, 0, 1) * (fit->n_knots - 1) : 0;
     unsigned s = MIN((unsigned)soc_place, CELL_SOC_POINTS - 2);
     unsigned knot = (unsigned)knot_place;
@@ -251,6 +256,8 @@ static void choose_knots(Fit *fit) {
             fit->warmest_c = fmax(fit->warmest_c, roundf(recording->points[j].temperature_c));
         }
     }
+    fit->coldest_factor = arrhenius(KNOT_ACTIVATION_K, fit->coldest_c);
+    fit->warmest_factor = arrhenius(KNOT_ACTIVATION_K, fit->warmest_c);
     fit->n_knots = MIN(1 + (unsigned)lround((fit->warmest_c - fit->coldest_c) / KNOT_SPACING_K), KNOTS_MAX);
 }
 

@@ -13,6 +13,7 @@ from rig import BUILD, ROOT
 CAPACITY_AH = 5.0
 HEADER = "time_s,current_a,voltage_v,temperature_c,soc_ref"
 REAL_CELLS = ROOT.parent / "shared" / "cells"
+needs_real_cells = pytest.mark.skipif(not REAL_CELLS.is_dir(), reason="the real cells' logs are not here")
 
 
 def bmscell(*arguments, status=0, **options):
@@ -186,7 +187,7 @@ def test_a_fit_that_cannot_tell_the_capacity_says_so_and_keeps_the_old_model(tmp
     assert_follows(replay(write(tmp_path / "log.txt", rows), tmp_path / "cell.ini"), rows, 2)
 
 
-@pytest.mark.skipif(not REAL_CELLS.is_dir(), reason="the real cells' logs are not here")
+@needs_real_cells
 @pytest.mark.parametrize("cell, cycle, points", [("panasonic_18650pf", "drive_us06_25c", 0.6),
                                                  ("a123_26650", "drive_udds_25c", 0.8)])
 def test_a_real_cycle_that_the_fit_never_saw_is_followed(cell, cycle, points, tmp_path):
@@ -197,3 +198,9 @@ def test_a_real_cycle_that_the_fit_never_saw_is_followed(cell, cycle, points, tm
     for model in [tmp_path / "cell.ini", cell]:
         result = bmscell("replay", REAL_CELLS / cell / f"{cycle}.csv", "--model", model, "--initial-soc", 60)
         assert float(re.search(r"RMS ([\d.]+)", result.stderr)[1]) < points
+
+
+@needs_real_cells
+def test_a_full_cell_in_the_cold_is_not_taken_for_one_whose_voltage_is_poorly_known():
+    result = bmscell("replay", REAL_CELLS / "a123_26650" / "ocv_discharge_m5c.csv", "--model", "a123_26650")
+    assert float(re.search(r"RMS ([\d.]+)", result.stderr)[1]) < 3

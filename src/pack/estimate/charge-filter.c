@@ -37,6 +37,8 @@
 #define KNEE_SOC 0.02 /* how far the curve's features may lie from the model's, at empty */
 #define SURPRISE_OF_OVERPOTENTIAL 0.5
 #define OUTLIER_SIGMAS 3.0
+#define TOO_HIGH_SOC 0.05
+#define TOO_HIGH_V 0.1
 #define SLOPE_SPAN_MIN 0.01
 
 /* The unknown past. */
@@ -257,6 +259,15 @@ static void note_roughness(ChargeFilter *filter, double miss_v, double duration_
         (square(jump_v) - filter->roughness_v2) * duration_s / (duration_s + ROUGHNESS_MEMORY_S);
 }
 
+/* Near empty the model's error is so large that any voltage seems possible. But a cell errs there by falling:
+ * it never shows the voltage of a much fuller one. */
+static bool is_too_high(const Kalman *kalman, const CellModel *model, double voltage_v,
+                        double overpotential_v) {
+    double highest_soc =
+        kalman->x[CHARGE_SOC] + OUTLIER_SIGMAS * kalman_sigma(kalman, CHARGE_SOC) + TOO_HIGH_SOC;
+    return voltage_v > cell_model_ocv_v(model, highest_soc) + 2 * overpotential_v + TOO_HIGH_V;
+}
+
 Verdict charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
                               bool first) {
     Kalman *kalman = &filter->kalman;
@@ -287,6 +298,7 @@ Verdict charge_filter_correct(ChargeFilter *filter, const CellModel *model, cons
 
     double total = projection.variance + noise / news;
     return (Verdict){
+        .ruled_out = is_too_high(kalman, model, interval->voltage_v, overpotential_v),
         .log_likelihood =
             -0.5 * (square(miss_v) / (total * sqrt(outlier)) + log(total * news / noise) + news * log(noise)),
         .surprise = fabs(model_miss_v) / sqrt(projection.variance + noise + square(error_v) +

@@ -48,6 +48,7 @@ typedef struct Past {
 typedef struct Verdict {
     double log_likelihood;
     double surprise; /* the miss, in standard deviations of the model's error */
+    bool ruled_out;
 } Verdict;
 
 /* Sets the sensor's offset and the capacity to what the configuration says. */

@@ -12,6 +12,7 @@
 #include "pack/estimate/sampler.h"
 #include "pack/estimate/summary.h"
 
+#define UNCERTAINTY_SIGMAS 2.3 /* more than SIGMAS_95, since real errors have heavier tails */
 #define UNCERTAINTY_FLOOR 0.002
 
 #define GUESS_SIGMA 0.01
@@ -153,7 +154,7 @@ static void publish(Estimator *estimator, const Summary *summary) {
     const Config *config = estimator->config;
     PackEstimate *pack = &estimator->estimate.pack;
     double soc = estimator->gauge.shown;
-    double doubt = SIGMAS_95 * hypot(summary->soc_sigma, UNCERTAINTY_FLOOR);
+    double doubt = UNCERTAINTY_SIGMAS * hypot(summary->soc_sigma, UNCERTAINTY_FLOOR);
     double trend_a = estimator->trend_a;
     double trend_min_a = TREND_MIN_C * config->cell_model.capacity_ah;
     double usable_as = summary->usable_ah * S_PER_HOUR;

@@ -5,6 +5,7 @@
 #define SIGMA_OF_SPACING 0.6
 #define FULL_SHARE 0.1 /* packs are found full more often than at any other charge */
 #define WEIGHT_MIN 1e-6
+#define RULED_OUT_CHANCE 1e-4
 #define JOIN_SIGMAS 0.3
 #define JOIN_HYSTERESIS 0.3
 #define ACTIVE_C 0.2
@@ -24,7 +25,8 @@ static const double grid[] = {0,    0.01, 0.025, 0.05, 0.08, 0.12, 0.16,  0.20, 
                               0.30, 0.35, 0.40,  0.45, 0.50, 0.55, 0.60,  0.65,  0.70,
                               0.75, 0.80, 0.85,  0.90, 0.94, 0.97, 0.988, 0.996, 1};
 
-_Static_assert(3 * (ELEMENTSOF(grid) + 1) == FILTER_BANK_SIZE, "the grid and the belief, each with three hystereses");
+_Static_assert(3 * (ELEMENTSOF(grid) + 1) == FILTER_BANK_SIZE,
+               "the grid and the belief, each with three hystereses");
 
 void filter_bank_init(FilterBank *bank, const Config *config) {
     bank->config = config;
@@ -93,7 +95,7 @@ static void spread(FilterBank *bank, double weight, const Past *past) {
             past);
     }
     bank->first = true;
- bank->activity = 1;
+    bank->activity = 1;
     bank->contradicted_s = 0;
     mix(bank);
 }
@@ -143,7 +145,8 @@ static double correct(FilterBank *bank, const Interval *interval) {
     for (unsigned i = 0; i < bank->n_filters; i++) {
         Verdict verdict =
             charge_filter_correct(&bank->filters[i], &bank->config->cell_model, interval, bank->first);
-        log_weights[i] = log(bank->weights[i]) + bank->activity * verdict.log_likelihood;
+        log_weights[i] = log(bank->weights[i]) + bank->activity * verdict.log_likelihood +
+                         (verdict.ruled_out ? log(RULED_OUT_CHANCE) : 0);
         highest = fmax(highest, log_weights[i]);
         surprise = fmin(surprise, verdict.surprise);
     }
@@ -161,8 +164,8 @@ void filter_bank_update(FilterBank *bank, const Interval *interval) {
         charge_filter_predict(&bank->filters[i], bank->config, interval);
     if (!isnan(interval->voltage_v)) {
         double load = fabs(interval->current_a) / (ACTIVE_C * bank->config->cell_model.capacity_ah);
-  bank->activity = CLAMP(bank->activity / (1 + duration_s / ACTIVITY_MEMORY_S), fmin(load, 1), 1);
-  bool contradicted = correct(bank, interval) > CONTRADICTION_SIGMAS;
+        bank->activity = CLAMP(bank->activity / (1 + duration_s / ACTIVITY_MEMORY_S), fmin(load, 1), 1);
+        bool contradicted = correct(bank, interval) > CONTRADICTION_SIGMAS;
         bank->contradicted_s = fmax(bank->contradicted_s + (contradicted ? duration_s : -duration_s), 0);
     }
     mix(bank);
