@@ -35,8 +35,7 @@ typedef enum Term {
 /* The weights of the rows. Each log's sum to about 1 for a whole discharge. */
 #define ROUNDS 4U
 #define ROW_DURATION_MAX_S 10.0
-#define SLOW_LOG_WEIGHT 0.3
-#define RESTING_LOG_WEIGHT 0.3
+#define QUIET_LOG_WEIGHT 0.3
 #define SPAN_MIN 0.1
 #define LONG_STAY 2.0 /* against the mean */
 #define WORKING_SHARE 0.4
@@ -45,14 +44,11 @@ typedef enum Term {
 #define STEEP_BELOW_SOC 0.25
 
 /* The weights of the penalties. */
-#define SOC_SLOPE_WEIGHT 0.0006
-#define SOC_BEND_WEIGHT 0.06
+#define SOC_SLOPE_WEIGHT 6e-4
+#define SOC_BEND_WEIGHT 6e-2
 #define TEMPERATURE_SLOPE_WEIGHT 3e-4
-#define TEMPERATURE_BEND_WEIGHT 0.0033
+#define TEMPERATURE_BEND_WEIGHT 3.3e-3
 #define TWIST_WEIGHT 1e-2
-#define SHIFT_STIFFNESS 1.0
-#define HYSTERESIS_STIFFNESS 1.0
-#define SLOW_PAIR_STIFFNESS 1.0
 #define SIZE_WEIGHT 1e-7
 
 /* The table of errors. */
@@ -156,14 +152,26 @@ static void weigh_recording(const Recording *recording, double capacity_ah, doub
         working_s += point->current_a != 0 ? row_duration_s(point) : 0;
     }
 
-    double weight = working_s < WORKING_SHARE * recording->duration_s ? RESTING_LOG_WEIGHT : 1;
-    if (recording_is_slow(recording, capacity_ah))
-        weight = SLOW_LOG_WEIGHT;
-
+    bool quiet =
+        recording_is_slow(recording, capacity_ah) || working_s < WORKING_SHARE * recording->duration_s;
+    double weight = quiet ? QUIET_LOG_WEIGHT : 1;
     double span = fmax(recording_span_ah(recording) / capacity_ah, SPAN_MIN);
     double long_stay_s = LONG_STAY * total_s / (span * CELL_SOC_POINTS);
     for (unsigned s = 0; s < CELL_SOC_POINTS; s++)
         per_s[s] = weight * span / total_s / fmax(stays_s[s] / long_stay_s, 1);
+}
+
+/* Before there is a solution, only the end near empty is suspect. */
+static double first_trust(double soc) {
+    return pow(CLAMP(soc / STEEP_BELOW_SOC, 0.1, 1), 4);
+}
+
+/* A Cauchy weight, from a row's own miss and those around it in the round before. */
+static double trust(double miss_v, const Moments *around) {
+    double own = miss_v * miss_v;
+    double variance = around->weight > 0 ? (own + around->squares / around->weight) / 2 : own;
+
+    return 1 / (0.5 + variance / (TYPICAL_ERROR_V * TYPICAL_ERROR_V));
 }
 
 /* Goes through a log with the last solution, notes its misses, and adds its rows for the next. */
@@ -192,13 +200,9 @@ static void add_recording(Fit *fit, unsigned index, bool first_round) {
         unsigned s = nearest_point(soc);
         double weight = per_s[s] * row_duration_s(point) / (1 + strain * strain);
 
-        const Moments *around = &fit->misses[index][s];
         misses[s].weight += weight;
         misses[s].squares += weight * miss_v * miss_v;
-        double variance =
-            (miss_v * miss_v + (around->weight > 0 ? around->squares / around->weight : miss_v * miss_v)) / 2;
-        weight *= first_round ? pow(CLAMP(soc / STEEP_BELOW_SOC, 0.1, 1), 4)
-                              : 1 / (0.5 + variance / (TYPICAL_ERROR_V * TYPICAL_ERROR_V));
+        weight *= first_round ? first_trust(soc) : trust(miss_v, &fit->misses[index][s]);
         band_system_add(fit->system, &row, target_v, weight);
     }
     for (unsigned s = 0; s < CELL_SOC_POINTS && !first_round; s++)
@@ -226,17 +230,12 @@ static void penalize(Fit *fit, unsigned term, unsigned soc_order, unsigned knot_
 
 static void add_penalties(Fit *fit) {
     for (unsigned term = 0; term < TERM_COUNT; term++) {
-        double stiffness = term == TERM_SHIFT        ? SHIFT_STIFFNESS
-                           : term == TERM_HYSTERESIS ? HYSTERESIS_STIFFNESS
-                           : term >= TERM_COUNT - 2  ? SLOW_PAIR_STIFFNESS
-                                                     : 1;
-
         penalize(fit, term, 0, 0, SIZE_WEIGHT);
-        penalize(fit, term, 1, 0, stiffness * SOC_SLOPE_WEIGHT);
-        penalize(fit, term, 2, 0, stiffness * SOC_BEND_WEIGHT);
-        penalize(fit, term, 0, 1, stiffness * TEMPERATURE_SLOPE_WEIGHT);
-        penalize(fit, term, 0, 2, stiffness * TEMPERATURE_BEND_WEIGHT);
-        penalize(fit, term, 1, 1, stiffness * TWIST_WEIGHT);
+        penalize(fit, term, 1, 0, SOC_SLOPE_WEIGHT);
+        penalize(fit, term, 2, 0, SOC_BEND_WEIGHT);
+        penalize(fit, term, 0, 1, TEMPERATURE_SLOPE_WEIGHT);
+        penalize(fit, term, 0, 2, TEMPERATURE_BEND_WEIGHT);
+        penalize(fit, term, 1, 1, TWIST_WEIGHT);
     }
 }
 

@@ -17,7 +17,8 @@ needs_real_cells = pytest.mark.skipif(not REAL_CELLS.is_dir(), reason="the real 
 
 
 def bmscell(*arguments, status=0, **options):
-    result = subprocess.run([BUILD / "bmscell", *map(str, arguments)], capture_output=True, text=True, **options)
+    command = [BUILD / "bmscell", *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, **options)
     assert result.returncode == status, result.stderr
     return result
 
@@ -98,8 +99,8 @@ def clock(time_s):
 EXPORTS = {
     "arbin": dict(header="Data_Point,Test_Time(s),Step_Time(s),Current(A),Voltage(V),Aux_Temperature_1(C)",
                   convert=lambda t, i, v, c, _: (1, t, t % 60, i, v, c)),
-    "biologic": dict(header="Cell 4\n\ntime/h;Ecell/V;<I>/mA;Temperature/°C", separator=";", encoding="cp1252",
-                     convert=lambda t, i, v, c, _: (t / 3600, v, round(1000 * i, 1), c)),
+    "biologic": dict(header="Cell 4\n\ntime/h;Ecell/V;<I>/mA;Temperature/°C", separator=";",
+                     encoding="cp1252", convert=lambda t, i, v, c, _: (t / 3600, v, round(1000 * i, 1), c)),
     "discharge-positive": dict(header="Time\tCurrent\tVoltage\tTemp\nh:min:s\tA\tmV\tK", separator="\t",
                                encoding="utf-16",
                                convert=lambda t, i, v, c, _: (clock(t), -i, round(1000 * v, 1), c + 273.15)),
@@ -144,7 +145,7 @@ def test_missing_values_keep_their_rows(model, tmp_path):
 
 
 def test_replay_reads_a_pipe_past_what_it_reads_ahead():
-    text = "time_s,current_a,voltage_v,temperature_c\n" + "".join(f"{i / 10},0,3.7,25\n" for i in range(25000))
+    text = "time,current,voltage,temperature\n" + "".join(f"{i / 10},0,3.7,25\n" for i in range(25000))
     result = bmscell("replay", "/dev/stdin", "--model", "generic_nmc", input=text)
     last = result.stdout.splitlines()[-1].split(",")
     assert float(last[0]) == 2499.9 and float(last[1]) == pytest.approx(50, abs=2)

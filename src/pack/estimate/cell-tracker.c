@@ -11,6 +11,7 @@
 #define DIFFERENCE_SIGMA 0.04
 #define DIFFERENCE_SIGMA_MAX 0.1
 #define DIFFERENCE_SIGMA_PER_DAY 0.001
+#define DIFFERENCE_SIGMA_PER_CYCLE 0.002
 #define OFF_SIGMA_PER_DAY 0.0003
 #define BLEED_TOLERANCE 0.1
 #define BLEED_RUN_SOC 0.01 /* the charge over which the bleed current's error keeps its sign */
@@ -41,6 +42,7 @@
 #define LEAK_OUTLIER 0.0015 /* 4.5 % a month */
 #define LEAK_OUTLIER_SIGMAS 3.0
 #define LEAKED_SOC 0.01
+#define STEEP_SOC_PER_V 2.0
 
 static void restore_cell(TrackedCell *cell, const CellEstimate *stored, const PackEstimate *pack,
                          double rated_ah, double off_s) {
@@ -122,7 +124,7 @@ static void predict_cell(const CellTracker *tracker, TrackedCell *cell, double b
     kalman_couple(kalman, TRACKED_DIFFERENCE, TRACKED_GAIN, tracker->moved_soc);
     kalman_couple(kalman, TRACKED_DIFFERENCE, TRACKED_LEAK, -days);
     kalman_wander(kalman, TRACKED_DIFFERENCE,
-                  square(DIFFERENCE_SIGMA_PER_DAY) * days +
+                  square(DIFFERENCE_SIGMA_PER_DAY) * days + square(DIFFERENCE_SIGMA_PER_CYCLE) * moved +
                       square(BLEED_TOLERANCE) * BLEED_RUN_SOC * bled_soc,
                   DIFFERENCE_SIGMA_MAX);
     kalman_wander(kalman, TRACKED_GAIN, square(GAIN_SIGMA_PER_CYCLE) * moved, GAIN_SIGMA);
@@ -204,14 +206,16 @@ static void correct_cell(const CellTracker *tracker, TrackedCell *cell, const Ru
 }
 
 /* One knee of the curve can mislead the filter for a while, so a leak must stand out until it has cost the
- * cell some charge. After that it need only stay above the limit. */
+ * cell some charge. Time on a plateau counts for little, since nothing could contradict it there. Once named,
+ * a leak need only stay above the limit. */
 static void watch_leak(const CellTracker *tracker, TrackedCell *cell) {
     double leak = cell->kalman.x[TRACKED_LEAK];
+    double seen = STEEP_SOC_PER_V / fmax(cell->soc_per_v, STEEP_SOC_PER_V);
     double margin =
         cell->leaked_soc > LEAKED_SOC ? 0 : LEAK_OUTLIER_SIGMAS * kalman_sigma(&cell->kalman, TRACKED_LEAK);
 
     cell->leaked_soc =
-        leak > LEAK_OUTLIER + margin ? cell->leaked_soc + leak * tracker->elapsed_s / S_PER_DAY : 0;
+        leak > LEAK_OUTLIER + margin ? cell->leaked_soc + seen * leak * tracker->elapsed_s / S_PER_DAY : 0;
 }
 
 static void centre(CellTracker *tracker, TrackedState state) {
@@ -283,7 +287,8 @@ static void measure(CellTracker *tracker, const ChargeFilter *mean, const Interv
 
     tracker->measured_s += duration_s;
     tracker->overpotential_vs += duration_s * overpotential_v;
-    tracker->common_vs += duration_s * charge_filter_departure_v(mean, model, interval);
+    tracker->common_vs +=
+        duration_s * (charge_filter_departure_v(mean, model, interval) + mean->bias_unit_v * x[CHARGE_BIAS]);
     for (unsigned i = 0; i < tracker->n_cells; i++)
         tracker->cells[i].sum_vs += duration_s * interval->cell_v[i];
 }
@@ -312,8 +317,8 @@ void cell_tracker_update(CellTracker *tracker, const ChargeFilter *mean, const R
         tracker->cells[i].sum_vs = tracker->cells[i].bled_as = 0;
 }
 
-void cell_tracker_place(CellTracker *tracker, unsigned cell, double difference) {
-    tracker->cells[cell].kalman.x[TRACKED_DIFFERENCE] = difference;
+void cell_tracker_place(CellTracker *tracker, unsigned cell, double difference, double sigma) {
+    kalman_set(&tracker->cells[cell].kalman, TRACKED_DIFFERENCE, difference, sigma);
     centre(tracker, TRACKED_DIFFERENCE);
 }
 

@@ -43,7 +43,7 @@ typedef struct CellTracker {
     double measured_s;
     double moved_soc;
     double overpotential_vs;
-    double common_vs; /* the sum of charge_filter_departure_v() */
+    double common_vs; /* of charge_filter_departure_v() and the bias */
 } CellTracker;
 
 int cell_tracker_init(CellTracker *tracker, const Config *config, const Estimate *stored, double off_s);
@@ -56,7 +56,7 @@ void cell_tracker_update(CellTracker *tracker, const ChargeFilter *mean, const R
                          const Interval *interval);
 
 /* Moves a cell's difference to where other evidence puts it. */
-void cell_tracker_place(CellTracker *tracker, unsigned cell, double difference);
+void cell_tracker_place(CellTracker *tracker, unsigned cell, double difference, double sigma);
 
 double cell_tracker_self_discharge_a(const CellTracker *tracker, unsigned cell);
 

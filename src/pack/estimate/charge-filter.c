@@ -6,6 +6,9 @@
 
 #define FIRST_SLOW_PAIR (CELL_PAIRS - (CHARGE_STATE_COUNT - CHARGE_SLOW_PAIRS))
 
+/* The figures about the model's error were tuned on real cells: run scripts/score-estimator after a change.
+ */
+
 /* Counting. A name that ends in _C is a current in capacities per hour. */
 #define COUNT_SIGMA_PER_CYCLE 0.003 /* after one capacity of throughput */
 #define COUNT_SIGMA_PER_DAY 0.002   /* self-discharge */
@@ -17,29 +20,32 @@
 
 /* The model's error. It is forgotten with time, and with the charge that moves the cell along its curve. */
 #define BIAS_SIGMA 0.45
-#define BIAS_MEMORY_S 860000.0
+#define BIAS_MEMORY_S 864000.0
 #define BIAS_MEMORY_SOC 0.26
+#define BIAS_OF_ROUGHNESS 1.0
+#define KNEE_SOC 0.02 /* how far the curve's features may lie from the model's, at empty */
 #define FAST_SCALE_SIGMA 0.14
 #define FAST_SCALE_MEMORY_S 600.0
 #define SLOW_SCALE_SIGMA 0.15
 #define SLOW_SCALE_MEMORY_S 12000.0
+#define SCALE_MIN (-0.8)
 #define WEAR_IGNORED 1.4
 #define WEAR_CERTAIN 1.8
-#define SCALE_MIN (-0.8)
-#define NOISE_OF_ERROR 1.0
+
+/* What the states leave of that error is noise, which is new about once a minute. */
+#define NOISE_MEMORY_S 60.0
 #define NOISE_OF_OVERPOTENTIAL 0.045
 #define FIRST_NOISE_OF_OVERPOTENTIAL 0.35 /* the current may only just have begun */
-#define NOISE_MEMORY_S 60.0
 #define NOISE_OF_ROUGHNESS 0.56
-#define BIAS_OF_ROUGHNESS 1.0
 #define SMOOTHING_S 10.0
 #define ROUGHNESS_MEMORY_S 400.0
-#define KNEE_SOC 0.02 /* how far the curve's features may lie from the model's, at empty */
-#define SURPRISE_OF_OVERPOTENTIAL 0.5
+#define SLOPE_SPAN_MIN 0.01
+
+/* Voltages that do not fit. */
 #define OUTLIER_SIGMAS 3.0
+#define SURPRISE_OF_OVERPOTENTIAL 0.5
 #define TOO_HIGH_SOC 0.05
 #define TOO_HIGH_V 0.1
-#define SLOPE_SPAN_MIN 0.01
 
 /* The unknown past. */
 #define PAST_CURRENT_C 0.2
@@ -197,8 +203,8 @@ double charge_filter_departure_v(const ChargeFilter *filter, const CellModel *mo
     CellCircuit circuit = cell_model_circuit(model, x[CHARGE_SOC], interval->temperature_c);
 
     return rest_v(filter, &circuit) +
-           charge_filter_overpotential_v(filter, &circuit, true_current_a(filter, interval)) +
-           filter->bias_unit_v * x[CHARGE_BIAS] - cell_model_ocv_v(model, x[CHARGE_SOC]);
+           charge_filter_overpotential_v(filter, &circuit, true_current_a(filter, interval)) -
+           cell_model_ocv_v(model, x[CHARGE_SOC]);
 }
 
 /* The model around the filter's state of charge. */
@@ -285,7 +291,7 @@ Verdict charge_filter_correct(ChargeFilter *filter, const CellModel *model, cons
     Projection projection = project(filter, &outlook, true_current_a(filter, interval));
     double miss_v = model_miss_v - filter->bias_unit_v * kalman->x[CHARGE_BIAS];
     double overpotential_v = fabs(projection.h[CHARGE_FAST_SCALE]) + fabs(projection.h[CHARGE_SLOW_SCALE]);
-    double noise = square(NOISE_OF_ERROR * error_v) + 2 * square(outlook.bend_v) +
+    double noise = square(error_v) + 2 * square(outlook.bend_v) +
                    square(NOISE_OF_ROUGHNESS) * filter->roughness_v2 +
                    square((first ? FIRST_NOISE_OF_OVERPOTENTIAL : NOISE_OF_OVERPOTENTIAL) * overpotential_v);
 

@@ -64,7 +64,7 @@ void charge_filter_predict(ChargeFilter *filter, const Config *config, const Int
 Verdict charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
                               bool first);
 
-/* All that parts the cell's voltage from cell_model_ocv_v(), as far as the filter can tell. */
+/* All that parts the cell's voltage from cell_model_ocv_v(), but for the bias. */
 double charge_filter_departure_v(const ChargeFilter *filter, const CellModel *model,
                                  const Interval *interval);
 

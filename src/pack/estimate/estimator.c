@@ -30,6 +30,7 @@
 #define START_JUMP 0.1 /* a stored value that is this wrong is replaced at once */
 
 #define FULL_SIGMA 0.007
+#define LEAD_TOLERANCE 0.015
 #define LEAD_SIGMA_MAX 0.03
 #define FULL_OVERSHOOT_V 0.15
 #define OPEN_NOISE_OF_OFFSET 0.3 /* in one second */
@@ -196,8 +197,8 @@ static void anchor_at_full(Estimator *estimator, const Interval *interval, bool 
 
     /* What the mean cell did not take is this cell's lead. */
     double lead = soc - estimator->bank.mean.kalman.x[CHARGE_SOC];
-    double difference = cell_tracker_difference(&estimator->tracker, highest);
-    cell_tracker_place(&estimator->tracker, highest, CLAMP(difference, lead - FULL_SIGMA, lead + FULL_SIGMA));
+    if (fabs(lead - cell_tracker_difference(&estimator->tracker, highest)) > LEAD_TOLERANCE)
+        cell_tracker_place(&estimator->tracker, highest, lead, LEAD_TOLERANCE);
 }
 
 static void update_filters(Estimator *estimator, const Interval *interval) {

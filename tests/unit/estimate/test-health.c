@@ -90,7 +90,7 @@ TEST(names_a_leaking_lfp_cell_from_its_full_charges) {
     CLEANUP(bench_freep) Bench *bench = bench_new(CHEMISTRY_LFP, 0.95);
 
     bench->cells[0].leak_a = 0.08;
-    run_deep_cycles(bench, 15);
+    run_deep_cycles(bench, 25); /* a week */
     assert_int_equal(bench->pack->self_discharge_outlier, 0);
 }
 
