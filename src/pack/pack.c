@@ -100,7 +100,8 @@ static bool pack_has_started(const Pack *pack, int64_t now_us) {
     bool whole = MIN(merge->sensors_time_us, merge->voltages_time_us) >= merge->slow_since_us;
 
     for (unsigned s = 0; s < pack->sources.count; s++)
-        whole = whole && merge->monitor_time_us[s] >= merge->fast_since_us;
+        whole = whole && merge->monitor_time_us[s] >= merge->fast_since_us &&
+                pack->sources.items[s].health->state == MONITOR_RUNNING;
     return whole ||
            now_us - pack->started_us > START_PERIODS_MAX * MAX(pack->config->pack.period_us, 100 * US_PER_MS);
 }

@@ -24,8 +24,8 @@
 #define RISE_LAGS 2
 #define FALL_S 2.0
 #define RISE_OF_RATING_PER_S 0.05
-/* How far below the resting pack the charge voltage may go, for each cell. */
-#define VOLTAGE_BELOW_REST_V 0.01
+/* A smaller lead is ordinary spread, and not worth naming as the reason. */
+#define STEERED_V 0.01
 
 /* One direction, with all currents positive. */
 typedef struct Side {
@@ -107,7 +107,8 @@ static void side_follow_cells(Side *side, const Config *config, const View *view
     double rise_s = RISE_LAGS * seconds_from_us(config->limits.lag_us);
     double smoothed_a = approach(side->by_voltage_a, allowed_a, view->elapsed_s,
                                  allowed_a > side->by_voltage_a ? rise_s : FALL_S);
-    side->by_voltage_a = isnan(smoothed_a) ? allowed_a : fmin(smoothed_a, allowed_a + noise_a);
+    side->by_voltage_a =
+        isnan(smoothed_a) ? fmax(allowed_a, 0) : CLAMP(smoothed_a, 0, fmax(allowed_a + noise_a, 0));
 }
 
 typedef struct Bound {
@@ -186,10 +187,9 @@ static void limiter_limit_voltage(Limiter *limiter, const View *view) {
     double tau_s = lead_v > limiter->lead_v ? FALL_S : RISE_LAGS * seconds_from_us(config->limits.lag_us);
     limiter->lead_v = approach(limiter->lead_v, lead_v, view->elapsed_s, tau_s);
 
-    double steered_v =
-        fmax(config->pack.cell_full_v - limiter->lead_v, fmin(rest_v, mean_v) - VOLTAGE_BELOW_REST_V);
+    double steered_v = fmax(config->pack.cell_full_v - limiter->lead_v, rest_v);
     double target_v = limiter->stages.cell_target_v;
-    bool steered = steered_v < target_v - VOLTAGE_BELOW_REST_V;
+    bool steered = steered_v < target_v - STEERED_V;
 
     limiter->charge_v = view->n_cells * fmax(fmin(steered_v, target_v), config->pack.cell_empty_v);
     limiter->charge_voltage_reason = steered ? "highest-cell" : stage_name(limiter->stages.stage);

@@ -54,7 +54,8 @@ void stages_update(Stages *stages, const Config *config, const View *view, const
     case STAGE_BULK:
         if (used)
             stages->absorbed_s = 0;
-        if (view->cell_max_v.reading.value >= full_v - TARGET_TOLERANCE_V) {
+        if (view->cell_max_v.reading.value >= full_v - TARGET_TOLERANCE_V &&
+            view->current_a.value > -config->switching.rest_current_a) {
             stages->stage = STAGE_ABSORPTION;
             stages->tail_s = 0;
         }

@@ -60,8 +60,8 @@ static void judge_raise(Judge *judge, const Case *fault, const Evidence *evidenc
 }
 
 static void judge_release(Judge *judge, const Case *fault) {
-    event_emit(fault->events, event_of(judge, fault, EVENT_RELEASE), "%s: %s",
-               judge->status.latched ? "cleared" : "over", judge->status.detail);
+    event_emit(fault->events, event_of(judge, fault, EVENT_RELEASE), "%s; it was: %s",
+               judge->status.latched ? "cleared" : "back to normal", judge->status.detail);
     judge->status = (FaultStatus){0};
     judge->warning = judge->trip = (Debounce){0};
 }
