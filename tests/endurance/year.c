@@ -51,6 +51,7 @@ static PRINTF(2, 3) void fail(Year *year, const char *format, ...) {
     vprintf(format, arguments);
     va_end(arguments);
     putchar('\n');
+    fflush(stdout);
     year->n_failures++;
 }
 
