@@ -13,7 +13,8 @@
 static struct {
     const void *data;
     size_t size;
-    FILE *file;
+    FILE *input; /* a reader does not close its stream, so the next open does */
+    FILE *profile;
 } served;
 
 void fuzz_fail(const char *file, int line, const char *condition) {
@@ -37,11 +38,12 @@ int __wrap_text_reader_open(TextReader **ret, const char *path, TextLimits limit
     if (!is_profile && (!served.data || strcmp(path, FUZZ_INPUT_PATH) != 0))
         return error_set(error, -ENOENT, "%s: No such file or directory", path);
 
-    fclosep(&served.file);
-    served.file = is_profile ? fmemopen(PROFILE, strlen(PROFILE), "r")
-                             : fmemopen((void *)served.data, served.size, "r");
-    REQUIRE(served.file);
-    return text_reader_new(ret, served.file, path, limits, error);
+    FILE **file = is_profile ? &served.profile : &served.input;
+    fclosep(file);
+    *file = is_profile ? fmemopen(PROFILE, strlen(PROFILE), "r")
+                       : fmemopen((void *)served.data, served.size, "r");
+    REQUIRE(*file);
+    return text_reader_new(ret, *file, path, limits, error);
 }
 
 FILE *fuzz_sink(void) {
