@@ -1,0 +1,250 @@
+"""The packaged service on Debian's kernel and systemd. Start it with tests/vm/run.
+
+The tests share one machine and tell one story, so they run in order. What the switches do is always read from
+the simulator's truth, never from the daemon.
+"""
+
+import json
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+from machine import Machine, eventually
+
+ROOT = Path(__file__).resolve().parents[2]
+IMAGE_DIR = ROOT / "build" / "vm"
+BMSIM = IMAGE_DIR / "packages/simulator/usr/bin/bmsim"
+CONFIG = "/etc/bmsd/bmsd.ini"
+CALL = "busctl call org.bmsd /org/bmsd/pack/house org.bmsd.Pack1"
+AS_VISITOR = "setpriv --reuid=visitor --regid=visitor --clear-groups"
+
+# The house example, with a line by name and one by its chip's label, at the pace of an emulated processor.
+PACK = (ROOT / "conf/examples/house-16s.ini").read_text() + """
+[pack]
+period = 250 ms
+[lines]
+interlock = GPIO16 active-low pull-up
+emergency_stop = bmsim:26 pull-up
+"""
+
+
+class Bench(Machine):
+    def do(self, action):
+        result = subprocess.run([BMSIM, "do", self.dir / "sim", *action.split()], capture_output=True, text=True)
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    def truth(self):
+        return json.loads(self.do("truth"))
+
+    def conducts(self):
+        return any(self.truth()["path"].values())
+
+    def connect(self):
+        eventually(lambda: self.attempt("bmsctl clear; bmsctl connect")[0] == 0)
+        eventually(lambda: self.get("State") == "connected")
+        assert self.conducts()
+
+
+@pytest.fixture(scope="module")
+def shared_bench(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("vm")
+    (folder / "pack.ini").write_text(PACK)
+    with subprocess.Popen([BMSIM, "run", folder / "pack.ini", "--dir", folder / "sim"],
+                          stdout=subprocess.PIPE, text=True) as simulator:
+        bench = Bench(IMAGE_DIR, folder, PACK)
+        try:
+            assert simulator.stdout.readline() == "ready\n"
+            bench.power_on()
+            yield bench
+        finally:
+            if bench.qemu:
+                bench.cut_power()
+            simulator.terminate()
+            bench.disk.unlink()
+
+
+@pytest.fixture
+def bench(shared_bench):
+    yield shared_bench
+    # pytest shows this for a test that failed.
+    print(shared_bench.attempt("journalctl -q -u 'bmsd*' --cursor-file=/run/test-cursor")[1])
+
+
+def test_a_new_install_closes_nothing(bench):
+    bench.run("dpkg -i /payload/bmsd_*.deb /payload/bmsd-simulator_*.deb")
+    bench.run("systemctl start bmsd")
+
+    assert bench.unit("UnitFileState") == "enabled"
+    assert bench.unit("ActiveState") == "inactive"
+    assert not bench.bridge.writes
+
+
+def test_the_installed_files_are_enough(bench):
+    bench.run("for f in /usr/share/bmsd/examples/*.ini; do bmsd --config $f --check || exit; done")
+    bench.write("/run/quick.scn", "0s connect\n3s expect path both\n")
+    bench.run("bmsim trace /usr/share/bmsd/examples/ebike-13s.ini /run/quick.scn")
+
+
+def test_a_device_that_cannot_be_used_is_explained(bench):
+    bench.write(CONFIG, PACK)
+    status, output = bench.attempt(f"{AS_VISITOR} bmsd --config {CONFIG} --probe")
+    assert status == 1 and "add this user to the group" in output
+
+    status, output = bench.attempt(f"bmsd --config {CONFIG} --set tle9012.device=/dev/ttyS0 --probe")
+    assert status == 1 and "does not reach 2000000 bit/s" in output
+
+
+def test_the_probe_passes_and_moves_no_switch(bench):
+    bench.run(f"bmsd --config {CONFIG} --probe")
+    assert not bench.conducts()
+
+
+def test_every_cell_arrives_through_the_kernels_drivers(bench):
+    bench.do("cells ramp 3.25V 4mV")
+    bench.run("systemctl start bmsd")
+
+    def agree():
+        pairs = zip(bench.get("CellVoltages"), bench.truth()["cells_v"], strict=True)
+        return all(shown is not None and abs(shown - true) < 0.003 for shown, true in pairs)
+
+    eventually(agree)
+    bench.do("cell all voltage free")
+    assert bench.get("Simulated") is False
+    assert not bench.conducts()
+    assert [(mode, bits) for mode, bits, _ in bench.bridge.spi_formats] == [(3, 8)]
+
+
+def test_the_service_is_confined_and_only_its_control_thread_is_real_time(bench):
+    pid = bench.unit("MainPID")
+    threads = [line.split() for line in bench.run(f"ps -L -o tid=,cls=,user= -p {pid}").splitlines()]
+
+    assert len(threads) > 1 and {user for _, _, user in threads} == {"bmsd"}
+    assert [tid for tid, policy, _ in threads if policy != "TS"] == [pid]
+    assert int(re.search(r"VmLck:\s*(\d+)", bench.run(f"cat /proc/{pid}/status"))[1]) > 0
+    assert bench.unit("StatusText").startswith("house: ")
+    bench.run("systemd-analyze security --threshold=15 bmsd.service")
+    assert "in use" in bench.attempt(f"bmsd --config {CONFIG} --probe")[1]
+
+
+def test_anyone_may_read_but_only_root_may_operate(bench):
+    assert "house" in bench.run(f"{AS_VISITOR} bmsctl status")
+    status, output = bench.attempt(f"{AS_VISITOR} {CALL} Connect")
+    assert status != 0 and re.search("denied|authentication|authoriz", output, re.IGNORECASE)
+    assert bench.get("ConnectRequested") is False
+
+    eventually(lambda: bench.attempt(f"{CALL} Connect")[0] == 0)
+    eventually(bench.conducts)
+    assert bench.bridge.writes["precharge"] >= 2
+
+
+def test_polkit_can_let_a_user_operate(bench):
+    bench.write("/etc/polkit-1/rules.d/50-visitor.rules", """polkit.addRule(function(action, subject) {
+        if (action.id == "org.bmsd.operate" && subject.user == "visitor") return polkit.Result.YES; });""")
+    eventually(lambda: bench.attempt(f"{AS_VISITOR} {CALL} Disconnect")[0] == 0)
+    eventually(lambda: not bench.conducts())
+
+
+def charge_limit_on_can_a(bench):
+    frame = bench.run("candump -L -n 1 -T 20000 can0,351:7FF").rpartition("#")[2]
+    return int.from_bytes(bytes.fromhex(frame)[2:4], "little") / 10
+
+
+def test_the_heartbeat_toggles_and_the_inverter_gets_its_limits(bench):
+    bench.connect()
+    beats = bench.bridge.writes["heartbeat"]
+    eventually(lambda: bench.bridge.writes["heartbeat"] > beats + 10)
+    eventually(lambda: charge_limit_on_can_a(bench) > 20)
+
+
+def test_a_reload_applies_a_limit_and_refuses_the_rest_without_opening(bench):
+    moves = bench.bridge.writes["positive"]
+    lowered = PACK.replace("\ncharge_current = 140 A", "\ncharge_current = 20 A")
+
+    bench.write(CONFIG, lowered)
+    bench.run("systemctl reload bmsd")
+    eventually(lambda: charge_limit_on_can_a(bench) == 20)
+
+    bench.write(CONFIG, lowered + "interlok = GPIO5\n")
+    assert bench.attempt("systemctl reload bmsd")[0] != 0
+    eventually(lambda: "did you mean 'interlock'" in bench.run("journalctl -u bmsd"))
+
+    bench.write(CONFIG, lowered.replace("gpiochip0:17", "gpiochip0:18"))
+    bench.run("systemctl reload bmsd")
+    eventually(lambda: "needs a restart" in bench.run("journalctl -u bmsd"))
+
+    assert charge_limit_on_can_a(bench) == 20
+    assert bench.conducts() and bench.bridge.writes["positive"] == moves
+    bench.write(CONFIG, PACK)
+    bench.run("systemctl reload bmsd")
+
+
+def test_an_upgrade_leaves_the_pack_connected_and_says_that_a_restart_is_due(bench):
+    pid = bench.unit("MainPID")
+    assert "restart is due" in bench.run("dpkg -i /payload/bmsd_*.deb")
+    assert bench.unit("MainPID") == pid and bench.conducts()
+    assert bench.run(f"cat {CONFIG}") == PACK.strip()
+
+
+def test_a_high_cell_trips_under_charge(bench):
+    bench.connect()
+    bench.do("current 20A")
+    eventually(lambda: abs(bench.get("Current") - 20) < 0.5)
+    bench.do("cell 7 voltage 3.8V")
+    eventually(lambda: not bench.conducts())
+    eventually(lambda: "cell-overvoltage" in bench.get("Faults"))
+    assert "cell-overvoltage" in bench.run("journalctl -u bmsd")
+    bench.do("current 0A")
+    bench.do("cell 7 restore")
+    bench.do("expect no violations")
+
+
+@pytest.mark.parametrize("signal", ["KILL", "STOP"])
+def test_a_dead_or_frozen_daemon_ends_with_the_switches_open_and_a_restart(bench, signal):
+    bench.connect()
+    pid = bench.unit("MainPID")
+    bench.run(f"kill -{signal} {pid}")
+
+    eventually(lambda: not bench.conducts())
+    eventually(lambda: bench.unit("MainPID") not in ("0", pid) and bench.unit("ActiveState") == "active")
+
+
+def test_the_switches_open_even_if_the_file_was_broken_meanwhile(bench):
+    bench.connect()
+    bench.write(CONFIG, "broken")
+    bench.run(f"kill -KILL {bench.unit('MainPID')}")
+
+    eventually(lambda: not bench.conducts())
+    bench.write(CONFIG, PACK)
+    bench.run("systemctl restart bmsd")
+
+
+def test_a_latched_fault_and_the_state_of_charge_survive_a_power_cut(bench):
+    bench.connect()
+    # Far from what the cells' flat voltage suggests, so only the stored value can give it back.
+    bench.run(f"{CALL} SetStateOfCharge d 83")
+    bench.do("interlock open")
+    eventually(lambda: not bench.conducts())
+    eventually(lambda: "interlock-open" in bench.get("Faults"))
+    bench.do("interlock closed")
+
+    bench.cut_power()
+    bench.power_on()
+
+    eventually(lambda: "interlock-open" in (bench.get("Faults") or []))
+    eventually(lambda: bench.get("StateOfCharge") == pytest.approx(83, abs=1.5))
+    assert bench.attempt("bmsctl connect")[0] == 1 and not bench.conducts()
+    bench.connect()
+
+
+def test_an_instance_runs_its_own_file_and_removal_opens_the_pack(bench):
+    bench.run("systemctl stop bmsd")
+    assert not bench.conducts()
+    bench.run(f"mv {CONFIG} /etc/bmsd/cellar.ini && systemctl start bmsd@cellar")
+    bench.connect()
+    assert bench.run("ls /var/lib/bmsd-cellar")
+
+    bench.run("dpkg -r bmsd-simulator bmsd")
+    assert not bench.conducts()
+    bench.run("test -f /etc/bmsd/cellar.ini")
