@@ -13,7 +13,7 @@
 #include "chips/tle9012/driver.h"
 
 #define FALL_ASLEEP_US (5 * US_PER_MS)
-#define ASSIGN_PAUSE_US (2 * US_PER_MS)
+#define ASSIGN_PAUSE_US (4 * US_PER_MS)
 #define READ_BACKS 2U /* after each unanswered write of an ID */
 #define ASSIGN_TRIES (2 * READ_BACKS)
 #define PASSES_MAX 3U

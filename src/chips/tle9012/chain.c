@@ -3,6 +3,7 @@
 #define STRIKES_MAX 4U
 #define MISMATCHES_MAX 3U
 #define EXCUSED_CYCLES 2U /* a flag may rise between this cycle's read and the correction */
+#define ASSIGNMENT_QUIET_US 300
 #define FEEDS_PER_TIMEOUT 4
 #define WD_STEP_MIN_US 14500
 #define WD_STEP_US 16000
@@ -159,6 +160,9 @@ static void transmit(Chain *chain) {
     }
     chain->health->frames++;
     tle_link_send(&chain->link, &command, expected);
+    /* A new ID may never be acknowledged. A read then decides, so a long wait for each node buys nothing. */
+    if (request->kind == REQUEST_WRITE && request->id == TLE_ID_UNASSIGNED && request->reg == CONFIG)
+        chain->link.quiet_us = ASSIGNMENT_QUIET_US;
 }
 
 static void check_setting(Chain *chain, Node *node, Register reg) {

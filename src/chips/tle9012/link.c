@@ -11,8 +11,11 @@
 #define READS_MAX 16U /* in one go, so that a babbling port cannot hold the thread */
 
 int tle_link_open(Link *link, Ports *ports, const UartSettings *settings, bool *ready, Error *error) {
-    *link =
-        (Link){.ports = ports, .baud = settings->baud, .echo_timeout_us = ECHO_TIMEOUT_US, .leftovers = true};
+    *link = (Link){.ports = ports,
+                   .baud = settings->baud,
+                   .echo_timeout_us = ECHO_TIMEOUT_US,
+                   .leftovers = true,
+                   .last_delay_us = DELAY_MAX_US};
     return ports->open_uart(ports, settings, ready, &link->uart, error);
 }
 
@@ -33,6 +36,7 @@ void tle_link_send(Link *link, const TleCommand *command, size_t expected) {
 
     link->command = *command;
     link->expected = expected;
+    link->quiet_us = QUIET_US;
     link->n_received = 0;
     link->answer = NULL;
     link->answer_size = 0;
@@ -77,8 +81,11 @@ static void receive(Link *link, int64_t now_us) {
     }
 }
 
+/* A port delays every exchange. A single late one was the host's own doing, and must not lengthen the
+ * timeouts on which getting over a break depends. */
 static void learn_delay(Link *link) {
-    int64_t delay_us = MIN(link->last_us - link->due_us, DELAY_MAX_US);
+    int64_t delay_us = MIN(link->last_us - link->due_us, link->last_delay_us);
+    link->last_delay_us = MIN(link->last_us - link->due_us, DELAY_MAX_US);
     link->peak_delay_us = MAX(delay_us, link->peak_delay_us - link->peak_delay_us / 32);
     link->usual_delay_us += (delay_us - link->usual_delay_us) / 4;
 }
@@ -97,7 +104,7 @@ LinkResult tle_link_poll(Link *link, int64_t now_us) {
     }
 
     if (link->n_received >= link->command.size) {
-        int64_t quiet_us = QUIET_US + 2 * link->peak_delay_us;
+        int64_t quiet_us = link->quiet_us + 2 * link->peak_delay_us;
         link->deadline_us = MIN(link->last_us, link->due_us + link->echo_timeout_us) + quiet_us;
     }
     if (now_us < link->deadline_us)

@@ -28,6 +28,7 @@ typedef struct Link {
 
     TleCommand command;
     size_t expected;
+    int64_t quiet_us; /* the silence that ends it, beyond the port's delay; the sender may shorten it */
     bool write_failed;
     bool leftovers;  /* the last exchange may have more to come */
     int64_t due_us;  /* when the last byte would arrive without any delay */
@@ -39,6 +40,7 @@ typedef struct Link {
     const uint8_t *answer; /* once the exchange has ended */
     size_t answer_size;
 
+    int64_t last_delay_us;
     int64_t peak_delay_us;
     int64_t usual_delay_us;
     uint64_t n_carried; /* bytes of this link's own exchanges */

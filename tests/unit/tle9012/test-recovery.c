@@ -147,6 +147,16 @@ TEST(a_loose_contact_in_the_ring_loses_no_cell) {
     }
 }
 
+TEST(a_host_that_was_late_gets_over_a_cut_as_quickly) {
+    Rig *rig = rig_start(STORAGE, RING);
+    rig_run(rig, 25 * MS);
+    rig_freeze(rig, 40 * MS);
+    rig_run(rig, 10 * MS);
+    rig_do(rig, "chip tle9012 cut 20");
+    expect_no_outage(rig, SECONDS);
+    rig_free(rig);
+}
+
 TEST(a_mended_ring_is_noticed) {
     for (unsigned i = 0; i < 8; i++) {
         unsigned link = i / 2;
@@ -219,6 +229,7 @@ int main(void) {
         cmocka_unit_test(a_chain_unlike_its_file_gives_no_cell),
         cmocka_unit_test(the_416_cell_ring_survives_a_cut_in_each_link),
         cmocka_unit_test(a_loose_contact_in_the_ring_loses_no_cell),
+        cmocka_unit_test(a_host_that_was_late_gets_over_a_cut_as_quickly),
         cmocka_unit_test(a_mended_ring_is_noticed),
         cmocka_unit_test(a_ring_survives_the_loss_of_either_port),
         cmocka_unit_test(a_broken_ring_survives_a_reset_and_a_restart),

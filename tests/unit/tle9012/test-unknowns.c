@@ -97,7 +97,7 @@ TEST(the_416_cell_ring_survives_a_cut_under_all_of_them) {
         rig->worst = (Record){0};
         rig_do(rig, "chip tle9012 cut %u", link);
         rig_run(rig, SECONDS);
-        assert_in_range(rig->worst.cell_age_us, 1, 590 * MS);
+        assert_in_range(rig->worst.cell_age_us, 1, 500 * MS);
         rig_free(rig);
     }
 }
