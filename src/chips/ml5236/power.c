@@ -57,6 +57,9 @@ static int end_power_down(Driver *driver, Outcome outcome, const char *text) {
 static int cut_power(Driver *driver) {
     if (driver->monitor->measurements.charger == PRESENCE_PRESENT)
         return end_power_down(driver, OUTCOME_WRONG_STATE, "a charger is attached, and would wake the chip");
+    if (driver->psns_v > V_PC_MIN * driver->stack_v)
+        return end_power_down(driver, OUTCOME_WRONG_STATE,
+                              "PSNS is still high enough to wake the chip: unplug the load, or wait");
     if (driver->registers[POWER] & POWER_PUPIN)
         return end_power_down(driver, OUTCOME_WRONG_STATE, "/PUPIN is held low, which keeps the chip awake");
 

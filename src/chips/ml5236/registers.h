@@ -95,6 +95,7 @@ enum {
 #define CELL_RANGE_MAX_V 4.5
 #define TERMINAL_DIVIDER 32.0
 #define VDD_MIN_V 8.0
+#define V_PC_MIN 0.2 /* of VDD: from here on, PSNS may end power-down */
 
 /* The measuring ranges across the shunt, with charge positive. */
 #define WIDE_FLOOR_V (-0.150)

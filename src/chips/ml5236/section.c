@@ -137,6 +137,16 @@ static void check_inputs(const Ml5236Settings *settings, const PackSettings *pac
                       1e3 * recovery_s);
 }
 
+static void check_overvoltage(const Ml5236Settings *settings, const Config *config, ConfigCheck *check) {
+    double level_v = config->faults[FAULT_CELL_OVERVOLTAGE].trip + settings->overvoltage_margin_v;
+    const char *margin = "ml5236.overvoltage_margin";
+
+    if (level_v > CELL_RANGE_MAX_V + 1e-9)
+        config_refuse(check, config_is_given(check, margin) ? margin : "cell-overvoltage.trip",
+                      "cell-overvoltage.trip and %s add up to %g V, but an ML5236 measures only up to %g V",
+                      margin, level_v, CELL_RANGE_MAX_V);
+}
+
 static void sum_up(const Ml5236Settings *settings, unsigned n_cells, MonitorConfig *wiring) {
     wiring->abilities = MONITOR_CELLS;
     wiring->node_cells = (CountList){.values = {n_cells}, .count = 1};
@@ -173,6 +183,7 @@ static void finish(Config *config, void *monitor, ConfigCheck *check) {
 
     check_pack(&config->pack, check);
     check_inputs(settings, &config->pack, check);
+    check_overvoltage(settings, config, check);
     check_timer(check, "ml5236.watchdog", settings->watchdog_us);
     check_timer(check, "ml5236.power_save_scan", settings->power_save_scan_us);
 

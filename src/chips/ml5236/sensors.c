@@ -80,7 +80,7 @@ int ml5236_take_terminal(Driver *driver) {
     if (code < 0)
         return code;
 
-    /* Half the stack is also where the chip itself sees a charger. */
+    /* Half the stack is also where a typical chip sees a charger. */
     double terminal_v = ml5236_terminal_v((unsigned)code);
     bool is_high = terminal_v > driver->stack_v / 2;
     if (driver->conversion.control & SMEAS_SSEL) {

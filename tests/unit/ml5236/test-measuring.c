@@ -281,7 +281,8 @@ TEST(wiring_that_cannot_work_is_refused) {
     static const char *const cases[][2] = {
         {"pack.cells=15", "5 to 14 cells"},
         {"pack.cells=4", "5 to 14 cells"},
-
+        {"cell-overvoltage.trip=4.48V", "measures only up to 4.5 V"},
+        {"ml5236.overvoltage_margin=260mV", "measures only up to 4.5 V"},
         {"pack.period=40ms", "needs up to 43.8 ms"},
         {"ml5236.shunt=5mOhm", "reads only up to 6 A"},
         {"ml5236.current_range=fine", "reads only up to 5 A"},

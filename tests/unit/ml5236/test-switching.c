@@ -367,6 +367,24 @@ TEST(the_register_dump_only_reads) {
     assert_contains(rig->output, "0x35,SNSH,");
 }
 
+TEST(power_down_is_refused_while_psns_could_wake_the_chip) {
+    RIG("ebike-13s");
+
+    rig_do(rig, "cell all voltage 4V");
+    rig_start(rig);
+    rig_do(rig, "chip ml5236 psns 11V");
+    assert_int_equal(rig_operate(rig, "power-down", ""), OUTCOME_WRONG_STATE);
+    assert_contains(rig->monitor->job_reply.text, "PSNS");
+
+    rig_do(rig, "chip ml5236 psns 8V");
+    assert_int_equal(rig_operate(rig, "power-down", ""), OUTCOME_DONE);
+    rig_run(rig, 3 * US_PER_S);
+    assert_near(rig_signal(rig, "powered"), 0, 0);
+    rig_do(rig, "chip ml5236 psns 11V");
+    rig_wait(rig, 30 * MS);
+    assert_near(rig_signal(rig, "powered"), 1, 0);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(fets_follow_the_demand_within_2_ms_at_any_moment),
@@ -391,6 +409,7 @@ int main(void) {
         cmocka_unit_test(a_chip_that_is_down_at_start_is_woken),
         cmocka_unit_test(a_drained_pack_powers_the_chip_down_and_a_charger_brings_it_back),
         cmocka_unit_test(the_register_dump_only_reads),
+        cmocka_unit_test(power_down_is_refused_while_psns_could_wake_the_chip),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -16,6 +16,7 @@ const char ml5236_silicon_actions_help[] =
     "timing fast|typical|slow     conversion times, to the datasheet's limits\n"
     "offset 2mV                   at the current amplifier's input; zeroing removes it\n"
     "gain 5%                      the current amplifier's gain error\n"
+    "psns 15V                     a load's charged capacitors hold the open terminal up\n"
     "ideal                        no noise, and the typical zero code\n"
     "sdo low|high|late|restore    the data line from the chip sticks, or lags by a bit\n"
     "sdi low|high|restore         the data line to the chip sticks\n"
@@ -34,6 +35,7 @@ typedef enum ActionKind {
     ACTION_TIMING,
     ACTION_OFFSET,
     ACTION_GAIN,
+    ACTION_PSNS,
     ACTION_IDEAL,
     ACTION_SDO,
     ACTION_SDI,
@@ -59,6 +61,7 @@ static const struct {
     [ACTION_TIMING] = {.name = "timing", .choices = "fast|typical|slow"},
     [ACTION_OFFSET] = {.name = "offset", .unit = UNIT_VOLT},
     [ACTION_GAIN] = {.name = "gain", .unit = UNIT_PERCENT},
+    [ACTION_PSNS] = {.name = "psns", .unit = UNIT_VOLT},
     [ACTION_IDEAL] = {.name = "ideal"},
     [ACTION_SDO] = {.name = "sdo", .choices = "restore|low|high|late"},
     [ACTION_SDI] = {.name = "sdi", .choices = "restore|low|high"},
@@ -128,6 +131,9 @@ static void apply(Silicon *chip, ActionKind kind, int choice, double quantity) {
         break;
     case ACTION_GAIN:
         defects->gain_error = quantity / 100;
+        break;
+    case ACTION_PSNS:
+        defects->psns_v = quantity;
         break;
     case ACTION_IDEAL:
         defects->ideal = true;

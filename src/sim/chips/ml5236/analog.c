@@ -13,6 +13,7 @@
 #define TDRV_OHM 10.0 /* the datasheet gives only a limit, of 200 */
 #define DFS_PULL_UP_OHM 2e6
 #define DIVIDER_OHM 20e6
+#define CHARGER_THRESHOLD 0.2 /* of VDD: the lowest that the datasheet allows */
 #define CELL_NOISE_V 0.25e-3
 #define PIN_NOISE_V 0.3e-3
 #define CURRENT_NOISE_CODES 4.0 /* one step in each of 16 samples */
@@ -168,6 +169,10 @@ unsigned ml5236_silicon_convert_temperature(Silicon *chip) {
     return quantize(chip, (pin_v + noise(chip, PIN_NOISE_V)) * (4095 / VREF_V), 4095);
 }
 
+bool ml5236_silicon_sees_charger(const Silicon *chip, const Pins *pins) {
+    return pins->charger_attached || chip->defects.psns_v > CHARGER_THRESHOLD * pins->stack_v;
+}
+
 /* PSNS and DFS both sit on the pack's positive terminal, which floats when nothing is attached. */
 static double terminal_v(const Silicon *chip, const Pins *pins) {
     unsigned control = chip->registers[R_SMEAS];
@@ -177,7 +182,7 @@ static double terminal_v(const Silicon *chip, const Pins *pins) {
     if (pins->charger_attached)
         return fmax(pins->load_v, pins->stack_v);
     if (pins->load_attached || (control & B_PD))
-        return 0;
+        return chip->defects.psns_v;
     if (control & B_PU)
         return pins->stack_v * DIVIDER_OHM / (DIVIDER_OHM + DFS_PULL_UP_OHM);
     return pins->load_v;

@@ -204,7 +204,7 @@ static int64_t run_power(Silicon *chip, const Pins *pins) {
         chip->sent_down = true;
     }
     if (!chip->powered) {
-        if (pins->charger_attached || chip->now_us - chip->pupin_low_us >= PUPIN_PULSE_US)
+        if (ml5236_silicon_sees_charger(chip, pins) || chip->now_us - chip->pupin_low_us >= PUPIN_PULSE_US)
             ml5236_silicon_power_up(chip);
         else if (!low && chip->pupin_low_us != TIME_NEVER)
             board_violation(chip->board, "/PUPIN was low for less than 1 ms");

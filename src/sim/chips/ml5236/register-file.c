@@ -132,7 +132,7 @@ static void write_power(Silicon *chip, uint8_t value) {
 
     if ((value & B_PDWN) && chip->registers[R_FET])
         ml5236_silicon_violation(chip, "power-down was asked for with a FET on");
-    if ((value & B_PDWN) && board_pins(chip->board)->charger_attached)
+    if ((value & B_PDWN) && ml5236_silicon_sees_charger(chip, board_pins(chip->board)))
         ml5236_silicon_violation(chip, "power-down was asked for with a charger attached");
 }
 

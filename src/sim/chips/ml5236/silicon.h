@@ -81,6 +81,7 @@ typedef struct Defects {
     bool wake_cut;
     bool ideal;
     double offset_v; /* at the current amplifier's input, behind the ZERO switches */
+    double psns_v;   /* held there by something that is no charger */
     double gain_error;
     double slowness; /* conversion times over the typical ones */
 } Defects;
@@ -154,6 +155,7 @@ void ml5236_silicon_spi(void *model, int64_t now_us, const SpiFormat *format, co
 /* analog.c */
 void ml5236_silicon_follow_inputs(Silicon *chip, const Pins *pins);
 double ml5236_silicon_shunt_v(const Silicon *chip, const Pins *pins);
+bool ml5236_silicon_sees_charger(const Silicon *chip, const Pins *pins);
 unsigned ml5236_silicon_convert_cell(Silicon *chip, unsigned input, int64_t time_us);
 unsigned ml5236_silicon_convert_current(Silicon *chip);
 unsigned ml5236_silicon_convert_temperature(Silicon *chip);
