@@ -86,6 +86,10 @@ bool ltc2949_is_booting(const uint8_t *data, size_t size) {
     return size == 0;
 }
 
+bool ltc2949_may_mimic_booting(unsigned address, size_t size) {
+    return size <= 2 && (address & UINT8_MAX) < REG_OPCTRL;
+}
+
 int16_t ltc2949_get_fast(const uint8_t *data, size_t lane) {
     return (int16_t)ltc2949_get((const uint8_t[]){data[2 * lane + 1], data[2 * lane]}, 2);
 }

@@ -27,9 +27,10 @@ size_t ltc2949_pack_dcmd(uint8_t *frame, uint8_t address, const uint8_t *data, s
 /* Copies whole groups without their PECs, and returns whether every PEC is right. */
 bool ltc2949_unpack(const uint8_t *groups, size_t group_size, uint8_t *data, size_t size);
 
-/* A chip that sleeps or boots answers every read alike, and nothing that the driver reads looks so. Whether
- * that answer has a good PEC is not known. */
+/* A chip that sleeps or boots answers 01 to every read. Whether that answer has a good PEC is not known. */
 bool ltc2949_is_booting(const uint8_t *data, size_t size);
+/* Whether an awake chip could answer this read so too. */
+bool ltc2949_may_mimic_booting(unsigned address, size_t size);
 
 /* A value of an RDCV reply, the one place where the least significant byte comes first. */
 int16_t ltc2949_get_fast(const uint8_t *data, size_t lane);

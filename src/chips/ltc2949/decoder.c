@@ -94,7 +94,8 @@ static void decode_direct(Ltc2949Decoder *decoder, const Frame *frame, FILE *out
     if (!take_payload(&payload, (id & ID_READ ? frame->rx : frame->tx) + DCMD_HEADER_SIZE,
                       frame->size - DCMD_HEADER_SIZE, group_size, out))
         return;
-    if (id & ID_READ && ltc2949_is_booting(payload.data, payload.size))
+    if (id & ID_READ && ltc2949_is_booting(payload.data, payload.size) &&
+        !ltc2949_may_mimic_booting(first, payload.size))
         fprintf(out, " asleep or booting");
     else
         print_registers(decoder, first, &payload, out);

@@ -55,24 +55,40 @@ static int transfer(Ltc2949Link *link, const uint8_t *tx, uint8_t *rx, size_t si
     return spi_transfer(link->spi, tx, rx, size) < 0 ? fail(link, -ENODEV) : 0;
 }
 
-static int accept_groups(Ltc2949Link *link, const uint8_t *groups, size_t group_size, uint8_t *data,
-                         size_t size) {
+static int check_groups(const uint8_t *groups, size_t group_size, uint8_t *data, size_t size) {
     bool good = ltc2949_unpack(groups, group_size, data, size);
 
-    if (ltc2949_is_booting(data, size))
-        return fail(link, -EAGAIN);
     if (good)
         return 0;
+    if (ltc2949_is_booting(data, size))
+        return -EAGAIN;
     if (is_all(groups, group_size + PEC_SIZE, 0xFF) && is_all(data, size, 0xFF))
-        return fail(link, -ETIMEDOUT);
-    return fail(link, is_all(groups, group_size + PEC_SIZE, 0) ? -ENOLINK : -EBADMSG);
+        return -ETIMEDOUT;
+    return is_all(groups, group_size + PEC_SIZE, 0) ? -ENOLINK : -EBADMSG;
 }
 
-static int read_here(Ltc2949Link *link, unsigned address, uint8_t *data, size_t size) {
+static int read_frame(Ltc2949Link *link, unsigned address, uint8_t *data, size_t size) {
     uint8_t tx[FRAME_SIZE_MAX], rx[FRAME_SIZE_MAX];
     int r = transfer(link, tx, rx, ltc2949_pack_dcmd(tx, (uint8_t)address, NULL, size));
 
-    return r < 0 ? r : accept_groups(link, rx + DCMD_HEADER_SIZE, MIN(size, GROUP_SIZE_MAX), data, size);
+    if (r < 0)
+        return r;
+    r = check_groups(rx + DCMD_HEADER_SIZE, MIN(size, GROUP_SIZE_MAX), data, size);
+    return r < 0 ? fail(link, r) : 0;
+}
+
+/* A booting chip answers 01 to every read, but a register or two can also hold just that. REGSCTRL cannot. */
+static int read_here(Ltc2949Link *link, unsigned address, uint8_t *data, size_t size) {
+    int r = read_frame(link, address, data, size);
+
+    if (r < 0 || !ltc2949_is_booting(data, size))
+        return r;
+    if (!ltc2949_may_mimic_booting(address, size))
+        return fail(link, -EAGAIN);
+
+    uint8_t regsctrl = 0;
+    r = read_frame(link, REG_REGSCTRL, &regsctrl, 1);
+    return r >= 0 && ltc2949_is_booting(&regsctrl, 1) ? fail(link, -EAGAIN) : r;
 }
 
 static int write_here(Ltc2949Link *link, unsigned address, const uint8_t *data, size_t size) {
@@ -167,10 +183,11 @@ int ltc2949_link_read_conversion(Ltc2949Link *link, int16_t codes[FAST_LANES]) {
     memset(tx, 0xFF, sizeof(tx));
     ltc2949_pack_command(tx, COMMAND_RDCV);
     int r = transfer(link, tx, rx, sizeof(tx));
-    if (r >= 0)
-        r = accept_groups(link, rx + COMMAND_SIZE, RDCV_GROUP_SIZE, data, sizeof(data));
     if (r < 0)
         return r;
+    r = check_groups(rx + COMMAND_SIZE, RDCV_GROUP_SIZE, data, sizeof(data));
+    if (r < 0 || ltc2949_is_booting(data, sizeof(data)))
+        return fail(link, r < 0 ? r : -EAGAIN);
 
     for (const uint8_t *byte = handshake; byte < data + sizeof(data); byte++)
         if (*byte != HS_NEW && (*byte != 0 || *handshake != 0))

@@ -121,7 +121,12 @@ static double trip_of(const Config *config, Fault fault) {
 
 static double current_limit(const Config *config, Fault fault, double shunt_ohm) {
     bool may_last = config->faults[fault].delay_us >= ALERT_DELAY_US;
-    double limit_v = trip_of(config, may_last ? FAULT_SHORT_CIRCUIT : fault) * CURRENT_MARGIN * shunt_ohm;
+    double limit_a = trip_of(config, may_last ? FAULT_SHORT_CIRCUIT : fault);
+
+    /* The short-circuit level follows the discharge rating, and a charge peak may lie above it. */
+    if (limit_a < config->faults[fault].trip)
+        limit_a = config->faults[fault].trip;
+    double limit_v = limit_a * CURRENT_MARGIN * shunt_ohm;
 
     /* A result clips at full scale, so a limit beyond it would never be passed. */
     if (limit_v > SHUNT_FULL_SCALE_V && !may_last)
@@ -138,16 +143,23 @@ static void arm_current(Ltc2949Setup *setup, const Ltc2949Settings *settings, co
                settings->shunt_inverted ? discharge : charge);
 }
 
-/* The lowest step at or above the short circuit level, or else the highest. */
+/* The lowest step that is at the short circuit level or above and can never act on a permitted peak, or else
+ * the highest. A comparator sees the shunt as it is, without the gain correction. */
 static uint8_t comparator(const Ltc2949Settings *settings, const Config *config, unsigned channel,
                           unsigned polarity) {
     static const double steps_v[] = {0, 0.026, 0.052, 0.078, 0.103, 0.155, 0.207, 0.310};
-    double level_v = trip_of(config, FAULT_SHORT_CIRCUIT) * settings->shunt_ohm[channel];
+    static const double errors_v[] = {0.005, 0.005, 0.005, 0.005, 0.005, 0.010, 0.010, 0.020};
+    double shunt_ohm = settings->shunt_ohm[channel] / settings->shunt_gain[channel];
+    double level_v = trip_of(config, FAULT_SHORT_CIRCUIT) * shunt_ohm;
+    double peak_v =
+        fmax(config->faults[FAULT_OVERCURRENT].trip, config->faults[FAULT_CHARGE_OVERCURRENT].trip) *
+        shunt_ohm;
     unsigned step = 1;
 
     if (!settings->comparators || isnan(level_v))
         return 0;
-    while (step + 1 < ELEMENTSOF(steps_v) && steps_v[step] < level_v)
+    while (step + 1 < ELEMENTSOF(steps_v) &&
+           (steps_v[step] < level_v || steps_v[step] - errors_v[step] < peak_v))
         step++;
     return (uint8_t)(OCC_EN | step << OCC_DAC_SHIFT | (unsigned)settings->deglitch << OCC_DGLT_SHIFT |
                      polarity);

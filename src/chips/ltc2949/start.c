@@ -75,6 +75,15 @@ static int select_inputs(Ltc2949 *driver) {
     return r < 0 ? r : ltc2949_then(driver, adjust, 0);
 }
 
+/* Only a rising edge of FACONV starts conversions, and the datasheet does not say that STANDBY clears it. */
+static int clear_factrl(Ltc2949 *driver) {
+    int r = ltc2949_set_factrl(driver, 0);
+
+    if (r <= 0)
+        return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+    return ltc2949_then(driver, select_inputs, GPIO_FACTRL_GAP_US);
+}
+
 static int write_next_block(Ltc2949 *driver, Stage *self, Stage *next) {
     const Ltc2949Block *block = &ltc2949_blocks[driver->core.index];
 
@@ -88,7 +97,7 @@ static int write_next_block(Ltc2949 *driver, Stage *self, Stage *next) {
 }
 
 static int configure(Ltc2949 *driver) {
-    return write_next_block(driver, configure, select_inputs);
+    return write_next_block(driver, configure, clear_factrl);
 }
 
 static int begin_configuring(Ltc2949 *driver) {

@@ -219,6 +219,35 @@ TEST(what_the_start_finds_stands_until_the_chip_passes_again) {
     }
 }
 
+TEST(no_comparator_can_act_on_a_permitted_peak) {
+    /* The steps of 52 and 78 mV are good to 5 mV, and the shunt is 500 uOhm. */
+    static const char *const cases[][2] = {
+        {"overcurrent.trip=90 A", "DAC=2"},
+        {"overcurrent.trip=96 A", "DAC=3"},
+        {"charge-overcurrent.trip=110 A", "DAC=3"},
+        {"ltc2949.shunt_gain=0.9", "DAC=3"},
+    };
+
+    for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
+        RIG rig = rig_start("house-16s",
+                            SET("ltc2949.shunt=500 uOhm", "pack.charge_current=20 A",
+                                "pack.discharge_current=45 A", "short-circuit.trip=100 A", cases[i][0]));
+        assert_int_equal(rig_operate(rig, "registers", ""), OUTCOME_DONE);
+        assert_contains(rig->job.output, cases[i][1]);
+    }
+}
+
+TEST(a_long_charge_peak_above_the_short_circuit_level_keeps_the_heartbeat) {
+    RIG rig = rig_start("house-16s", SET("pack.discharge_current=40 A", "charge-overcurrent.delay=1 s"));
+
+    rig_do(rig, "bypass 270A");
+    rig_run(rig, 900 * MS);
+    assert_near(rig_signal(rig, "heartbeat") + rig_signal(rig, "comparators"), 2, 0);
+    rig_do(rig, "bypass 345A");
+    rig_wait(rig, 330 * MS);
+    assert_near(rig_signal(rig, "heartbeat"), 0, 0);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(with_the_daemon_frozen_each_limit_stops_the_heartbeat),
@@ -233,6 +262,8 @@ int main(void) {
         cmocka_unit_test(one_internal_error_is_forgiven),
         cmocka_unit_test(a_sense_wire_that_breaks_under_load_is_found),
         cmocka_unit_test(what_the_start_finds_stands_until_the_chip_passes_again),
+        cmocka_unit_test(no_comparator_can_act_on_a_permitted_peak),
+        cmocka_unit_test(a_long_charge_peak_above_the_short_circuit_level_keeps_the_heartbeat),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -347,6 +347,29 @@ TEST(a_chip_that_answers_anything_breaks_nothing) {
     assert_near(rig->measured->current_a.value, 0, 0.3);
 }
 
+TEST(a_chip_that_keeps_factrl_in_standby_converts_again) {
+    RIG rig = rig_start("traction-96s", NULL);
+
+    rig_do(rig, "chip ltc2949 fault factrl-kept");
+    assert_int_equal(rig_operate(rig, "self-test", ""), OUTCOME_DONE);
+    assert_int_equal(rig_operate(rig, "sleep", ""), OUTCOME_DONE);
+    rig_run(rig, 500 * MS);
+    assert_int_equal(rig_operate(rig, "wake", ""), OUTCOME_DONE);
+    rig_run(rig, 500 * MS);
+    assert_in_range(rig_age_us(rig, rig->measured->current_a), 0, 100 * MS);
+    assert_no_violation(rig);
+}
+
+TEST(registers_that_hold_01_are_not_taken_for_a_booting_chip) {
+    /* One count in each of ACCIDB1 and ACCIDB2. The run covers a whole round of the audit. */
+    RIG rig = rig_start("house-16s", SET("ltc2949.dead_band=10 mA"));
+
+    rig_run(rig, 20000 * MS);
+    assert_string_equal(rig->monitor->health.detail, "");
+    assert_int_equal(rig->monitor->health.retries, 0);
+    assert_no_violation(rig);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_reset_at_any_moment_costs_under_half_a_second_and_no_charge),
@@ -362,6 +385,8 @@ int main(void) {
         cmocka_unit_test(no_single_bad_frame_spoils_the_start),
         cmocka_unit_test(a_noisy_link_raises_no_alarm_and_leaves_nothing_stale),
         cmocka_unit_test(a_chip_that_answers_anything_breaks_nothing),
+        cmocka_unit_test(a_chip_that_keeps_factrl_in_standby_converts_again),
+        cmocka_unit_test(registers_that_hold_01_are_not_taken_for_a_booting_chip),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

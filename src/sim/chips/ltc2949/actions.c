@@ -26,7 +26,8 @@ const char silicon_actions_help[] =
     "sdo-slow\n"
     "                                 no-boot identity writes-lost page-stuck lock-stuck sda-low brownout "
     "frozen\n"
-    "                                 clock vref vref2 leakage foreign-rdcv rdcvconf aux-stalled\n"
+    "                                 clock vref vref2 leakage foreign-rdcv rdcvconf aux-stalled "
+    "factrl-kept\n"
     "restore                          takes every fault away\n";
 
 typedef struct Words {
@@ -221,7 +222,7 @@ static int act_fault(Silicon *chip, const Words *words) {
                        "hd1biterr romerr memerr fcaerr xramerr iramerr "
                        "promerr tsd intcommerr extcommerr faerr hwbist crccfg crcmem "
                        "sdo-low sdo-slow no-boot identity writes-lost page-stuck lock-stuck sda-low brownout "
-                       "frozen clock vref vref2 leakage foreign-rdcv rdcvconf aux-stalled",
+                       "frozen clock vref vref2 leakage foreign-rdcv rdcvconf aux-stalled factrl-kept",
                        words->error);
 
     if (index < 0 || !chip)

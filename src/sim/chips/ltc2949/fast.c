@@ -82,7 +82,8 @@ void silicon_run_fast(Silicon *chip) {
 }
 
 void silicon_stop_fast(Silicon *chip) {
-    chip->map[FACTRL] = 0;
+    if (!silicon_has(chip, DEFECT_FACTRL_KEPT))
+        chip->map[FACTRL] = 0;
     chip->fast.ready_us = TIME_NEVER;
     chip->fast.shot_ready_us = TIME_LONG_AGO;
     empty_fifos(&chip->fast);

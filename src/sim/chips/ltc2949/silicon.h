@@ -44,7 +44,8 @@ typedef enum Defect {
     DEFECT_FOREIGN_RDCV = 1 << 14, /* another master reads its cell monitors by broadcast */
     DEFECT_RDCVCONF = 1 << 15,
     DEFECT_AUX_STALLED = 1 << 16,
-    DEFECT_NO_EEPROM = 1 << 17,
+    DEFECT_FACTRL_KEPT = 1 << 17, /* the datasheet does not promise that leaving CONT clears it */
+    DEFECT_NO_EEPROM = 1 << 18,
 } Defect;
 
 typedef enum Path {
