@@ -4,15 +4,20 @@ The pins carry electrical levels and bmsim speaks logical ones, so the bridge in
 a board would. When the machine loses power the connections close, and every output drops.
 """
 
+import os
 import re
+import select
 import socket
 import struct
+import termios
 import threading
+import tty
 from collections import Counter
 
 REQUEST = struct.Struct("<cBH8s")  # kind, index, size of the payload, SPI format
 LINE = re.compile(r"^(\w+) *= *((?:gpiochip0:|bmsim:|GPIO)(\d+))(.*)", re.MULTILINE)
 INPUTS = ("_feedback", "interlock", "emergency_stop")
+BURST_END_S = 0.0015
 
 
 class Pin:
@@ -81,3 +86,39 @@ class Bridge(threading.Thread):
         finally:
             for endpoint in [self.link, *self.spi.values(), *(pin.socket for pin in self.pins.values())]:
                 endpoint.close()
+
+
+class SerialWire(threading.Thread):
+    """From QEMU's UART to bmsim's pseudo-terminal, with the rate that the guest has set.
+
+    A real UART sends the bytes in its FIFO back to back. QEMU writes them one by one, with pauses that the
+    chips would take for the end of a frame, so the wire gathers each burst first.
+    """
+
+    def __init__(self, endpoint):
+        super().__init__(daemon=True)
+        self.chain = os.open(endpoint, os.O_RDWR | os.O_NOCTTY)
+        self.uart, self.far = os.openpty()
+        tty.setraw(self.far)
+        self.path = os.ttyname(self.far)
+
+    def run(self):
+        burst = b""
+        try:
+            while True:
+                ready = select.select([self.uart, self.chain], [], [], BURST_END_S if burst else None)[0]
+                if self.chain in ready:
+                    os.write(self.uart, os.read(self.chain, 4096))
+                if self.uart in ready:
+                    burst += os.read(self.uart, 4096)
+                if not ready:
+                    termios.tcsetattr(self.chain, termios.TCSANOW, termios.tcgetattr(self.uart))
+                    burst = burst[os.write(self.chain, burst):]
+        except OSError:
+            pass  # unplugged
+
+    def unplug(self):
+        os.close(self.far)
+        self.join()
+        os.close(self.uart)
+        os.close(self.chain)

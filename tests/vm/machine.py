@@ -8,7 +8,7 @@ import socket
 import subprocess
 import time
 
-from bridge import Bridge
+from bridge import Bridge, SerialWire
 
 PATIENCE_S = 180
 
@@ -26,11 +26,13 @@ class Machine:
         self.dir = work_dir
         self.pack_text = pack_text
         self.disk = work_dir / "root.img"
-        self.qemu = self.bridge = self.agent = None
+        self.qemu = self.bridge = self.wire = self.agent = None
         subprocess.run(["cp", "--sparse=always", image_dir / "root.img", self.disk], check=True)
 
     def power_on(self):
         """With pnpacpi=off the kernel leaves the third serial port to the test's module."""
+        self.wire = SerialWire(self.dir / "sim/ttyS1")
+        self.wire.start()
         link, link_far = socket.socketpair()
         agent, agent_far = socket.socketpair()
         with link_far, agent_far:
@@ -42,7 +44,7 @@ class Machine:
                  "-drive", f"file={self.disk},if=virtio,format=raw",
                  "-drive", f"file={self.image_dir}/payload.img,if=virtio,format=raw,readonly=on",
                  "-serial", f"file:{self.image_dir}/console.log",
-                 "-chardev", f"serial,id=chain,path={self.dir}/sim/ttyS1",
+                 "-chardev", f"serial,id=chain,path={self.wire.path}",
                  "-device", "isa-serial,index=1,chardev=chain,baudbase=2000000",
                  "-chardev", f"socket,id=link,fd={link_far.fileno()}",
                  "-device", "isa-serial,index=2,iobase=0x2a0,irq=5,chardev=link,baudbase=2000000",
@@ -61,6 +63,7 @@ class Machine:
         self.qemu.kill()
         self.qemu.wait()
         self.bridge.join()
+        self.wire.unplug()
         self.agent.close()
 
     def attempt(self, command):

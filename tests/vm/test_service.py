@@ -31,7 +31,8 @@ emergency_stop = bmsim:26 pull-up
 
 class Bench(Machine):
     def do(self, action):
-        result = subprocess.run([BMSIM, "do", self.dir / "sim", *action.split()], capture_output=True, text=True)
+        command = [BMSIM, "do", self.dir / "sim", *action.split()]
+        result = subprocess.run(command, capture_output=True, text=True)
         assert result.returncode == 0, result.stdout + result.stderr
         return result.stdout
 
