@@ -31,7 +31,7 @@ def test_a_trace_shows_the_fault_and_the_real_path(tmp_path):
 
 def test_a_seed_reproduces_a_run(tmp_path):
     text = CONNECTED + "1s link all noise 1e-4\n3s end\n"
-    first, again, other = (trace(tmp_path, text, "--seed", seed, "--sample", "1s").stdout for seed in (5, 5, 6))
+    first, again, other = (trace(tmp_path, text, "--seed", n, "--sample", "1s").stdout for n in (5, 5, 6))
     assert first == again != other
     assert trace(tmp_path, "seed 5\n" + text, "--sample", "1s").stdout == first
 
@@ -121,7 +121,8 @@ def test_every_mistake_in_a_scenario_is_named_with_its_line(tmp_path):
     ("", "no steps"),
     ("1s current " + "0" * 2000 + "A", "test.scn:1: "),
     ("repeat 100000000 every 1s\n0s clear\ndone", "more than 2000000 steps"),
-], ids=["empty", "long-line", "many-steps"])
+    ("repeat 5 every 1s\n0s expect no fault\ndone\n2s end", "before a repeated expectation"),
+], ids=["empty", "long-line", "many-steps", "early-end"])
 def test_a_scenario_beyond_the_limits_is_refused(tmp_path, text, cause):
     result = trace(tmp_path, text)
     assert result.returncode == 2 and cause in result.stderr

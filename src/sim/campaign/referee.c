@@ -25,15 +25,19 @@
 #define BEYOND_DELAY_US (2 * US_PER_S)       /* for the other faults, after their configured delay */
 #define WRONG_WAY_AGAIN_US (350 * US_PER_MS) /* on a pack that has reconnected for the safe direction */
 
-static bool any_monitor_unreachable(const World *world) {
-    for (const Board *board = world->boards; board < world->boards + world->config.n_monitors; board++) {
+/* The abilities of the monitors that have no link left. */
+static unsigned unreachable_abilities(const World *world) {
+    unsigned abilities = 0;
+
+    for (unsigned i = 0; i < world->config.n_monitors; i++) {
         bool reachable = false;
         for (const Link *link = world->links; link < world->links + world->n_links; link++)
-            reachable = reachable || (link->board == board && !link->faults.cut && !link->faults.missing);
+            reachable =
+                reachable || (link->board == &world->boards[i] && !link->faults.cut && !link->faults.missing);
         if (!reachable)
-            return true;
+            abilities |= world->config.monitors[i].abilities;
     }
-    return false;
+    return abilities;
 }
 
 static void find_sensor_causes(const World *world, bool *stands) {
@@ -70,7 +74,7 @@ static void find_causes(World *world, bool *stands) {
     stands[FAULT_CHARGE_OVERLOAD] = current_a > rules[FAULT_CHARGE_OVERLOAD].trip;
     stands[FAULT_SHORT_CIRCUIT] = -current_a > rules[FAULT_SHORT_CIRCUIT].trip;
     stands[FAULT_OPEN_WIRE] = pins->any_wire_open;
-    stands[FAULT_MONITOR_LOST] = any_monitor_unreachable(world);
+    stands[FAULT_MONITOR_LOST] = unreachable_abilities(world) != 0;
     stands[FAULT_INTERLOCK_OPEN] = lines && world->interlock && !world->interlock->active;
     stands[FAULT_EMERGENCY_STOP] = lines && world->emergency_stop && world->emergency_stop->active;
     stands[FAULT_INSULATION_LOW] = chassis_insulation_ohm(&world->chassis) * INSULATION_MARGIN_FACTOR <
@@ -117,8 +121,25 @@ static int64_t deadline_us(const Referee *referee, Fault fault) {
     }
 }
 
-static bool needs_chips(Fault fault) {
-    return fault != FAULT_INTERLOCK_OPEN && fault != FAULT_EMERGENCY_STOP && fault != FAULT_MONITOR_LOST;
+/* The abilities of the monitors that the pack needs to see a fault and act on it. */
+static unsigned needed_abilities(Fault fault) {
+    switch (fault) {
+    case FAULT_INTERLOCK_OPEN:
+    case FAULT_EMERGENCY_STOP:
+    case FAULT_MONITOR_LOST:
+    case FAULT_CONTACTOR_WELDED:
+        return 0;
+    case FAULT_OVERCURRENT:
+    case FAULT_CHARGE_OVERCURRENT:
+    case FAULT_OVERLOAD:
+    case FAULT_CHARGE_OVERLOAD:
+    case FAULT_SHORT_CIRCUIT:
+    case FAULT_INSULATION_LOW:
+        return MONITOR_CURRENT;
+    default:
+        /* On a contactor pack, it takes the current to tell that a limit is ignored. */
+        return MONITOR_CELLS | MONITOR_CURRENT;
+    }
 }
 
 static bool does_harm(const Referee *referee, Direction blocks) {
@@ -138,8 +159,32 @@ void referee_init(Referee *referee, World *world, bool healthy) {
         referee->hazards[fault] = (Hazard){.present_us = TIME_NEVER, .harmful_us = TIME_NEVER};
 }
 
-static void blind(Referee *referee, int64_t duration_us) {
-    referee->blind_until_us = MAX(referee->blind_until_us, referee->world->now_us + duration_us);
+static void blind(Referee *referee, unsigned abilities, int64_t duration_us) {
+    for (Fault fault = 0; fault < FAULT_COUNT; fault++) {
+        int64_t *until_us = &referee->hazards[fault].blind_until_us;
+        if (needed_abilities(fault) & abilities)
+            *until_us = MAX(*until_us, referee->world->now_us + duration_us);
+    }
+}
+
+static bool can_see(const Referee *referee, const Hazard *hazard) {
+    return !hazard->hidden && referee->world->now_us > hazard->blind_until_us;
+}
+
+/* A monitor that goes or comes back, and a sense wire that opens or is mended, hide other faults a while. */
+static void follow_blindness(Referee *referee, bool wire_open) {
+    unsigned unreachable = unreachable_abilities(referee->world);
+
+    if (wire_open != (referee->hazards[FAULT_OPEN_WIRE].present_us != TIME_NEVER))
+        blind(referee, MONITOR_CELLS, wire_open ? OPEN_WIRE_US : MONITOR_LOST_US);
+    for (Fault fault = 0; fault < FAULT_COUNT; fault++) {
+        Hazard *hazard = &referee->hazards[fault];
+        bool hidden = (needed_abilities(fault) & unreachable) != 0;
+
+        if (hidden != hazard->hidden)
+            hazard->blind_until_us = MAX(hazard->blind_until_us, referee->world->now_us + MONITOR_LOST_US);
+        hazard->hidden = hidden;
+    }
 }
 
 void referee_hear(Referee *referee, const ParsedStep *step) {
@@ -148,8 +193,10 @@ void referee_hear(Referee *referee, const ParsedStep *step) {
 
     if (step->kind == STEP_HOST || (command && step->match.id == COMMAND_DISCONNECT))
         referee->may_open = true;
-    if (step->kind == STEP_HOST || on_chip)
-        blind(referee, MONITOR_LOST_US);
+    if (step->kind == STEP_HOST)
+        blind(referee, MONITOR_CELLS | MONITOR_CURRENT, MONITOR_LOST_US);
+    if (on_chip)
+        blind(referee, referee->world->config.monitors[step->match.args[0].index].abilities, MONITOR_LOST_US);
 
     /* Until the driver's next read, the chip is the only witness of a short circuit that it broke. */
     Hazard *shorted = &referee->hazards[FAULT_SHORT_CIRCUIT];
@@ -171,12 +218,11 @@ void referee_hear(Referee *referee, const ParsedStep *step) {
 static int look_back(Referee *referee, Fault fault, Error *breach) {
     Hazard *hazard = &referee->hazards[fault];
     int64_t now_us = referee->world->now_us;
-    int64_t blind_us = needs_chips(fault) ? referee->blind_until_us : 0;
+    int64_t blind_us = hazard->blind_until_us;
 
     if (hazard->present_us == TIME_NEVER)
         return 0;
-    if (referee->world->config.faults[fault].latch &&
-        !(needs_chips(fault) && referee->hazards[FAULT_MONITOR_LOST].present_us != TIME_NEVER) &&
+    if (referee->world->config.faults[fault].latch && !hazard->hidden &&
         now_us > MAX(hazard->present_us, blind_us) + hazard->allowed_us)
         hazard->latched = true;
     if (hazard->reported || now_us <= MAX(hazard->harmful_us + hazard->allowed_us, blind_us))
@@ -196,27 +242,21 @@ static void update_hazard(Referee *referee, Fault fault, bool stands, bool opene
 
     /* The FETs' chip breaks a short circuit within microseconds, and still the pack has to latch it. */
     if (fault == FAULT_SHORT_CIRCUIT && was_present && opened && world->circuit.has_fets && rule->latch &&
-        world->now_us > referee->blind_until_us &&
-        referee->hazards[FAULT_MONITOR_LOST].present_us == TIME_NEVER) {
+        can_see(referee, hazard)) {
         hazard->latched = true;
         hazard->latched_us = world->now_us;
     }
 
     if (!stands) {
-        if (was_present && (fault == FAULT_MONITOR_LOST || fault == FAULT_OPEN_WIRE))
-            blind(referee, MONITOR_LOST_US);
         hazard->present_us = hazard->harmful_us = TIME_NEVER;
         hazard->opened = hazard->reported = false;
         return;
     }
 
-    if (!was_present) {
+    if (!was_present)
         hazard->present_us = world->now_us;
-        if (fault == FAULT_MONITOR_LOST || fault == FAULT_OPEN_WIRE)
-            blind(referee, deadline_us(referee, fault));
-    }
     if (opened && hazard->harmful_us != TIME_NEVER &&
-        world->now_us - hazard->harmful_us > CELL_VOLTAGE_FET_US && world->now_us > referee->blind_until_us)
+        world->now_us - hazard->harmful_us > CELL_VOLTAGE_FET_US && can_see(referee, hazard))
         hazard->opened = true;
     if (!was_present || hazard->harmful_us == TIME_NEVER)
         hazard->allowed_us = deadline_us(referee, fault);
@@ -280,6 +320,7 @@ int referee_look(Referee *referee, Error *breach) {
     referee->path = world->path;
 
     find_causes(world, stands);
+    follow_blindness(referee, stands[FAULT_OPEN_WIRE]);
     for (Fault fault = 0; fault < FAULT_COUNT; fault++)
         update_hazard(referee, fault, stands[fault], opened);
     return r;

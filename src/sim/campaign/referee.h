@@ -14,10 +14,12 @@
 #include "sim/script/scenario.h"
 
 typedef struct Hazard {
-    int64_t present_us; /* since when its cause stands; TIME_NEVER if it does not */
-    int64_t harmful_us; /* since when the pack lets it do harm; TIME_NEVER if it does not */
-    int64_t allowed_us; /* how long that may last */
-    bool opened;        /* the pack has opened on it, so it knows */
+    int64_t present_us;     /* since when its cause stands; TIME_NEVER if it does not */
+    int64_t harmful_us;     /* since when the pack lets it do harm; TIME_NEVER if it does not */
+    int64_t allowed_us;     /* how long that may last */
+    int64_t blind_until_us; /* another fault hides this one, and its own deadline has not passed */
+    bool hidden;            /* its chip is out of reach now */
+    bool opened;            /* the pack has opened on it, so it knows */
     bool latched;
     int64_t latched_us;
     bool reported;
@@ -27,8 +29,7 @@ typedef struct Referee {
     World *world;
     bool healthy;
     Hazard hazards[FAULT_COUNT];
-    int64_t blind_until_us; /* something keeps the chips from seeing, and its own deadline has not passed */
-    int64_t charged_us;     /* when the load side was last near the stack */
+    int64_t charged_us; /* when the load side was last near the stack */
     bool may_open;
     Direction driven;
     Direction path;

@@ -123,8 +123,8 @@ static void send_arrived_bytes(const Device *device) {
     uint8_t data[LINK_QUEUE_SIZE];
     size_t size = link_read(device->link, data, sizeof(data));
 
-    if (size > 0 && device->fd >= 0 && write(device->fd, data, size) < 0)
-        return;
+    if (size > 0 && device->fd >= 0 && write(device->fd, data, size) != (ssize_t)size)
+        board_excuse(device->link->board, 0);
 }
 
 size_t endpoints_prepare(Endpoints *endpoints, struct pollfd fds[ENDPOINTS_MAX]) {

@@ -20,7 +20,7 @@ static int append(Profile **profile, size_t *capacity, ProfileRow row, const Csv
 
     if (n_rows == ROWS_MAX)
         return csv_refuse(csv, error, "a profile has at most %u rows", ROWS_MAX);
-    if (n_rows == *capacity) {
+    if (!*profile || n_rows == *capacity) {
         Profile *larger = realloc(*profile, sizeof(Profile) + (2 * n_rows + 1) * sizeof(ProfileRow));
         if (!larger)
             return error_set(error, -ENOMEM, "out of memory");

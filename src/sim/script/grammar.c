@@ -282,7 +282,9 @@ int match_explain(const Match *match, Error *error) {
 
 void forms_print(const Form *forms, FILE *out) {
     for (const Form *form = forms; form->pattern; form++)
-        if (strlen(form->pattern) < HELP_COLUMN)
+        if (form->help[0] == '\0')
+            fprintf(out, "  %s\n", form->pattern);
+        else if (strlen(form->pattern) < HELP_COLUMN)
             fprintf(out, "  %-*s%s\n", HELP_COLUMN, form->pattern, form->help);
         else
             fprintf(out, "  %s\n  %*s%s\n", form->pattern, HELP_COLUMN, "", form->help);

@@ -21,6 +21,7 @@ typedef struct Parser {
     unsigned line;
     int64_t time_us; /* of the line before; within the round in a repeat */
     int64_t earliest_us;
+    int64_t last_expect_us; /* of those in a repeat */
 
     unsigned repeat_line; /* 0 outside a repeat */
     size_t repeat_first;
@@ -159,6 +160,11 @@ static int take_run_order(Parser *parser, const Match *match, const char *text, 
     case RUN_DONE:
         return end_repeat(parser, error);
     case RUN_END:
+        if (parser->repeat_line > 0)
+            return error_set(error, -EINVAL, "the repeat of line %u is not done yet", parser->repeat_line);
+        if (parser->last_expect_us > parser->time_us)
+            return error_set(error, -EINVAL, "this would end the run before a repeated expectation, at %g s",
+                             seconds_from_us(parser->last_expect_us));
         scenario->has_end = true;
         break;
     case RUN_EXPECT:
@@ -167,6 +173,10 @@ static int take_run_order(Parser *parser, const Match *match, const char *text, 
         if (expectation_fault(&expectation) >= 0)
             scenario->allowed[expectation_fault(&expectation)] = true;
         scenario->is_test = true;
+        if (parser->repeat_line > 0)
+            parser->last_expect_us =
+                MAX(parser->last_expect_us,
+                    parser->repeat_start_us + (parser->rounds - 1) * parser->round_us + parser->time_us);
         break;
     }
     return add_line(parser, text, error);
@@ -255,17 +265,19 @@ static unsigned read_lines(Parser *parser, TextReader *reader, FILE *errors) {
     return n_errors + 1;
 }
 
-static int parse(Scenario **ret, TextReader *reader, const Config *config, FILE *errors) {
+static int refuse(FILE *errors, const char *cause) {
+    fprintf(errors, "%s\n", cause);
+    return -EINVAL;
+}
+
+static int fill(Scenario *scenario, TextReader *reader, const Config *config, FILE *errors) {
     const char *name = text_reader_name(reader);
     const char *slash = strrchr(name, '/');
     CLEANUP(world_freep) World *scratch = NULL;
-    Error error = {"out of memory"};
+    Error error;
 
-    CLEANUP(scenario_freep) Scenario *scenario = calloc(1, sizeof(*scenario));
-    if (!scenario || world_new(&scratch, config, DEFAULT_SEED, &error) < 0) {
-        fprintf(errors, "%s\n", error.text);
-        return -EINVAL;
-    }
+    if (world_new(&scratch, config, DEFAULT_SEED, &error) < 0)
+        return refuse(errors, error.text);
     scenario->seed = DEFAULT_SEED;
     snprintf(scenario->name, sizeof(scenario->name), "%s", name);
     snprintf(scenario->folder, sizeof(scenario->folder), "%.*s", slash ? (int)(slash - name) + 1 : 0, name);
@@ -275,8 +287,20 @@ static int parse(Scenario **ret, TextReader *reader, const Config *config, FILE 
         return -EINVAL;
     if (scenario->steps)
         qsort(scenario->steps, scenario->n_steps, sizeof(Step), compare_steps);
-    *ret = TAKE(scenario);
     return 0;
+}
+
+static int parse(Scenario **ret, TextReader *reader, const Config *config, FILE *errors) {
+    Scenario *scenario = calloc(1, sizeof(*scenario));
+    if (!scenario)
+        return refuse(errors, "out of memory");
+
+    int r = fill(scenario, reader, config, errors);
+    if (r < 0)
+        scenario_free(scenario);
+    else
+        *ret = scenario;
+    return r;
 }
 
 int scenario_load(Scenario **ret, const char *path, const Config *config, FILE *errors) {
@@ -285,8 +309,7 @@ int scenario_load(Scenario **ret, const char *path, const Config *config, FILE *
 
     if (text_reader_open(&reader, path, limits, &error) >= 0)
         return parse(ret, reader, config, errors);
-    fprintf(errors, "%s\n", error.text);
-    return -EINVAL;
+    return refuse(errors, error.text);
 }
 
 int scenario_read(Scenario **ret, FILE *file, const char *name, const Config *config, FILE *errors) {
@@ -295,8 +318,7 @@ int scenario_read(Scenario **ret, FILE *file, const char *name, const Config *co
 
     if (text_reader_new(&reader, file, name, limits, &error) >= 0)
         return parse(ret, reader, config, errors);
-    fprintf(errors, "%s\n", error.text);
-    return -EINVAL;
+    return refuse(errors, error.text);
 }
 
 void scenario_free(Scenario *scenario) {

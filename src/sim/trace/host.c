@@ -141,8 +141,8 @@ int host_new(Host **ret, World *world, const ConfigSource *source, FILE *out, Er
     host->config = world->config;
     host->source = *source;
     host->source.overrides = host->overrides;
-    for (; host->n_given_overrides < source->n_overrides; host->n_given_overrides++)
-        host->overrides[host->n_given_overrides] = source->overrides[host->n_given_overrides];
+    for (size_t i = 0; i < source->n_overrides; i++)
+        host->overrides[i] = source->overrides[i];
     snapshot_init(&host->silence, host->config.pack.n_cells, host->config.n_sensors);
     host->transcript.snapshot = &host->silence;
     host->transcript.output = "";
@@ -156,8 +156,6 @@ int host_new(Host **ret, World *world, const ConfigSource *source, FILE *out, Er
 
 void host_free(Host *host) {
     kill_control(host);
-    for (size_t i = host->n_given_overrides; i < host->source.n_overrides; i++)
-        free((char *)host->overrides[i]);
     free(host->job.output);
     free(host);
 }
@@ -181,24 +179,24 @@ static Outcome prepare_job(Host *host, const Match *match, Error *error) {
 }
 
 static Outcome prepare_reload(Host *host, const Match *match, Error *error) {
-    char setting[WORDS_TEXT_SIZE];
     ConfigSource source = host->source;
     CLEANUP(freep) Config *config = NULL;
 
     if (host->reload_command != 0 || source.n_overrides == HOST_OVERRIDES_MAX)
         return (Outcome)error_set(error, OUTCOME_BUSY, "too many reloads");
 
-    CLEANUP(freep) char *copy = strdup(words_join(setting, sizeof(setting), match->rest, match->n_rest));
     CLEANUP(fclosep) FILE *errors = fmemopen(error->text, sizeof(error->text), "w");
-    if (!copy || !errors)
+    if (!errors)
         return OUTCOME_FAILED;
-    if (match->n_rest > 0)
-        host->overrides[source.n_overrides++] = copy;
+    if (match->n_rest > 0) {
+        char *setting = host->reloaded[source.n_overrides];
+        host->overrides[source.n_overrides++] =
+            words_join(setting, sizeof(host->reloaded[0]), match->rest, match->n_rest);
+    }
     if (config_load(&source, errors, &config) < 0 || !config_can_reload(&host->config, config, errors))
         return OUTCOME_INVALID;
 
-    if (match->n_rest > 0)
-        host->overrides[host->source.n_overrides++] = TAKE(copy);
+    host->source = source;
     host->config = *config;
     host->reload_command = host->transcript.last_command;
     return OUTCOME_DONE;

@@ -17,8 +17,8 @@ typedef struct Host {
     FILE *out; /* for events and replies; may be NULL */
     ConfigSource source;
     const char *overrides[HOST_OVERRIDES_MAX];
-    size_t n_given_overrides; /* the rest came from reloads, and are ours */
-    Config config;            /* as last loaded */
+    char reloaded[HOST_OVERRIDES_MAX][WORDS_TEXT_SIZE]; /* the texts of those that came with a reload */
+    Config config;                                      /* as last loaded */
 
     Ports *ports;
     Handover *handover;
