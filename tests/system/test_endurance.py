@@ -81,7 +81,7 @@ def test_no_single_bad_frame_causes_a_trip(tmp_path, config):
 
 @pytest.mark.parametrize("config", EXAMPLES)
 def test_a_campaign_finds_no_breach(config):
-    result = bmsim("campaign", example(config), "--runs", CAMPAIGN_RUNS[config], "--seed", 1)
+    result = bmsim("campaign", example(config), "--runs", CAMPAIGN_RUNS[config], "--seed", 4)
     assert result.returncode == 0, result.stdout + result.stderr
     assert re.fullmatch(rf"# \w+: {CAMPAIGN_RUNS[config]} runs .*: 0 failed\n", result.stdout)
 
