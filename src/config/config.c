@@ -64,6 +64,19 @@ static bool section_can_reload(const ConfigSection *section, const void *running
     return possible;
 }
 
+static bool bytes_are_equal(const void *a, const void *b, size_t size) {
+    return memcmp(a, b, size) == 0;
+}
+
+/* Array by array, because the structure has padding. */
+static bool models_are_equal(const CellModel *a, const CellModel *b) {
+    return a->n_temperatures == b->n_temperatures && a->hysteresis_soc == b->hysteresis_soc &&
+           bytes_are_equal(a->tau_s, b->tau_s, sizeof(a->tau_s)) &&
+           bytes_are_equal(a->ocv_v, b->ocv_v, sizeof(a->ocv_v)) &&
+           bytes_are_equal(a->temperature_c, b->temperature_c, a->n_temperatures * sizeof(double)) &&
+           bytes_are_equal(a->table, b->table, a->n_temperatures * sizeof(a->table[0]));
+}
+
 bool config_can_reload(const Config *running, const Config *next, FILE *errors) {
     ConfigTable table;
     bool possible = true;
@@ -77,5 +90,10 @@ bool config_can_reload(const Config *running, const Config *next, FILE *errors) 
     for (size_t i = 1; config_table_is_chip(&table, i); i++)
         if (!config_table_settings(&table, i, running))
             possible &= section_can_reload(table.sections[i], NULL, next->monitors[i - 1].settings, errors);
+
+    if (possible && !models_are_equal(&running->cell_model, &next->cell_model)) {
+        fputs("estimator.cell_model: the model's file has changed, which needs a restart\n", errors);
+        return false;
+    }
     return possible;
 }

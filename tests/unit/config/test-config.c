@@ -257,6 +257,18 @@ TEST(a_reload_takes_limits_and_names_what_needs_a_restart) {
     expect_reload("tle9012.cells=7,9", "tle9012.cells: the change from 2 x 8 to 7, 9 needs a restart\n");
 }
 
+TEST(a_reload_does_not_pass_over_a_changed_cell_model) {
+    RESULT running = load_example("house-16s", NULL);
+    RESULT next = load_example("house-16s", NULL);
+    char text[128] = "";
+    FILE *out = fmemopen(text, sizeof(text), "w");
+
+    next.config->cell_model.ocv_v[3] += 0.01F;
+    assert_false(config_can_reload(running.config, next.config, out));
+    fclose(out);
+    assert_non_null(strstr(text, "estimator.cell_model"));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_example_prints_a_file_that_loads_to_the_same),
@@ -270,6 +282,7 @@ int main(void) {
         cmocka_unit_test(a_file_as_people_type_it_gives_the_clean_result),
         cmocka_unit_test(a_long_line_is_taken_whole_or_refused),
         cmocka_unit_test(a_reload_takes_limits_and_names_what_needs_a_restart),
+        cmocka_unit_test(a_reload_does_not_pass_over_a_changed_cell_model),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
