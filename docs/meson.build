@@ -1,8 +1,5 @@
 foreach name, built : program
-  page = 'man' / name + (name == 'bmsd' ? '.8' : '.1')
-  if import('fs').exists(page)
-    install_man(page)
-  endif
+  install_man('man' / name + (name == 'bmsd' ? '.8' : '.1'))
 endforeach
 
 # The references of the keys come from a program, which a cross build may be unable to run.
@@ -18,4 +15,6 @@ if meson.can_run_host_binaries()
   )
   keys = custom_target(output: 'keys.md', command: [reference, 'markdown'], capture: true)
   run_target('update-keys', command: ['cp', keys, meson.current_source_dir()])
+  # If this fails, run `meson compile -C build update-keys`.
+  test('keys-page-is-current', find_program('diff'), args: ['-u', files('keys.md'), keys])
 endif
