@@ -100,8 +100,9 @@ typedef struct FaultInfo {
     const char *advice;  /* what an operator should do */
     Subject subject;
     Unit unit;
-    bool falling; /* a low value is the bad one */
-    bool urgent;  /* a contactor opens without waiting for the load to obey */
+    bool falling;    /* a low value is the bad one */
+    bool urgent;     /* a contactor opens without waiting for the load to obey */
+    bool cumulative; /* every bad sample counts towards the delay, and good ones count back at half speed */
     bool spares_balancing;
     ConfigSection section;
 } FaultInfo;

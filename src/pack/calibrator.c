@@ -100,7 +100,7 @@ bool calibrator_update(Calibrator *calibrator, const Config *config, Sources *so
         return false;
 
     if (calibrator->command.kind == COMMAND_CALIBRATE_ZERO && !open)
-        reply_set(reply, OUTCOME_WRONG_STATE, "zeroing needs the pack disconnected");
+        reply_set(reply, OUTCOME_WRONG_STATE, "zeroing needs the pack disconnected, with no switch in doubt");
     else if (calibrator_collect(calibrator, sources))
         calibrator_apply(calibrator, config, sources, reply);
     else if (now_us > calibrator->deadline_us)

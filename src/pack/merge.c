@@ -22,10 +22,16 @@ static int64_t known_since_us(Reading reading) {
 }
 
 /* An open wire floats, so the cells on both its sides read anything, on every monitor that shares it. */
-static void find_doubted_cells(Merge *merge, const Sources *sources) {
+static void find_doubted_cells(Merge *merge, const Config *config, const Sources *sources) {
+    const FaultRule *rule = &config->faults[FAULT_OPEN_WIRE];
     int n_cells = (int)merge->view.n_cells;
 
     memset(merge->doubted, 0, merge->view.n_cells);
+    /* Cells may go unwatched only if that opens the pack. */
+    if (rule->blocks != DIRECTION_BOTH ||
+        seconds_from_us(rule->delay_us) > config->faults[FAULT_STALE_VALUE].trip)
+        return;
+
     for (unsigned s = 0; s < sources->count; s++) {
         const Measurements *raw = sources->items[s].raw;
         for (size_t a = 0; a < raw->n_alarms; a++) {
@@ -91,7 +97,7 @@ static bool sensor_is_broken(const Measurements *raw, unsigned sensor) {
 
 static void merge_sensors(Merge *merge, const Sources *sources) {
     View *view = &merge->view;
-    unsigned n_fresh = 0;
+    unsigned n_fresh = 0, n_broken = 0;
     double sum_c = 0;
 
     view->sensor_min_c = view->sensor_max_c = EXTREME_UNKNOWN;
@@ -103,12 +109,11 @@ static void merge_sensors(Merge *merge, const Sources *sources) {
             Reading reading = raw->sensor_c[i];
 
             view->sensor_c[sensor] = NAN;
-            if (sensor_is_broken(raw, i))
+            if (sensor_is_broken(raw, i)) {
+                n_broken++;
                 continue;
-            if (known_since_us(reading) < merge->sensors_time_us) {
-                merge->sensors_time_us = known_since_us(reading);
-                merge->oldest_sensor = sensor;
             }
+            merge->sensors_time_us = MIN(merge->sensors_time_us, known_since_us(reading));
             if (!reading_is_fresh(reading, merge->slow_since_us))
                 continue;
 
@@ -119,7 +124,9 @@ static void merge_sensors(Merge *merge, const Sources *sources) {
             n_fresh++;
         }
     }
-    merge->sensors_whole = n_fresh == view->n_sensors;
+    merge->sensors_whole = n_fresh + n_broken == view->n_sensors;
+    if (n_broken == view->n_sensors)
+        merge->sensors_time_us = TIME_LONG_AGO;
     view->temperature_c = n_fresh > 0 ? sum_c / n_fresh : NAN;
 }
 
@@ -160,6 +167,7 @@ static void merge_current(Merge *merge, const Sources *sources) {
             view->current_a = source->current_a;
         settled = !source->saturated;
     }
+    merge->current_saturated = !settled && !isnan(view->current_a.value);
 }
 
 static void merge_voltage(Merge *merge, Reading *best, Reading reading) {
@@ -235,7 +243,7 @@ void merge_update(Merge *merge, const Config *config, Sources *sources, int64_t 
         merge->monitor_time_us[s] = now_us;
     }
 
-    find_doubted_cells(merge, sources);
+    find_doubted_cells(merge, config, sources);
     merge_cells(merge, sources);
     merge_sensors(merge, sources);
     merge_current(merge, sources);

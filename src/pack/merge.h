@@ -15,11 +15,12 @@ typedef struct Merge {
     int64_t slow_since_us;
 
     bool doubted[CELLS_MAX]; /* beside an open sense wire */
-    bool sensors_whole;
+    bool sensors_whole;      /* each is fresh, or known to be broken */
     double cell_sum_v;
     Extreme cell_difference_v; /* between two monitors */
     Reading discharge_a;       /* the worst on any monitor; negative while the other direction flows */
     Reading charge_a;
+    bool current_saturated; /* every sensor is at the end of its range */
     Reading mean_current_a; /* free of ripple; unknown where no chip has one */
     Extreme die_c;          /* the index is the monitor's */
 
@@ -28,7 +29,7 @@ typedef struct Merge {
     int64_t cells_time_us;                 /* of the cells, each on the monitor that has it newest */
     int64_t current_time_us;
     int64_t sensors_time_us; /* of those with no open or short */
-    unsigned oldest_sensor;
+
     int64_t voltages_time_us; /* of the pack and load voltages that monitors should deliver */
 } Merge;
 

@@ -18,6 +18,7 @@ static void pack_connect(Pack *pack, const Command *command, Reply *reply) {
 
     if (!pack->switching.requested)
         pack->peak_charge_a = pack->peak_discharge_a = 0;
+    pack->awaits_insulation = false;
     switching_connect(&pack->switching, command->origin);
     if (verdict->allowed == DIRECTION_BOTH)
         reply_set(reply, OUTCOME_DONE, "connecting");

@@ -18,6 +18,7 @@ struct Pack {
 
     bool starting;
     int64_t started_us;
+    bool awaits_insulation; /* with nobody there, the pack closes only on a first result */
 
     Sources sources;
     const Source *fet_driver;

@@ -60,8 +60,10 @@ int pack_new(Pack **ret, const PackOptions *options) {
     pack->verdict = protection_verdict(&pack->protection);
     switching_init(&pack->switching);
     /* Set now, so that a disconnect during the start wins. */
-    if (config->pack.auto_connect && !pack->verdict.latched)
+    if (config->pack.auto_connect && !pack->verdict.latched) {
         switching_connect(&pack->switching, "pack.auto_connect");
+        pack->awaits_insulation = pack->chassis_meter;
+    }
 
     int r = estimator_new(&pack->estimator, config, remembered ? &memory->estimate : NULL,
                           remembered ? memory->off_s : NAN);
@@ -153,7 +155,8 @@ static void pack_switch(Pack *pack, Situation *situation, bool may_close) {
     PackOutputs *outputs = pack->outputs;
 
     situation->verdict = pack->verdict = protection_verdict(&pack->protection);
-    if (!may_close)
+    pack->awaits_insulation &= !pack->insulation.low.known && !pack->insulation.unknown.asserted;
+    if (!may_close || pack->awaits_insulation)
         situation->verdict.suspect = DIRECTION_BOTH;
     if (!pack->starting)
         switching_update(&pack->switching, situation);
@@ -212,8 +215,11 @@ static void pack_note_peaks(Pack *pack) {
 
 void pack_estimate(Pack *pack) {
     const View *view = &pack->merge.view;
-    bool open = switching_is_open(&pack->switching);
-    /* A switch that failed closed must not teach the estimator an offset. */
+    const Judge *judges = pack->protection.judges;
+    /* Current through a switch that failed closed must not be taken for an offset. */
+    bool open = switching_is_open(&pack->switching) &&
+                judges[FAULT_CURRENT_WHILE_OPEN].status.severity == SEVERITY_NONE &&
+                judges[FAULT_CONTACTOR_WELDED].status.severity == SEVERITY_NONE;
     bool at_rest = open && fabs(view->current_a.value) < pack->config->faults[FAULT_CURRENT_WHILE_OPEN].trip;
 
     estimator_update(pack->estimator, view, balancer_bleed_a(pack->balancer), at_rest);

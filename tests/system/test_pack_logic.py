@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from simulator import ROOT
+from simulator import ROOT, example
 
 BUILD = ROOT / os.environ.get("BMSD_BUILD", "build")
 FAST_BUILD = os.environ.get("BMSD_FAST_BUILD", str(BUILD))
@@ -39,3 +39,21 @@ def test_each_fault_has_a_scenario_that_raises_it_checks_the_path_and_releases_i
     assert raised
     assert re.search(r"expect path", text)
     assert re.search(rf"expect no (fault|warning)( {code})?( within.*)?$", text[raised.end():], re.MULTILINE)
+
+
+@pytest.mark.parametrize("setting, cause", [
+    ("cell-overvoltage.trip=4.2 V", "check pack.chemistry"),
+    ("cell-overvoltage.blocks=discharge", "made worse by charge"),
+    ("cell-overvoltage.release=3.7 V", "must be below cell-overvoltage.trip"),
+    ("cell-overvoltage.release=2 V", "pack.cell_empty"),
+    ("cell-undervoltage.release=3.7 V", "pack.cell_full"),
+    ("overcurrent.trip=5000 A", "use a smaller shunt"),
+    ("balancing.start=3.55 V", "no cell would ever reach"),
+    ("precharge.timeout=500 ms", "to reach 95 %"),
+    ("lines.heartbeat_timeout=100 ms", "twice pack.period"),
+])
+def test_a_setting_that_would_defeat_the_logic_is_refused(setting, cause):
+    result = subprocess.run([BUILD / "bmsd", "--check", "--config", example("house-16s"), "--set", setting],
+                            capture_output=True, text=True)
+    assert result.returncode == 2
+    assert cause in result.stderr

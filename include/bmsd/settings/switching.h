@@ -39,7 +39,7 @@ typedef struct PrechargeSettings {
     unsigned tries;
     int64_t cool_down_us;
     bool require_load;
-    bool close_on_charger;
+    double charger_gap_v;
 } PrechargeSettings;
 
 /* Each measuring switch puts resistance_ohm between its pole and the chassis. A divider of divider_ohm from

@@ -1,6 +1,7 @@
 #include "config/sections/fault-rules.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Fills the levels that the file leaves out. Those that follow the trip keep their ratio to a given one. */
 static void derive(FaultRule *rule, double warning, double trip, double release) {
@@ -139,19 +140,45 @@ static void check_measurable(const Config *config, Level trip, Direction directi
             trip.key, trip.value, reach_a);
 }
 
+static void check_chemistry(const Config *config, Level trip, ConfigCheck *check) {
+    static const double ceiling_v[CHEMISTRY_COUNT] = {
+        [CHEMISTRY_LFP] = 3.9, [CHEMISTRY_NMC] = 4.5, [CHEMISTRY_NCA] = 4.5, [CHEMISTRY_LTO] = 3.1};
+
+    if (trip.value > ceiling_v[config->pack.chemistry] && !config_is_refused(check, "pack.chemistry"))
+        config_refuse(check, trip.key,
+                      "no cell of this chemistry stands more than %g V; check pack.chemistry",
+                      ceiling_v[config->pack.chemistry]);
+}
+
+/* A one-sided fault may block more than its own direction, or nothing, but not the other one alone. */
+static void check_direction(Fault fault, const FaultRule *rule, ConfigCheck *check) {
+    const ConfigSection *section = &fault_info(fault)->section;
+    /* "blocks" is the last key of every fault. */
+    const char *own = section->keys[section->n_keys - 1].fallback;
+    bool one_sided = rule->blocks == DIRECTION_CHARGE || rule->blocks == DIRECTION_DISCHARGE;
+
+    if (one_sided && strcmp(own, direction_name(DIRECTION_BOTH & ~rule->blocks)) == 0)
+        config_refuse(check, level_of(fault, "blocks", 0).key,
+                      "this fault is made worse by %s, so it must block that or both", own);
+}
+
 static void check_against_others(const Config *config, Fault fault, const FaultRule *rule,
                                  ConfigCheck *check) {
     const PackSettings *pack = &config->pack;
     Unit unit = fault_info(fault)->unit;
     Level trip = level_of(fault, "trip", rule->trip);
+    Level release = level_of(fault, "release", rule->release);
 
 #define TRIP_OF(other) level_of(other, "trip", config->faults[other].trip)
     switch (fault) {
     case FAULT_CELL_OVERVOLTAGE:
         require_order(check, unit, (Level){"pack.cell_full", pack->cell_full_v}, trip, false);
+        require_order(check, unit, (Level){"pack.cell_empty", pack->cell_empty_v}, release, false);
+        check_chemistry(config, trip, check);
         break;
     case FAULT_CELL_UNDERVOLTAGE:
         require_order(check, unit, trip, (Level){"pack.cell_empty", pack->cell_empty_v}, false);
+        require_order(check, unit, release, (Level){"pack.cell_full", pack->cell_full_v}, false);
         break;
     case FAULT_DEEP_DISCHARGE:
         require_order(check, unit, trip, TRIP_OF(FAULT_CELL_UNDERVOLTAGE), false);
@@ -185,8 +212,7 @@ static void check_against_others(const Config *config, Fault fault, const FaultR
     case FAULT_MONITOR_LOST:
     case FAULT_STALE_VALUE:
     case FAULT_CYCLE_OVERRUN:
-        require_order(check, unit, (Level){"pack.period", seconds_from_us(pack->period_us)},
-                      level_of(fault, "release", rule->release), false);
+        require_order(check, unit, (Level){"pack.period", seconds_from_us(pack->period_us)}, release, false);
         break;
     default:
         break;
@@ -198,6 +224,7 @@ void fault_rule_finish(Config *config, void *settings, ConfigCheck *check) {
     FaultRule *rule = settings;
     Fault fault = (Fault)(rule - config->faults);
 
+    check_direction(fault, rule, check);
     if (fault_info(fault)->unit == UNIT_NONE) {
         rule->warning = rule->trip = rule->release = NAN;
         return;

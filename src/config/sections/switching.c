@@ -52,7 +52,8 @@ static const ConfigKey contactors_keys[] = {
      .max = 30, .fallback = "1 s", .flags = KEY_RELOADABLE,
      .help = "How long the fuse gets to clear such a current."},
     {KEY("discharge_time", KEY_DURATION, ContactorSettings, discharge_time_us), .unit = UNIT_SECOND, .min = 0,
-     .max = 600, .derived = "5 s, or 0 s with positive_feedback", .flags = KEY_RELOADABLE,
+     .max = 600, .derived = "5 s; 0 s if the positive and precharge contacts have feedback",
+     .flags = KEY_RELOADABLE,
      .help =
          "A load side that keeps the pack's voltage for this long with everything open means a weld. Give "
          "0 s where another battery or a charger can hold it there."},
@@ -79,11 +80,10 @@ static const ConfigKey precharge_keys[] = {
      .help =
          "Fail a try that is done within one time constant: the load is not there, and would meet the full "
          "voltage when it is plugged in."},
-    {KEY("close_on_charger", KEY_BOOL, PrechargeSettings, close_on_charger), .fallback = "yes",
-     .flags = KEY_RELOADABLE,
-     .help =
-         "Close after the timeout when a charger holds the load side above the pack, but below the pack's "
-         "overvoltage trip. Without this such a charger can never charge an empty pack."},
+    {KEY("charger_gap", KEY_QUANTITY, PrechargeSettings, charger_gap_v), .unit = UNIT_VOLT, .min = 0,
+     .max = 500, .fallback = "18 V", .flags = KEY_RELOADABLE,
+     .help = "Close after the timeout when a charger holds the load side above the pack by at most this, and "
+             "below the pack's overvoltage trip. At 0 V such a charger can never charge an empty pack."},
 };
 
 static const ConfigKey insulation_keys[] = {
@@ -164,9 +164,15 @@ static void switching_finish(Config *config, void *settings, ConfigCheck *check)
 static void contactors_finish(Config *config, void *settings, ConfigCheck *check) {
     ContactorSettings *contactors = settings;
 
+    bool measured = config_find_monitor(config, MONITOR_LOAD_VOLTAGE);
+    bool all_fed_back = true;
+
+    for (Contactor i = CONTACTOR_PRECHARGE; i <= CONTACTOR_POSITIVE; i++)
+        all_fed_back &= !line_is_wired(&contactors->coil[i]) || line_is_wired(&contactors->feedback[i]);
+    if (contactors->discharge_time_us > 0 && !measured && !any_chip_refused(config, check))
+        config_refuse(check, "contactors.discharge_time", "no chip measures the voltage on the load side");
     if (contactors->discharge_time_us < 0)
-        contactors->discharge_time_us =
-            line_is_wired(&contactors->feedback[CONTACTOR_POSITIVE]) ? 0 : 5 * US_PER_S;
+        contactors->discharge_time_us = measured && !all_fed_back ? 5 * US_PER_S : 0;
 
     for (Contactor i = 0; i < CONTACTOR_POSITIVE; i++) {
         char key[64];

@@ -2,16 +2,18 @@
 
 #include "pack/protection/detail.h"
 
-static bool debounce_step(Debounce *debounce, bool bad, int64_t interval_us, int64_t delay_us,
+static bool debounce_step(Debounce *debounce, const Case *fault, bool bad, int64_t interval_us,
                           bool once_is_enough) {
-    bool again = bad && debounce->bad;
+    bool cumulative = fault->info->cumulative;
+    bool again = debounce->bad || (cumulative && debounce->held_us > 0);
+    int64_t delay_us = fault->rule->delay_us;
 
     debounce->bad = bad;
-    if (again)
+    if (!bad)
+        debounce->held_us = MAX(debounce->held_us - (cumulative ? interval_us / 2 : interval_us), 0);
+    else if (again || cumulative)
         debounce->held_us = MIN(debounce->held_us + interval_us, delay_us);
-    else if (!bad)
-        debounce->held_us = MAX(debounce->held_us - interval_us, 0);
-    return (again || (bad && once_is_enough)) && debounce->held_us >= delay_us;
+    return bad && (again || once_is_enough) && debounce->held_us >= delay_us;
 }
 
 static bool is_past(const Case *fault, double value, double level) {
@@ -87,20 +89,21 @@ void judge_weigh(Judge *judge, const Case *fault, const Evidence *evidence) {
     const FaultRule *rule = fault->rule;
 
     if (!evidence->known) {
-        judge->warning.bad = judge->trip.bad = judge->calm = false;
+        judge->warning.bad = judge->trip.bad = judge->calm = judge->unbroken = false;
         return;
     }
     /* An edge on a line can come within the microsecond of the sample before. */
     if (evidence->time_us <= judge->sample_us && (!evidence->asserted || judge->trip.bad))
         return;
 
-    int64_t interval_us = MAX(evidence->time_us - judge->sample_us, 0);
+    int64_t interval_us = judge->unbroken ? MAX(evidence->time_us - judge->sample_us, 0) : 0;
+    judge->unbroken = true;
     judge->sample_us = evidence->time_us;
 
     bool tripping = evidence->asserted || is_past(fault, evidence->value, rule->trip);
     bool warning = tripping || is_past(fault, evidence->value, rule->warning);
-    bool trip = debounce_step(&judge->trip, tripping, interval_us, rule->delay_us, evidence->asserted);
-    bool warn = debounce_step(&judge->warning, warning, interval_us, rule->delay_us, evidence->asserted);
+    bool trip = debounce_step(&judge->trip, fault, tripping, interval_us, evidence->asserted);
+    bool warn = debounce_step(&judge->warning, fault, warning, interval_us, evidence->asserted);
 
     Severity due = trip && fault->blocks != DIRECTION_NONE ? SEVERITY_TRIP
                    : warn                                  ? SEVERITY_WARNING

@@ -18,6 +18,7 @@ typedef struct Debounce {
 typedef struct Judge {
     FaultStatus status;
     int64_t sample_us;
+    bool unbroken; /* the evidence has been known since that sample */
     Debounce warning;
     Debounce trip;
     bool calm; /* the last sample would release */

@@ -179,20 +179,23 @@ static void advance(Contactors *contactors, const Situation *situation, const ch
 
 static bool is_overdue(const Contactors *contactors, const Situation *situation) {
     const Config *config = situation->config;
-    int64_t allowed_us = contactors->phase == PHASE_PRECHARGE
-                             ? config->precharge.timeout_us
-                             : 3 * config->contactors.settle_us + proof_wait_us(config);
+    int64_t period_us = MAX(config->pack.period_us, 100 * US_PER_MS);
+    /* A precharge times itself out, unless a pending trip keeps it from being judged. */
+    int64_t allowed_us =
+        contactors->phase == PHASE_PRECHARGE
+            ? config->precharge.timeout_us + 2 * period_us
+            : 3 * config->contactors.settle_us + proof_wait_us(config) + PHASE_PERIODS_MAX * period_us;
 
     return contactors->phase != PHASE_OPEN && contactors->phase != PHASE_CLOSED &&
-           situation->now_us - contactors->phase_us >
-               allowed_us + PHASE_PERIODS_MAX * MAX(config->pack.period_us, 100 * US_PER_MS);
+           situation->now_us - contactors->phase_us > allowed_us;
 }
 
 static void open_when_able(Contactors *contactors, const Situation *situation) {
     const ContactorSettings *settings = &situation->config->contactors;
     double current_a = fmax(situation->merge->charge_a.value, situation->merge->discharge_a.value);
-    bool unbreakable =
-        contactors->coils.closed[CONTACTOR_POSITIVE] && current_a > settings->breaking_current_a;
+    /* Beyond the sensor's range, the current may be anything. */
+    double worst_a = situation->merge->current_saturated ? INFINITY : current_a;
+    bool unbreakable = contactors->coils.closed[CONTACTOR_POSITIVE] && worst_a > settings->breaking_current_a;
 
     if (unbreakable && contactors->phase != PHASE_FUSE) {
         enter(contactors, situation, PHASE_FUSE);
@@ -200,7 +203,7 @@ static void open_when_able(Contactors *contactors, const Situation *situation) {
             situation->events,
             (Event){
                 .time_us = situation->now_us, .kind = EVENT_NOTICE, .code = "fuse-wait", .value = current_a},
-            "%.0f A is more than the contactors can break: waiting for the fuse", current_a);
+            "%.0f A or more may be beyond what the contactors can break: waiting for the fuse", current_a);
     }
     if (!unbreakable || situation->now_us - contactors->phase_us >= settings->fuse_wait_us)
         open_all(contactors, situation, contactors->objection);
@@ -216,6 +219,10 @@ void contactors_update(Contactors *contactors, const Situation *situation, bool 
     const char *objection =
         guard_objection(&contactors->guard, situation, contactors->coils.closed[CONTACTOR_POSITIVE]);
 
+    /* Whatever the fault's settings say: a coil that lost its line has dropped out. */
+    if (!objection && situation->lines->lost)
+        objection = fault_info(FAULT_GPIO_LOST)->code;
+
     /* A decision to open stands, also when its cause passes during the wait for the fuse. */
     if (contactors->phase != PHASE_FUSE)
         contactors->objection = objection ? objection : wanted ? NULL : cause;
@@ -225,7 +232,7 @@ void contactors_update(Contactors *contactors, const Situation *situation, bool 
             open_when_able(contactors, situation);
     } else if (is_overdue(contactors, situation)) {
         fail_try(contactors, situation, "a step of the closing sequence timed out");
-    } else if (!(verdict->suspect & verdict->allowed)) {
+    } else if (contactors->phase == PHASE_POSITIVE || !(verdict->suspect & verdict->allowed)) {
         advance(contactors, situation, cause);
     }
 }

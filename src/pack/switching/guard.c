@@ -1,6 +1,7 @@
 #include "pack/switching/guard.h"
 
 #define DOUBLINGS_MAX 5U
+#define TRUST_AFTER_US (10 * US_PER_MIN)
 #define TRICKLE_OF_CAPACITY 0.001
 
 static bool guard_sees_trickle(Guard *guard, const Situation *situation) {
@@ -15,13 +16,16 @@ static bool guard_sees_trickle(Guard *guard, const Situation *situation) {
 }
 
 static bool guard_sees_current(Guard *guard, const Situation *situation) {
+    const SwitchingSettings *settings = &situation->config->switching;
     int64_t sample_us = situation->merge->view.current_a.time_us;
 
-    if (!(situation_current_a(situation, guard->blocked) > situation->config->switching.rest_current_a))
+    if (!(situation_current_a(situation, guard->blocked) > settings->rest_current_a)) {
         guard->wrong_seen_us = 0;
-    else if (guard->wrong_seen_us == 0)
+        return false;
+    }
+    if (guard->wrong_seen_us == 0)
         guard->wrong_seen_us = sample_us;
-    return guard->wrong_seen_us != 0 && sample_us > guard->wrong_seen_us;
+    return sample_us - guard->wrong_seen_us > (guard->defied ? 0 : settings->obey_wait_us);
 }
 
 const char *guard_objection(Guard *guard, const Situation *situation, bool closed) {
@@ -30,23 +34,27 @@ const char *guard_objection(Guard *guard, const Situation *situation, bool close
     if (blocked == DIRECTION_BOTH)
         return situation->verdict.discharge_cause;
     if (blocked != guard->blocked)
-        *guard = (Guard){
-            .blocked = blocked,
-            .obey_until_us = situation->now_us + (closed ? situation->config->switching.obey_wait_us : 0),
-        };
+        *guard = (Guard){.blocked = blocked};
     if (blocked == DIRECTION_NONE)
         return NULL;
 
     if (!closed) {
         guard->wrong_seen_us = 0;
         guard->trickle_as = 0;
+        guard->open_us = situation->now_us;
         return situation->now_us < guard->retry_us ? situation_cause(situation, blocked) : NULL;
     }
 
+    if (situation->now_us - guard->open_us > TRUST_AFTER_US) {
+        guard->defied = false;
+        guard->n_retries = 0;
+    }
     bool flowing = guard_sees_current(guard, situation);
-    if (situation->now_us < guard->obey_until_us || !(flowing || guard_sees_trickle(guard, situation)))
+    if (!guard_sees_trickle(guard, situation) && !flowing)
         return NULL;
 
+    guard->defied = true;
+    guard->open_us = situation->now_us;
     if (situation->now_us >= guard->retry_us)
         guard_back_off(guard, situation);
     return blocked == DIRECTION_CHARGE ? "the charger ignores a limit of zero"

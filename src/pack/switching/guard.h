@@ -2,15 +2,16 @@
 
 /* Lets a contactor pack stay closed while one direction is blocked, as long as the load keeps to that.
  *
- * The limit of zero goes out first. Current that still flows the wrong way after a bounded wait opens the
- * pack. Later it closes again, since an empty pack must be chargeable and a full one usable; then there is no
- * second wait. */
+ * The limit of zero goes out first. Current that flows the wrong way for longer than a bounded wait opens the
+ * pack; a short surge, as when a load drops off an inverter, does not. Later it closes again, since an empty
+ * pack must be chargeable and a full one usable; then there is no second wait. */
 
 #include "pack/switching/situation.h"
 
 typedef struct Guard {
     Direction blocked;
-    int64_t obey_until_us;
+    bool defied;           /* the pack had to open, and has not been closed for long since */
+    int64_t open_us;       /* when it was last open */
     int64_t wrong_seen_us; /* the first of the samples in a row with current the wrong way, or 0 */
     double trickle_as;     /* net charge the wrong way, too slow to show as a current */
     int64_t counted_us;

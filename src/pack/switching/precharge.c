@@ -33,8 +33,10 @@ static PrechargeResult precharge_time_out(Precharge *precharge, const Situation 
                              "the load side stays low: a load is running, or the resistor is too large");
 
     /* No resistor can pull a charger down, and waiting for that would strand an empty pack. */
-    if (config->precharge.close_on_charger && situation->verdict.allowed & DIRECTION_CHARGE &&
-        situation->merge->view.load_v.value <= config->faults[FAULT_PACK_OVERVOLTAGE].trip)
+    const View *view = &situation->merge->view;
+    double highest_v = fmin(view->pack_v.value + config->precharge.charger_gap_v,
+                            config->faults[FAULT_PACK_OVERVOLTAGE].trip);
+    if (situation->verdict.allowed & DIRECTION_CHARGE && view->load_v.value <= highest_v)
         return precharge_end(precharge, PRECHARGE_DONE, "a charger holds the load side above the pack");
     return precharge_end(precharge, PRECHARGE_FAILED, "something holds the load side above the pack");
 }

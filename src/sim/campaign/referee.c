@@ -268,7 +268,7 @@ static bool is_charged(const World *world, double gap_v) {
     const PrechargeSettings *precharge = &world->config.precharge;
     double allowed_v = (1 - precharge->done_percent / 100 + PRECHARGE_MARGIN) * world->battery.source_v;
 
-    return gap_v <= allowed_v && (-gap_v <= allowed_v || precharge->close_on_charger);
+    return gap_v <= allowed_v && -gap_v <= fmax(allowed_v, precharge->charger_gap_v);
 }
 
 static int look_at_closing(Referee *referee, bool closed_something, Error *breach) {
