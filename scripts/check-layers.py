@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 # What each folder under src/ may include, besides itself, base/ and include/bmsd/.
-MAY_INCLUDE = {
+MAY_INCLUDE: dict[str, set[str]] = {
     "base": set(),
     "config": set(),
     "handover": set(),

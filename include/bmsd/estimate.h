@@ -36,7 +36,7 @@ typedef struct PackEstimate {
     double current_offset_sigma_a;
     double hysteresis;       /* -1 after discharging, 1 after charging */
     double recent_current_a; /* through the slowest RC pair */
- double resistance_steps; /* how many current steps the resistances rest on */
+    double resistance_steps; /* how many current steps the resistances rest on */
 } PackEstimate;
 
 typedef struct CellEstimate {

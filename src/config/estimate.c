@@ -20,7 +20,7 @@ const EstimateField estimate_pack_fields[] = {
     {"mean_capacity_sigma_ah", offsetof(PackEstimate, mean_capacity_sigma_ah)},
     {"hysteresis", offsetof(PackEstimate, hysteresis)},
     {"recent_current_a", offsetof(PackEstimate, recent_current_a)},
-{"resistance_steps", offsetof(PackEstimate, resistance_steps)},
+    {"resistance_steps", offsetof(PackEstimate, resistance_steps)},
     {NULL, 0},
 };
 

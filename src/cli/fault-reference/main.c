@@ -7,12 +7,15 @@
 static const char introduction[] =
     "# Faults\n"
     "\n"
-    "Each fault has a section of the pack's file under its code, with the keys `warning`, `trip`, `release`,\n"
-    "`delay`, `release_delay`, `latch`, `repeats` and `blocks`. `bmsd --check` prints the values for your pack, and\n"
+    "Each fault has a section of the pack's file under its code, with the keys `warning`, `trip`, "
+    "`release`,\n"
+    "`delay`, `release_delay`, `latch`, `repeats` and `blocks`. `bmsd --check` prints the values for your "
+    "pack, and\n"
     "[Safety](safety.md) explains how they act. This page is generated from the table of faults:\n"
     "`meson compile -C build update-faults`.\n"
     "\n"
-    "Four values in a row are for LFP, NMC, NCA and LTO. A fault marked * opens a contactor at once, without\n"
+    "Four values in a row are for LFP, NMC, NCA and LTO. A fault marked * opens a contactor at once, "
+    "without\n"
     "first asking the load to stop.\n"
     "\n"
     "| Code | Warning | Trip | Release | Delay | Release delay | Blocks | Latches |\n"
@@ -56,8 +59,8 @@ int main(void) {
 
     for (Fault fault = 0; fault < FAULT_COUNT; fault++) {
         const FaultInfo *info = fault_info(fault);
-        printf("\n## %s\n\n%s\n\n- Judged by: %s.\n- What to do: %s\n", info->code, info->summary, info->source,
-               info->advice);
+        printf("\n## %s\n\n%s\n\n- Judged by: %s.\n- What to do: %s\n", info->code, info->summary,
+               info->source, info->advice);
     }
     return fflush(stdout) != 0;
 }

@@ -25,7 +25,7 @@ typedef struct FilterBank {
     ChargeFilter mean; /* their mixture */
     bool first;
     double contradicted_s;
- double activity; /* 1 at a start and under load; fades at rest, where the voltage only repeats itself */
+    double activity; /* 1 at a start and under load; fades at rest, where the voltage only repeats itself */
 } FilterBank;
 
 void filter_bank_init(FilterBank *bank, const Config *config);

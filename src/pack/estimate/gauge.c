@@ -21,11 +21,11 @@ void gauge_set(Gauge *gauge, double soc) {
 }
 
 void gauge_hold(Gauge *gauge) {
- gauge->held_s = HOLD_S;
+    gauge->held_s = HOLD_S;
 }
 
 bool gauge_is_held(const Gauge *gauge) {
- return gauge->held_s > 0;
+    return gauge->held_s > 0;
 }
 
 static bool has_lasted(const Gauge *gauge, double duration_s) {
@@ -80,7 +80,7 @@ void gauge_follow(Gauge *gauge, double estimate, double moved, double current_a,
 
     double gap = gauge->target - (gauge->shown + moved);
     double most = gauge_is_held(gauge) ? 0 : CATCH_UP_PER_S * duration_s;
- gauge->held_s = fmax(gauge->held_s - duration_s, 0);
+    gauge->held_s = fmax(gauge->held_s - duration_s, 0);
     double change = moved + CLAMP(gap * fmin(duration_s / CATCH_UP_S, 1), -most, most);
     if (fabs(current_a) > LARGE_CURRENT_C * gauge->config->cell_model.capacity_ah && change * current_a < 0)
         change = 0;

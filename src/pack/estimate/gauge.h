@@ -14,7 +14,7 @@ typedef struct Gauge {
     double shown; /* NaN until it is set */
     double target;
     double held_s; /* for so long yet it only counts */
- double full_s; /* how long the signs of each end have lasted */
+    double full_s; /* how long the signs of each end have lasted */
     double empty_s;
     double lift; /* what the estimate fell short of the last end: positive at full */
     double lifted_at;

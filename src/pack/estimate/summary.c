@@ -15,7 +15,7 @@ static void describe_filter(const Kalman *kalman, double rated_ah, PackEstimate 
     pack->current_offset_a = kalman->x[CHARGE_OFFSET];
     pack->current_offset_sigma_a = kalman_sigma(kalman, CHARGE_OFFSET);
     pack->hysteresis = kalman->x[CHARGE_HYSTERESIS];
- pack->recent_current_a = kalman->x[CHARGE_STATE_COUNT - 1];
+    pack->recent_current_a = kalman->x[CHARGE_STATE_COUNT - 1];
 }
 
 static void describe_cells(const Kalman *mean, const CellTracker *tracker, const Resistances *resistances,
