@@ -50,3 +50,4 @@ endforeach
 
 subdir('endurance')
 subdir('fuzz')
+subdir('bench')
