@@ -7,6 +7,7 @@
 #include <inttypes.h>
 #include <poll.h>
 #include <string.h>
+#include <sys/epoll.h>
 
 #include "base/random.h"
 #include "bench.h"
@@ -34,7 +35,8 @@ static void send_level(int fd, const char *level) {
         err(EXIT_FAILURE, "an input has gone");
 }
 
-static void accept_line(int listener, Subject subjects[2]) {
+/* Outputs that are not timed, such as the heartbeat, join the epoll set `others`. */
+static void accept_line(int listener, Subject subjects[2], int others) {
     char greeting[128] = "";
     int fd = accept(listener, NULL, NULL);
 
@@ -54,6 +56,17 @@ static void accept_line(int listener, Subject subjects[2]) {
     }
     if (strncmp(greeting, "input ", strlen("input ")) == 0)
         send_level(fd, "0");
+    else
+        epoll_ctl(others, EPOLL_CTL_ADD, fd, &(struct epoll_event){.events = EPOLLIN, .data.fd = fd});
+}
+
+static void drain(int others) {
+    struct epoll_event event;
+    char level;
+
+    while (epoll_wait(others, &event, 1, 0) == 1)
+        if (recv(event.data.fd, &level, 1, 0) != 1)
+            errx(EXIT_FAILURE, "an output has gone");
 }
 
 static int64_t ns_from_timespec(struct timespec time) {
@@ -110,6 +123,7 @@ int main(int argc, char **argv) {
                            {"input bare-interlock", "output bare-cutoff", -1, -1}};
     struct sockaddr_un address = endpoint_address(argv[1], "gpio");
     int listener = socket(AF_UNIX, SOCK_SEQPACKET, 0);
+    int others = epoll_create1(0);
     Random random = {1};
 
     if (listener < 0 || bind(listener, (struct sockaddr *)&address, sizeof(address)) < 0 ||
@@ -118,13 +132,14 @@ int main(int argc, char **argv) {
     puts("ready");
     fflush(stdout);
     while (is_readable(listener, subjects[0].input < 0 || subjects[1].input < 0 ? ANSWER_MS : QUIET_MS))
-        accept_line(listener, subjects);
+        accept_line(listener, subjects, others);
     if (MIN(subjects[0].output, subjects[1].output) < 0)
         errx(EXIT_FAILURE, "a program has not opened its lines");
 
     int64_t end_us = clock_monotonic_us() + us_from_seconds(strtod(argv[4], NULL));
     while (clock_monotonic_us() < end_us)
         for (int i = 0; i < 2; i++) {
+            drain(others);
             sleep_us(PAUSE_MIN_US + random_below(&random, PAUSE_SPREAD_US));
             printf("%" PRId64 "%c", time_edge(&subjects[i]), i == 0 ? ' ' : '\n');
         }

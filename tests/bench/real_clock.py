@@ -37,7 +37,7 @@ def compare_tails(samples_us, baseline_us, baseline):
 
 
 def output_of(process):
-    assert process.process.wait(120) == 0, process.log()
+    assert process.process.wait(120) == 0, process.log()[-300:]
     return process.log()
 
 
