@@ -17,7 +17,7 @@
 #define SEED 1
 #define SETTLE_US (6 * US_PER_S)
 #define RUN_US (60 * US_PER_S)
-#define EDGES_US (5 * US_PER_S)
+#define EDGES_US (2 * US_PER_S)
 
 typedef struct Tally {
     int64_t worst_us;
