@@ -7,6 +7,9 @@
 #include "control/control-private.h"
 
 #define RELEASE_TIME_MAX_US (500 * US_PER_MS)
+/* Around another monitor's urgent moment: a step's length before it, and a slow wake-up after it. */
+#define YIELD_BEFORE_US 1000
+#define YIELD_AFTER_US 1000
 
 static int control_add_stations(Control *control, Error *error) {
     const Config *config = &control->config;
@@ -199,11 +202,31 @@ static bool control_has_released(const Control *control) {
     return true;
 }
 
-static int64_t control_next_us(const Control *control) {
+/* A step may block the thread while another link waits for its next command, so it yields to a scan. Returns
+ * the time from which it may run. The FETs never wait. */
+static int64_t control_turn_us(const Control *control, const Station *station, int64_t now_us) {
+    if (!control->measuring || station->monitor->wiring->abilities & MONITOR_FETS ||
+        station->monitor->urgent_us != 0)
+        return now_us;
+
+    for (unsigned i = 0; i < control->n_stations; i++) {
+        int64_t urgent_us = control->stations[i].monitor->urgent_us;
+        if (urgent_us != 0 && now_us > urgent_us - YIELD_BEFORE_US && now_us < urgent_us + YIELD_AFTER_US)
+            return urgent_us + YIELD_AFTER_US;
+    }
+    return now_us;
+}
+
+static int64_t control_next_us(const Control *control, int64_t now_us) {
     int64_t next_us = control->stop == STOP_RELEASING ? control->stop_deadline_us : control->deadline_us;
 
-    for (unsigned i = 0; i < control->n_stations; i++)
-        next_us = MIN(next_us, control->stations[i].due_us);
+    for (unsigned i = 0; i < control->n_stations; i++) {
+        const Station *station = &control->stations[i];
+        int64_t due_us = station->monitor->ready ? now_us : MAX(station->due_us, now_us);
+
+        if (due_us < next_us)
+            next_us = MIN(next_us, control_turn_us(control, station, due_us));
+    }
     return next_us;
 }
 
@@ -219,7 +242,8 @@ int64_t control_step(Control *control) {
         control_begin_cycle(control, now_us);
 
     for (unsigned i = 0; i < control->n_stations; i++)
-        if (station_run(&control->stations[i], now_us))
+        if (control_turn_us(control, &control->stations[i], now_us) == now_us &&
+            station_run(&control->stations[i], now_us))
             now_us = ports_now_us(control->ports);
 
     if (cycling && control->measuring)
@@ -229,7 +253,7 @@ int64_t control_step(Control *control) {
 
     control_serve(control, now_us);
     handover_flush(control->handover);
-    return control->stop == STOP_DONE ? now_us : MAX(control_next_us(control), now_us);
+    return control->stop == STOP_DONE ? now_us : MAX(control_next_us(control, now_us), now_us);
 }
 
 void control_stop(Control *control) {

@@ -143,6 +143,7 @@ unsigned tle_setup_meas_ctrl(const Driver *driver, unsigned starts);
 
 /* scan.c */
 void tle_scan(Driver *driver, int64_t now_us);
+int64_t tle_scan_urgent_us(const Driver *driver);
 
 /* readings.c */
 void tle_readings_publish(Driver *driver, int64_t now_us);

@@ -138,3 +138,12 @@ void tle_scan(Driver *driver, int64_t now_us) {
     driver->scan.started_us[0] = driver->scan.started_us[1] = TIME_NEVER;
     start(driver, now_us);
 }
+
+/* The cells wait for the reply to the start, for the conversion, and for each of their own reads. */
+int64_t tle_scan_urgent_us(const Driver *driver) {
+    if (driver->stage == await_cells || driver->stage == read_cells)
+        return driver->stage == read_cells ? driver->resume_us : driver->scan.converted_us;
+    if (driver->stage == started || driver->stage == await_checks)
+        return MAX(driver->chains[0].link.due_us, driver->chains[1].link.due_us);
+    return 0;
+}

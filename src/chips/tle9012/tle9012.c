@@ -234,6 +234,7 @@ static int64_t step(Monitor *monitor, int64_t now_us) {
         monitor->rearm = false;
     if (driver->activity != ACTIVITY_RUNNING)
         monitor->measuring = false;
+    monitor->urgent_us = tle_scan_urgent_us(driver);
     return next_us;
 }
 
