@@ -26,6 +26,7 @@ EXTRAS = {
     "links_ratio": (virtual_clock.links_ratio, None, None),
     "interlock_hold_ms": (virtual_clock.interlock_hold_ms, None, None),
 }
+ALL = BENCHMARKS | EXTRAS
 
 
 def parse_arguments():
@@ -33,10 +34,10 @@ def parse_arguments():
                                      description="Builds a release and measures it.")
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the table")
     parser.add_argument("--check", action="store_true", help=argparse.SUPPRESS)
-    parser.add_argument("keys", nargs="*", metavar="KEY", help="only these: " + ", ".join(BENCHMARKS | EXTRAS))
+    parser.add_argument("keys", nargs="*", metavar="KEY", help="only these: " + ", ".join(ALL))
     arguments = parser.parse_args()
     for key in arguments.keys:
-        if key not in BENCHMARKS | EXTRAS:
+        if key not in ALL:
             parser.error(f"there is no benchmark {key}; see --help")
     return arguments
 
@@ -54,7 +55,7 @@ def measure(key, function):
 
 
 def row(key, value, detail):
-    _, relation, bound = (BENCHMARKS | EXTRAS)[key]
+    _, relation, bound = ALL[key]
     if value is None:
         return key, "-", "", "FAILED", detail
     if relation is None:
@@ -69,11 +70,12 @@ def main():
         return 0
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
 
-    keys = arguments.keys or (BENCHMARKS if arguments.json else BENCHMARKS | EXTRAS)
-    results = {key: measure(key, (BENCHMARKS | EXTRAS)[key][0]) for key in keys}
+    keys = arguments.keys or (BENCHMARKS if arguments.json else ALL)
+    results = {key: measure(key, ALL[key][0]) for key in keys}
     rows = [("Key", "Figure", "Target", "", "From"), *(row(key, *result) for key, result in results.items())]
+    table = sys.stderr if arguments.json else sys.stdout
     for cells in rows:
-        print("{:<20} {:>8}  {:<8} {:<7} {}".format(*cells), file=sys.stderr if arguments.json else sys.stdout)
+        print("{:<20} {:>8}  {:<8} {:<7} {}".format(*cells), file=table)
     if arguments.json:
         print(json.dumps({key: value for key, (value, _) in results.items()}))
     return 1 if any(value is None for value, _ in results.values()) else 0

@@ -47,8 +47,8 @@ def edge_ratio():
     with Installation("traction-96s", settings) as rig:
         rig.launch(rig.bus, rig.broker, rig.simulator)
         (rig.dir / "gpio").unlink()
-        timer = rig.spawn([PROGRAMS / "edge-timer", rig.dir, "input gpiochip0:16", "output gpiochip0:5", EDGE_S],
-                          Simulator)
+        timer = rig.spawn([PROGRAMS / "edge-timer", rig.dir, "input gpiochip0:16", "output gpiochip0:5",
+                           EDGE_S], Simulator)
         # Above its subjects, as an interrupt is.
         make_real_time(timer.process.pid, CONTROL_PRIORITY + 1)
         make_real_time(rig.spawn([PROGRAMS / "bare-edge", rig.dir]).process.pid, CONTROL_PRIORITY)
@@ -79,7 +79,8 @@ def hostile_ratio():
         samples = []
         for rig in (hostile, quiet):
             rig.check_working()
-            samples.append([late_us for at_us, late_us in rig.report()["cycles"] if start_us < at_us < end_us])
+            cycles = rig.report()["cycles"]
+            samples.append([late_us for at_us, late_us in cycles if start_us < at_us < end_us])
     ratio, detail = compare_tails(*samples, "quiet")
     return ratio, f"{detail}; {(answered + refused) / HOSTILE_S:.0f} calls/s"
 
@@ -108,8 +109,8 @@ def cpu_ratio():
         recorded.simulator.stop()
 
         recorded.launch(recorded.simulator)
-        bare = recorded.spawn([PROGRAMS / "bare-frames", capture, recorded.dir, "spidev0.1", "ttyS1", warm_up_s,
-                               CPU_S])
+        bare = recorded.spawn([PROGRAMS / "bare-frames", capture, recorded.dir, "spidev0.1", "ttyS1",
+                               warm_up_s, CPU_S])
         make_real_time(bare.process.pid, CONTROL_PRIORITY)
         time.sleep(warm_up_s)
         [share] = cpu_shares([rig], CPU_S)
@@ -133,7 +134,8 @@ def private_kib():
         os.fsync(program.fileno())
 
     settings = {"mqtt.home_assistant": "yes", "mqtt.commands": "yes", "inverter.interface": "can0",
-                "inverter.profile": "pylontech-hv", "store.save_interval": "1 s", "store.history_interval": "1 s"}
+                "inverter.profile": "pylontech-hv", "store.save_interval": "1 s",
+                "store.history_interval": "1 s"}
     with Installation("traction-96s", settings) as rig, \
             socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as can_bus:
         rig.launch().work()
@@ -205,4 +207,4 @@ def sim_speedup():
             events = [json.loads(line) for line in trace.splitlines()]
             assert not [event for event in events if event["event"] == "fault"], trace
             speedups.append(events[-1]["t"] / elapsed_s)
-    return round(statistics.median(speedups)), f"median of three hours: {min(speedups):.0f} to {max(speedups):.0f}"
+    return round(statistics.median(speedups)), f"three runs, {min(speedups):.0f} to {max(speedups):.0f}"

@@ -24,12 +24,13 @@ def scan_ratio():
     least_us = CONVERSION_US + (START_BYTES + 8 * MULTI_READ_BYTES) * BYTE_US
     scan = timed("cycles", "traction-96s")["scan"]
     return scan["worst_us"] / least_us, (
-        f"longest of {scan['count']} scans {scan['worst_us']} us, mean {scan['mean_us']}, least {least_us:.0f}")
+        f"longest of {scan['count']} scans {scan['worst_us']} us; least {least_us:.0f}")
 
 
 def cycle_744_ms():
     cycle = timed("cycles", "storage-416s", storage_string(62))["cycle"]
-    return cycle["worst_us"] / 1000, f"longest of {cycle['count']} cycles; mean {cycle['mean_us'] / 1000:.1f} ms"
+    return cycle["worst_us"] / 1000, (
+        f"longest of {cycle['count']} cycles; mean {cycle['mean_us'] / 1000:.1f} ms")
 
 
 def links_ratio():

@@ -12,7 +12,7 @@ import real_clock  # noqa: E402
 import virtual_clock  # noqa: E402
 from packs import PROGRAMS  # noqa: E402
 
-pytestmark = pytest.mark.skipif(not PROGRAMS.is_dir(), reason="BMSD_FAST_BUILD names no build without sanitizers")
+pytestmark = pytest.mark.skipif(not PROGRAMS.is_dir(), reason="BMSD_FAST_BUILD names no plain build")
 
 
 @pytest.mark.parametrize("benchmark_of, least, most", [
