@@ -26,7 +26,10 @@
     }
 
 static const SpiSettings spi_settings = {.device = "/dev/spidev0.0", .speed_hz = 1000000};
-static const UartSettings uart_settings = {.device = "/dev/ttyS1", .baud = 2000000};
+/* The highest rate that qemu-user passes on. The system tests and the virtual machine use 2 Mbit/s. */
+#define BAUD 460800U
+
+static const UartSettings uart_settings = {.device = "/dev/ttyS1", .baud = BAUD};
 static const LineSettings line_settings = {.name = "gpiochip0:17", .chip = "gpiochip0", .offset = 17};
 
 typedef struct Rig {
@@ -174,7 +177,7 @@ static void a_uart_carries_every_byte_unchanged_in_short_reads(void **state) {
         all[i] = (uint8_t)i;
     assert_int_equal(rig->ports->open_uart(rig->ports, &uart_settings, &ready, &uart, NULL), 0);
     assert_int_equal(tcgetattr(master, &settings), 0);
-    assert_int_equal(cfgetospeed(&settings), B2000000);
+    assert_int_equal(cfgetospeed(&settings), B460800);
     assert_int_equal(uart_read(uart, got, sizeof(got)), 0);
 
     assert_int_equal(uart_write(uart, all, sizeof(all)), 0);
@@ -249,8 +252,8 @@ static void a_second_daemon_cannot_have_the_uart(void **state) {
 
     assert_int_equal(linux_ports_new(&second, NULL, NULL), 0);
     assert_int_equal(rig->ports->open_uart(rig->ports, &uart_settings, NULL, &uart, NULL), 0);
-    assert_int_equal(
-        second->open_uart(second, &(UartSettings){ptsname(master), 1000000}, NULL, &uart, &error), -EBUSY);
+    assert_int_equal(second->open_uart(second, &(UartSettings){ptsname(master), BAUD}, NULL, &uart, &error),
+                     -EBUSY);
     assert_non_null(strstr(error.text, "stop the other program"));
 }
 
