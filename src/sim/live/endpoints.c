@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/epoll.h>
 #include <sys/socket.h>
 
 #include "base/clock.h"
@@ -26,6 +27,7 @@ typedef struct Device {
     Link *link;
     int fd; /* the listening socket, or the terminal's master; negative while it is missing */
     int slave_fd;
+    int edge_fd; /* a terminal's: readable once for each arrival */
 } Device;
 
 typedef struct Client {
@@ -44,11 +46,24 @@ struct Endpoints {
     Client clients[CLIENTS_MAX];
 };
 
+/* Polling an empty terminal waits for a kernel worker, which on a busy machine holds up every other link. So
+ * the terminal is only looked at after an edge. */
+static int open_terminal(Endpoints *endpoints, Device *device, Error *error) {
+    struct epoll_event edge = {.events = EPOLLIN | EPOLLET};
+
+    device->fd = terminal_open(endpoints->dir, device->name, &device->slave_fd, error);
+    if (device->fd < 0)
+        return device->fd;
+    device->edge_fd = epoll_create1(EPOLL_CLOEXEC);
+    if (epoll_ctl(device->edge_fd, EPOLL_CTL_ADD, device->fd, &edge) < 0)
+        return error_set(error, -errno, "cannot watch %s: %s", device->name, strerror(errno));
+    return 0;
+}
+
 static int open_device(Endpoints *endpoints, Device *device, Error *error) {
     if (device->kind == DEVICE_UART)
-        device->fd = terminal_open(endpoints->dir, device->name, &device->slave_fd, error);
-    else
-        device->fd = socket_listen(endpoints->dir, device->name, error);
+        return open_terminal(endpoints, device, error);
+    device->fd = socket_listen(endpoints->dir, device->name, error);
     return MIN(device->fd, 0);
 }
 
@@ -79,14 +94,15 @@ static void close_device(Endpoints *endpoints, Device *device) {
             drop_client(endpoints, client);
     socket_remove(endpoints->dir, device->name);
     closep(&device->slave_fd);
+    closep(&device->edge_fd);
     close(device->fd);
-    device->fd = device->slave_fd = -1;
+    device->fd = device->slave_fd = device->edge_fd = -1;
 }
 
 static int add_device(Endpoints *endpoints, DeviceKind kind, Link *link, Error *error) {
     Device *device = &endpoints->devices[endpoints->n_devices++];
 
-    *device = (Device){.kind = kind, .link = link, .slave_fd = -1};
+    *device = (Device){.kind = kind, .link = link, .slave_fd = -1, .edge_fd = -1};
     snprintf(device->name, sizeof(device->name), "%s%s", link ? link->name : "gpio",
              kind == DEVICE_SPI_WITH_FORMAT ? ".format" : "");
     return open_device(endpoints, device, error);
@@ -137,7 +153,8 @@ size_t endpoints_prepare(Endpoints *endpoints, struct pollfd fds[ENDPOINTS_MAX])
             open_device(endpoints, device, NULL);
         if (device->kind == DEVICE_UART)
             send_arrived_bytes(device);
-        fds[count++] = (struct pollfd){.fd = device->fd, .events = POLLIN};
+        fds[count++] = (struct pollfd){.fd = device->kind == DEVICE_UART ? device->edge_fd : device->fd,
+                                       .events = POLLIN};
     }
 
     size_t used = count;
@@ -153,10 +170,12 @@ size_t endpoints_prepare(Endpoints *endpoints, struct pollfd fds[ENDPOINTS_MAX])
 
 static void take_uart_bytes(const Device *device) {
     uint8_t data[LINK_FRAME_MAX];
-    ssize_t size = read(device->fd, data, sizeof(data));
+    ssize_t size = sizeof(data);
 
+    if (epoll_wait(device->edge_fd, &(struct epoll_event){0}, 1, 0) != 1)
+        return;
     device->link->baud = terminal_baud(device->fd);
-    if (size > 0)
+    while (size == sizeof(data) && (size = read(device->fd, data, sizeof(data))) > 0)
         link_write(device->link, data, (size_t)size);
 }
 
