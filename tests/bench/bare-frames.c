@@ -140,5 +140,8 @@ int main(int argc, char **argv) {
 
     printf("%f %f %u %u\n", seconds_from_us(cpu_us), seconds_from_us(end[-1].time_us - first[-1].time_us),
            replay.n_frames, replay.n_missed);
+    for (size_t i = 0; i < replay.n_records; i++)
+        free(replay.records[i].data);
+    free(replay.records);
     return EXIT_SUCCESS;
 }

@@ -18,7 +18,7 @@ from packs import PROGRAMS, RELEASE, example, storage_string
 from rig import BusError, Simulator, wait_for
 
 EDGE_S = 40
-HOSTILE_S = 40
+HOSTILE_S = 45
 CPU_S = 15
 GROWTH_S = 10
 MEMORY_S = 10
@@ -59,7 +59,7 @@ def edge_ratio():
 
 
 def hostile_ratio():
-    settings = {"pack.period": "20 ms", "store.save_interval": "1 s", "mqtt.state_interval": "100 ms",
+    settings = {"pack.period": "40 ms", "store.save_interval": "1 s", "mqtt.state_interval": "100 ms",
                 "mqtt.cells_interval": "100 ms"}
     with Installation("traction-96s", settings, watched=True) as hostile, \
             Installation("traction-96s", settings, watched=True) as quiet:
