@@ -97,7 +97,7 @@ static void wait_until(Ports *ports, int64_t deadline_us) {
     for (int i = 0; i < n_events; i++) {
         Port *port = events[i].data.ptr;
         if (port && port->ready)
-            *port->ready = true;
+            *port->ready = port->has_news = true;
         if (port && (events[i].events & (EPOLLHUP | EPOLLERR)))
             port_hang_up(port);
     }

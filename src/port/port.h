@@ -29,6 +29,7 @@ struct Port {
 
     atomic_bool up;
     bool loss_untold; /* the control thread's own */
+    bool has_news;    /* likewise: a wait has reported the port since it was last read */
     int wake_fd;      /* the reopener's */
     Port *next;
 };

@@ -8,7 +8,10 @@
 #include <sys/stat.h>
 #include <termios.h>
 
+#include "base/clock.h"
 #include "port/port.h"
+
+#define STAYS_EMPTY_US (2 * US_PER_MS)
 
 typedef struct Serial {
     Port port;
@@ -16,6 +19,7 @@ typedef struct Serial {
     uint32_t baud;
     bool simulated;
     bool exclusive;
+    int64_t empty_until_us;
 } Serial;
 
 static speed_t find_speed(uint32_t baud) {
@@ -123,12 +127,23 @@ static int serial_write(Uart *uart, const uint8_t *data, size_t size) {
     return -ENOBUFS;
 }
 
+/* Even without blocking, a read of an empty terminal waits for the kernel worker that fills it, which has no
+ * real-time priority and has often just been preempted by this thread. So a port that was emptied is left
+ * alone until a wait reports it, or for a moment: a driver's last look before a timeout does ask the kernel.
+ */
 static ssize_t serial_read(Uart *uart, uint8_t *data, size_t size) {
-    Port *port = &CONTAINER_OF(uart, Serial, uart)->port;
+    Serial *self = CONTAINER_OF(uart, Serial, uart);
+    Port *port = &self->port;
+    int64_t now_us = clock_monotonic_us();
 
     if (!port_is_usable(port))
         return -ENODEV;
+    if (port->ready && !port->has_news && now_us < self->empty_until_us)
+        return 0;
+
     ssize_t n_read = read(port->fd, data, size);
+    port->has_news = false;
+    self->empty_until_us = n_read < (ssize_t)size ? now_us + STAYS_EMPTY_US : 0;
     if (n_read > 0 || size == 0)
         return n_read;
     if (n_read < 0 && errno == EAGAIN)
