@@ -41,8 +41,11 @@ static int trace_text(const CampaignOptions *options, const Text *text, const ch
 
 static void print_failure(const CampaignOptions *options, const char *scenario, const char *failures,
                           FILE *out) {
-    for (const char *line = failures; *line != '\0'; line = strchr(line, '\n') + 1)
-        fprintf(out, "# %.*s\n", (int)strcspn(line, "\n"), line);
+    for (size_t i = 0; failures[i] != '\0'; i++) {
+        if (i == 0 || failures[i - 1] == '\n')
+            fputs("# ", out);
+        fputc(failures[i], out);
+    }
     for (size_t i = 0; i < options->source->n_overrides; i++)
         fprintf(out, "# set: %s\n", options->source->overrides[i]);
     fprintf(out, "%s\n", scenario);
