@@ -19,11 +19,14 @@
 #define RIG_TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 /* Lets the ports run until `condition` holds. */
-#define eventually(ports, condition)                          \
-    for (unsigned waited_ms = 0; !(condition); waited_ms++) { \
-        assert_true(waited_ms < PATIENCE_MS);                 \
-        ports_wait((ports), ports_now_us(ports) + US_PER_MS); \
-    }
+#define eventually(ports, condition)                              \
+    do {                                                          \
+        unsigned waited_ms = 0;                                   \
+        while (!(condition)) {                                    \
+            assert_true(waited_ms++ < PATIENCE_MS);               \
+            ports_wait((ports), ports_now_us(ports) + US_PER_MS); \
+        }                                                         \
+    } while (0)
 
 static const SpiSettings spi_settings = {.device = "/dev/spidev0.0", .speed_hz = 1000000};
 /* The highest rate that qemu-user passes on. The system tests and the virtual machine use 2 Mbit/s. */
@@ -195,7 +198,7 @@ static void a_uart_carries_every_byte_unchanged_in_short_reads(void **state) {
 
 static void a_uart_that_nobody_reads_fails_without_blocking(void **state) {
     Rig *rig = *state;
-    CLEANUP(closep) int master = offer_terminal(rig);
+    UNUSED CLEANUP(closep) int master = offer_terminal(rig);
     static const uint8_t frame[200];
     Uart *uart = NULL;
     int r = rig->ports->open_uart(rig->ports, &uart_settings, NULL, &uart, NULL);
