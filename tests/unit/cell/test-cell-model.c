@@ -19,7 +19,7 @@ static const char small_model[] = "[model]\n"
 
 static int load_text(CellModel *model, const char *text, Error *error) {
     char path[32];
-    CLEANUP(closep) int fd = scratch_open(text, path);
+    UNUSED CLEANUP(closep) int fd = scratch_open(text, path);
 
     return cell_model_load(model, path, error);
 }

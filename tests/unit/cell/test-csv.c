@@ -4,7 +4,7 @@
 /* Reads a table of two rows and two columns. */
 static int read_table(const char *text, double values[4], char second_name[static 64], Error *error) {
     char path[32];
-    CLEANUP(closep) int fd = scratch_open(text, path);
+    UNUSED CLEANUP(closep) int fd = scratch_open(text, path);
     CLEANUP(csv_freep) Csv *csv = NULL;
 
     int r = csv_open(&csv, path, error);

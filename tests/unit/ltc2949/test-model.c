@@ -31,7 +31,7 @@ TEST(the_datasheets_round_robin_converts_what_it_says) {
     assert_near(answer_code(&answer, 0), 0x523, 2);
     assert_near(answer_code(&answer, 2), 0x523, 2);
     assert_near(answer_code(&answer, 4) * 375.183e-6 * 16, world_pins(rig->world)->stack_v, 0.01);
-    assert_hex(answer.bytes + 8, 8, CONVERSION + 16);
+    assert_hex(answer.bytes + 8, 8, &CONVERSION[16]);
 
     answer = host_single_shot(rig, MUX_250K_REVERSED);
     assert_near(answer_code(&answer, 8), -0x18E2, 1);
