@@ -15,6 +15,8 @@
 #define CHOICE_INTERVAL_US (5 * US_PER_S)
 /* A round ends this far inside the spread that began it. */
 #define END_OF_START 0.1
+/* How far below balancing.start the curve still rises. */
+#define KNEE_V 0.06
 /* Above this rate, a cell's voltage says more about its resistance than about its charge. */
 #define VOLTAGE_RATE_MAX_C 0.1
 /* Ranks a voltage lead among the charge leads: 100 mV counts as one point. */
@@ -25,6 +27,7 @@ struct Balancer {
     const MonitorConfig *monitor;
     int64_t chosen_us;
     bool in_round;
+    bool in_voltage_round;
     bool bleeding;
     float need_percent[CELLS_MAX];
     float bleed_a[CELLS_MAX];
@@ -78,20 +81,34 @@ static void find_charge_needs(Balancer *balancer, const Estimate *estimate) {
         memset(balancer->need_percent, 0, config->pack.n_cells * sizeof(float));
 }
 
+/* The top of the curve is steep, so a lead there is sure. Once one is seen, smaller leads further down count
+ * too, as long as the cell rests clear of the plateau. The others are then the low ones, whatever the
+ * estimator thinks. */
 static void add_voltage_needs(Balancer *balancer, const View *view) {
     const Config *config = balancer->config;
     const BalancingSettings *settings = &config->balancing;
+    double current_a = view->current_a.value;
+    bool resting = current_a < config->limits.tail_current_a;
+    bool any = false;
 
-    if (config->pack.chemistry != CHEMISTRY_LFP ||
-        view->current_a.value < -config->switching.rest_current_a ||
-        !(view->current_a.value < VOLTAGE_RATE_MAX_C * config->pack.capacity_ah))
+    if (config->pack.chemistry != CHEMISTRY_LFP || current_a < -config->switching.rest_current_a ||
+        !(current_a < VOLTAGE_RATE_MAX_C * config->pack.capacity_ah))
         return;
 
     for (unsigned i = 0; i < view->n_cells; i++) {
         double lead_v = view->cell_v[i] - view->cell_min_v.reading.value;
-        if (view->cell_v[i] >= settings->start_v && lead_v > settings->voltage_spread_v)
+        bool starts = view->cell_v[i] >= settings->start_v && lead_v > settings->voltage_spread_v;
+        bool goes_on = balancer->in_voltage_round && resting &&
+                       view->cell_v[i] >= settings->start_v - KNEE_V &&
+                       lead_v > END_OF_START * settings->voltage_spread_v;
+
+        if (starts || goes_on)
             balancer->need_percent[i] = fmaxf(balancer->need_percent[i], (float)(PERCENT_PER_V * lead_v));
+        else if (balancer->in_voltage_round && resting)
+            balancer->need_percent[i] = 0;
+        any |= starts || goes_on;
     }
+    balancer->in_voltage_round = any;
 }
 
 static bool balancer_may_run(const Balancer *balancer, const View *view, const Estimate *estimate) {
