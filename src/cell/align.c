@@ -170,8 +170,8 @@ static bool find_slow_curve(const Dataset *dataset, int direction, float best_v[
 }
 
 static void draw_curve(const Dataset *dataset, CellModel *model, FILE *notes) {
-    float charge_v[CELL_OCV_POINTS];
-    float discharge_v[CELL_OCV_POINTS];
+    float charge_v[CELL_OCV_POINTS] = {0};
+    float discharge_v[CELL_OCV_POINTS] = {0};
     bool has_charge = find_slow_curve(dataset, 1, charge_v);
     bool has_discharge = find_slow_curve(dataset, -1, discharge_v);
 

@@ -9,10 +9,10 @@
     { #mask, mask }
 #define ROW(reg, address, steady, fields) [(reg)] = {#reg, address, steady, fields}
 #define NTH(first, stem, address, n, steady, fields) \
-    [(first) + (n)] = {stem #n, (address) + (n), steady, fields}
-#define PCVM(n) NTH(PCVM_0, "PCVM_", 0x19, n, 0, result)
-#define EXT_TEMP(n) NTH(EXT_TEMP_0, "EXT_TEMP_", 0x29, n, 0, external_temperature)
-#define BAL_CNT(n) NTH(BAL_CNT_0, "BAL_CNT_", 0x5C, n, 0x7FFF, timers)
+    [(first) + (n)] = {#stem #n, (address) + (n), steady, fields}
+#define PCVM(n) NTH(PCVM_0, PCVM_, 0x19, n, 0, result)
+#define EXT_TEMP(n) NTH(EXT_TEMP_0, EXT_TEMP_, 0x29, n, 0, external_temperature)
+#define BAL_CNT(n) NTH(BAL_CNT_0, BAL_CNT_, 0x5C, n, 0x7FFF, timers)
 
 _Static_assert(REGISTER_COUNT <= 64, "a RegisterSet is one word");
 

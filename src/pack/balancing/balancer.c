@@ -98,9 +98,12 @@ static void add_voltage_needs(Balancer *balancer, const View *view) {
     for (unsigned i = 0; i < view->n_cells; i++) {
         double lead_v = view->cell_v[i] - view->cell_min_v.reading.value;
         bool starts = view->cell_v[i] >= settings->start_v && lead_v > settings->voltage_spread_v;
+        /* A cell that has bled rests lower than its charge warrants, by hysteresis, so it goes on until
+         * level. */
+        double end_v =
+            balancer->bleeding && balancer->bleed_a[i] > 0 ? 0 : END_OF_START * settings->voltage_spread_v;
         bool goes_on = balancer->in_voltage_round && resting &&
-                       view->cell_v[i] >= settings->start_v - KNEE_V &&
-                       lead_v > END_OF_START * settings->voltage_spread_v;
+                       view->cell_v[i] >= settings->start_v - KNEE_V && lead_v > end_v;
 
         if (starts || goes_on)
             balancer->need_percent[i] = fmaxf(balancer->need_percent[i], (float)(PERCENT_PER_V * lead_v));

@@ -151,7 +151,7 @@ size_t endpoints_prepare(Endpoints *endpoints, struct pollfd fds[ENDPOINTS_MAX])
             close_device(endpoints, device);
         else if (device->fd < 0)
             open_device(endpoints, device, NULL);
-        if (device->kind == DEVICE_UART)
+        if (device->link && device->link->is_uart)
             send_arrived_bytes(device);
         fds[count++] = (struct pollfd){.fd = device->kind == DEVICE_UART ? device->edge_fd : device->fd,
                                        .events = POLLIN};

@@ -5,7 +5,7 @@
 #include "bench.h"
 #include "unit.h"
 
-#define BENCH(name, chemistry, soc) CLEANUP(bench_freep) Bench *name = bench_new(chemistry, soc)
+#define BENCH(chemistry, soc) CLEANUP(bench_freep) Bench *bench = bench_new(chemistry, soc)
 
 static void assert_right(const Bench *bench, double points) {
     assert_near(bench->pack->soc_percent, bench_soc_percent(bench), points);
@@ -17,7 +17,7 @@ static void tell(Bench *bench, double soc_percent) {
 }
 
 TEST(is_unknown_until_measured) {
-    BENCH(bench, CHEMISTRY_NCA, 0.6);
+    BENCH(CHEMISTRY_NCA, 0.6);
 
     bench->cells_lost = true;
     bench_run(bench, 0, 10);
@@ -31,7 +31,7 @@ TEST(is_unknown_until_measured) {
 }
 
 TEST(admits_that_a_flat_curve_tells_little) {
-    BENCH(bench, CHEMISTRY_LFP, 0.5);
+    BENCH(CHEMISTRY_LFP, 0.5);
 
     bench_run(bench, 0, 600);
     assert_true(bench->pack->soc_uncertainty_percent > 10);
@@ -46,7 +46,7 @@ TEST(trusts_the_stored_value_over_a_flat_curve) {
     static const double off_s[] = {5, 30 * DAY_S, NAN};
 
     for (size_t i = 0; i < ELEMENTSOF(off_s); i++) {
-        BENCH(bench, CHEMISTRY_LFP, 0.97);
+        BENCH(CHEMISTRY_LFP, 0.97);
         bench_charge_full(bench);
         bench_run_to(bench, -50, 83);
         bench_restart(bench, off_s[i]);
@@ -62,7 +62,7 @@ TEST(checks_the_stored_value_after_a_long_time_off) {
     static const Chemistry chemistries[] = {CHEMISTRY_NCA, CHEMISTRY_LFP};
 
     for (size_t i = 0; i < ELEMENTSOF(chemistries); i++) {
-        BENCH(bench, chemistries[i], 0.8);
+        BENCH(chemistries[i], 0.8);
         tell(bench, 80);
         bench_run(bench, -50, 600);
         bench_move_cells(bench, 0.06);
@@ -73,7 +73,7 @@ TEST(checks_the_stored_value_after_a_long_time_off) {
 }
 
 TEST(keeps_what_it_learned_over_a_restart) {
-    BENCH(bench, CHEMISTRY_NCA, 0.9);
+    BENCH(CHEMISTRY_NCA, 0.9);
     bench->cells[2].soc = 0.85;
     bench->sensor_offset_a = 0.4;
     bench_run(bench, -50, HOUR_S);
@@ -93,7 +93,7 @@ TEST(keeps_what_it_learned_over_a_restart) {
 }
 
 TEST(learns_the_offset_while_the_switches_are_open) {
-    BENCH(bench, CHEMISTRY_LFP, 0.5);
+    BENCH(CHEMISTRY_LFP, 0.5);
     tell(bench, 50);
 
     bench->sensor_offset_a = -0.8;
@@ -108,7 +108,7 @@ TEST(learns_the_offset_while_the_switches_are_open) {
 }
 
 TEST(counts_a_current_that_passes_open_switches) {
-    BENCH(bench, CHEMISTRY_LFP, 0.6);
+    BENCH(CHEMISTRY_LFP, 0.6);
     tell(bench, 60);
 
     bench->path_open = true;
@@ -118,7 +118,7 @@ TEST(counts_a_current_that_passes_open_switches) {
 }
 
 TEST(does_not_drift_in_a_month_on_the_plateau) {
-    BENCH(bench, CHEMISTRY_LFP, 0.8);
+    BENCH(CHEMISTRY_LFP, 0.8);
     tell(bench, bench_soc_percent(bench));
 
     bench->period_s = 30;
@@ -136,7 +136,7 @@ TEST(does_not_drift_in_a_month_on_the_plateau) {
 }
 
 TEST(corrects_smoothly_and_never_against_a_large_current) {
-    BENCH(bench, CHEMISTRY_NCA, 0.9);
+    BENCH(CHEMISTRY_NCA, 0.9);
     tell(bench, 50);
 
     bench_forget(bench);
@@ -153,7 +153,7 @@ TEST(finds_full_from_voltage_and_tail_current_alone) {
     static const Chemistry chemistries[] = {CHEMISTRY_NCA, CHEMISTRY_LFP};
 
     for (size_t i = 0; i < ELEMENTSOF(chemistries); i++) {
-        BENCH(bench, chemistries[i], 0.85);
+        BENCH(chemistries[i], 0.85);
         bench->cells[1].soc = 0.88;
         tell(bench, 60);
         assert_true(isnan(bench->pack->since_full_s));
@@ -169,7 +169,7 @@ TEST(finds_full_from_voltage_and_tail_current_alone) {
 }
 
 TEST(a_high_voltage_under_a_large_current_is_not_full) {
-    BENCH(bench, CHEMISTRY_NCA, 0.75);
+    BENCH(CHEMISTRY_NCA, 0.75);
 
     bench_run(bench, 0, 10);
     bench_run(bench, 200, 120);
@@ -179,7 +179,7 @@ TEST(a_high_voltage_under_a_large_current_is_not_full) {
 }
 
 TEST(saturates_at_both_ends) {
-    BENCH(bench, CHEMISTRY_NCA, 0.05);
+    BENCH(CHEMISTRY_NCA, 0.05);
 
     bench_run(bench, -4, 1.5 * HOUR_S);
     assert_true(bench->pack->soc_percent == 0);
@@ -194,7 +194,7 @@ TEST(saturates_at_both_ends) {
 }
 
 TEST(is_empty_when_its_weakest_cell_is) {
-    BENCH(bench, CHEMISTRY_NCA, 0.6);
+    BENCH(CHEMISTRY_NCA, 0.6);
     bench->cells[2].soc = 0.5;
 
     bench_run(bench, 0, 60);
@@ -206,7 +206,7 @@ TEST(is_empty_when_its_weakest_cell_is) {
 }
 
 TEST(grows_unsure_while_the_current_is_unknown_and_then_recovers) {
-    BENCH(bench, CHEMISTRY_NCA, 0.8);
+    BENCH(CHEMISTRY_NCA, 0.8);
     bench_run(bench, -30, 600);
 
     bench->current_lost = true;
@@ -239,7 +239,7 @@ static void make_wild_view(Random *random, View *view) {
 
 TEST(stays_in_range_whatever_it_is_given) {
     for (uint64_t seed = 0; seed < 60; seed++) {
-        BENCH(bench, (Chemistry)(seed % CHEMISTRY_COUNT), 0.5);
+        BENCH((Chemistry)(seed % CHEMISTRY_COUNT), 0.5);
         CLEANUP(estimator_freep) Estimator *estimator = NULL;
         Random random = {seed};
         Estimate stored;
