@@ -25,7 +25,7 @@ static bool guard_sees_current(Guard *guard, const Situation *situation) {
     }
     if (guard->wrong_seen_us == 0)
         guard->wrong_seen_us = sample_us;
-    return sample_us - guard->wrong_seen_us > (guard->defied ? 0 : settings->obey_wait_us);
+    return sample_us - guard->wrong_seen_us > (guard->on_trial ? 0 : settings->obey_wait_us);
 }
 
 const char *guard_objection(Guard *guard, const Situation *situation, bool closed) {
@@ -41,20 +41,19 @@ const char *guard_objection(Guard *guard, const Situation *situation, bool close
     if (!closed) {
         guard->wrong_seen_us = 0;
         guard->trickle_as = 0;
+        guard->on_trial = true;
         guard->open_us = situation->now_us;
         return situation->now_us < guard->retry_us ? situation_cause(situation, blocked) : NULL;
     }
 
-    if (situation->now_us - guard->open_us > TRUST_AFTER_US) {
-        guard->defied = false;
+    if (guard->on_trial && situation->now_us - guard->open_us > TRUST_AFTER_US) {
+        guard->on_trial = false;
         guard->n_retries = 0;
     }
     bool flowing = guard_sees_current(guard, situation);
     if (!guard_sees_trickle(guard, situation) && !flowing)
         return NULL;
 
-    guard->defied = true;
-    guard->open_us = situation->now_us;
     if (situation->now_us >= guard->retry_us)
         guard_back_off(guard, situation);
     return blocked == DIRECTION_CHARGE ? "the charger ignores a limit of zero"

@@ -10,7 +10,7 @@
 
 typedef struct Guard {
     Direction blocked;
-    bool defied;           /* the pack had to open, and has not been closed for long since */
+    bool on_trial;         /* the pack closed with the direction blocked already, and not long ago */
     int64_t open_us;       /* when it was last open */
     int64_t wrong_seen_us; /* the first of the samples in a row with current the wrong way, or 0 */
     double trickle_as;     /* net charge the wrong way, too slow to show as a current */
