@@ -30,30 +30,12 @@ void snapshot_init(Snapshot *snapshot, unsigned n_cells, unsigned n_sensors) {
                    .charge_stage = "bulk"},
         .n_sensors = n_sensors,
         .n_cells = n_cells,
-        .estimate.pack = {.soc_percent = NAN,
-                          .soc_uncertainty_percent = NAN,
-                          .capacity_ah = NAN,
-                          .health_percent = NAN,
-                          .energy_left_wh = NAN,
-                          .time_to_empty_s = NAN,
-                          .time_to_full_s = NAN,
-                          .current_offset_a = NAN,
-                          .charge_in_ah = NAN,
-                          .charge_out_ah = NAN,
-                          .energy_in_wh = NAN,
-                          .energy_out_wh = NAN,
-                          .cycles = NAN,
-                          .since_full_s = NAN,
-                          .resistance_outlier = -1,
-                          .self_discharge_outlier = -1},
     };
     for (unsigned i = 0; i < n_sensors; i++)
         snapshot->temperatures_c[i] = NAN;
-    for (unsigned i = 0; i < n_cells; i++) {
+    for (unsigned i = 0; i < n_cells; i++)
         snapshot->cell_v[i] = NAN;
-        snapshot->estimate.cells[i] = (CellEstimate){
-            .soc_percent = NAN, .soc_uncertainty_percent = NAN, .capacity_ah = NAN, .resistance_ohm = NAN};
-    }
+    estimate_clear(&snapshot->estimate);
 }
 
 const char *pack_state_name(PackState state) {
