@@ -30,7 +30,7 @@ bool calibrator_begin(Calibrator *calibrator, const Config *config, const Comman
         *calibrator = (Calibrator){
             .running = true,
             .command = *command,
-            .deadline_us = now_us + 3 * SAMPLES * MAX(config->pack.period_us, 100 * US_PER_MS),
+            .deadline_us = now_us + 3 * SAMPLES * pack_wait_period_us(&config->pack),
         };
         for (unsigned s = 0; s < MONITORS_MAX; s++)
             calibrator->means[s].sample_us = now_us;

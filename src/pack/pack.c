@@ -104,8 +104,7 @@ static bool pack_has_started(const Pack *pack, int64_t now_us) {
     for (unsigned s = 0; s < pack->sources.count; s++)
         whole = whole && merge->monitor_time_us[s] >= merge->fast_since_us &&
                 pack->sources.items[s].health->state == MONITOR_RUNNING;
-    return whole ||
-           now_us - pack->started_us > START_PERIODS_MAX * MAX(pack->config->pack.period_us, 100 * US_PER_MS);
+    return whole || now_us - pack->started_us > START_PERIODS_MAX * pack_wait_period_us(&pack->config->pack);
 }
 
 static void pack_weigh_lines(Pack *pack, const InputLines *lines, int64_t now_us) {

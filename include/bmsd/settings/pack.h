@@ -5,6 +5,8 @@
 #include <bmsd/bounds.h>
 #include <bmsd/config-key.h>
 
+#include "base/duration.h"
+
 typedef struct PackSettings {
     char name[NAME_SIZE]; /* letters, digits and underscores, so that it fits object paths and topics */
     Chemistry chemistry;
@@ -19,3 +21,9 @@ typedef struct PackSettings {
 } PackSettings;
 
 extern const ConfigSection pack_section;
+
+/* The period for timeouts that count in periods. The chips' slow conversions take 100 ms however short the
+ * cycle is, so a faster cycle must not shorten them. */
+static inline int64_t pack_wait_period_us(const PackSettings *pack) {
+    return MAX(pack->period_us, 100 * US_PER_MS);
+}

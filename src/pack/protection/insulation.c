@@ -144,7 +144,7 @@ static void insulation_sample(Insulation *insulation, const Config *config, cons
         insulation->share_sum += raw->chassis_v.value / raw->pack_v.value;
         if (++insulation->n_samples == SAMPLES_PER_PHASE)
             insulation_end_phase(insulation, config, now_us);
-    } else if (now_us > settled_us + SAMPLE_WAIT_PERIODS * MAX(config->pack.period_us, 100 * US_PER_MS)) {
+    } else if (now_us > settled_us + SAMPLE_WAIT_PERIODS * pack_wait_period_us(&config->pack)) {
         insulation_restart(insulation, now_us);
         insulation_check(insulation, false, "the chassis voltage is not being measured", now_us);
     }

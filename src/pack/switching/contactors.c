@@ -179,7 +179,7 @@ static void advance(Contactors *contactors, const Situation *situation, const ch
 
 static bool is_overdue(const Contactors *contactors, const Situation *situation) {
     const Config *config = situation->config;
-    int64_t period_us = MAX(config->pack.period_us, 100 * US_PER_MS);
+    int64_t period_us = pack_wait_period_us(&config->pack);
     /* A precharge times itself out, unless a pending trip keeps it from being judged. */
     int64_t allowed_us =
         contactors->phase == PHASE_PRECHARGE

@@ -13,7 +13,7 @@ static bool chip_is_heard(const Situation *situation) {
 }
 
 static bool fet_disagrees(const Fet *fet, const Situation *situation) {
-    int64_t period_us = MAX(situation->config->pack.period_us, 100 * US_PER_MS);
+    int64_t period_us = pack_wait_period_us(&situation->config->pack);
 
     return fet->closed && situation->now_us - fet->agreed_us > DISAGREE_PERIODS * period_us;
 }
