@@ -19,8 +19,8 @@ typedef enum EventKind {
 typedef struct Event {
     int64_t time_us;
     EventKind kind;
-    const char *
-        code; /* a string constant: the fault's code, or the state's, switch's, monitor's or command's name */
+    /* A string constant: the fault's code, or the state's, switch's, monitor's or command's name. */
+    const char *code;
     bool latched;    /* for a fault: it latched. For a release: a latch was cleared */
     unsigned number; /* as FaultStatus.number */
     double value;    /* NaN if there is none; 1 or 0 for a switch */
@@ -36,5 +36,4 @@ struct EventSink {
 /* Fills in the text and emits the event. */
 void event_emit(EventSink *sink, Event event, const char *format, ...) PRINTF(3, 4);
 
-const char *
-event_kind_name(EventKind kind); /* fault, warning, release, state, switch, monitor, command, notice */
+const char *event_kind_name(EventKind kind); /* fault, warning, release, ... */

@@ -28,7 +28,7 @@ typedef struct FaultStatus {
     unsigned number;  /* of its FaultInfo.subject, from 1; 0 if there is none */
     double value;     /* when it was raised */
     int64_t since_us;
-    char detail[DETAIL_SIZE]; /* "cell 7 is at 4.350 V, above 4.250 V" */
+    char detail[DETAIL_SIZE]; /* "cell 7: 4.35 V is above 4.25 V" */
 } FaultStatus;
 
 /* Reasons and stages are string constants in kebab case: "rating", "cell-voltage", or a fault's code. */

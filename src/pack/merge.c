@@ -154,7 +154,7 @@ static void merge_current(Merge *merge, const Sources *sources) {
         merge->monitor_time_us[s] = MIN(merge->monitor_time_us[s], time_us);
         merge->current_time_us = MAX(merge->current_time_us, time_us);
         note_current(merge, source->current_a);
-        note_current(merge, source->second_current_a);
+        note_current(merge, source->raw->second_current_a);
 
         Reading mean_a = source->raw->mean_current_a;
         if (isnan(merge->mean_current_a.value) && reading_is_fresh(mean_a, merge->fast_since_us))

@@ -28,8 +28,7 @@ typedef struct Merge {
     int64_t monitor_time_us[MONITORS_MAX]; /* of each monitor's cells and current */
     int64_t cells_time_us;                 /* of the cells, each on the monitor that has it newest */
     int64_t current_time_us;
-    int64_t sensors_time_us; /* of those with no open or short */
-
+    int64_t sensors_time_us;  /* of those with no open or short */
     int64_t voltages_time_us; /* of the pack and load voltages that monitors should deliver */
 } Merge;
 

@@ -19,7 +19,6 @@ void source_refresh(Source *source) {
 
     source->current_a = raw->current_a;
     source->current_a.value = source_correct_current(source, raw->current_a.value);
-    source->second_current_a = raw->second_current_a;
     source->pack_v = raw->pack_v;
     source->pack_v.value *= source->calibration.voltage_gain;
     source->saturated = raw->current_a.value <= RANGE_USABLE * raw->current_floor_a ||

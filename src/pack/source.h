@@ -12,7 +12,6 @@ typedef struct Source {
     Calibration calibration;
 
     Reading current_a;
-    Reading second_current_a;
     Reading pack_v;
     bool saturated; /* current_a is at the end of the range */
 

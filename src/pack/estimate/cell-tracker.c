@@ -26,9 +26,8 @@
 #define RESISTANCE_MEMORY_S 7200.0
 #define NOISE_SOC 0.002
 #define NOISE_V 0.001
-#define COMMON_NOISE_V                                                                  \
-    0.03 /* far more than the error that all cells share, because it never averages out \
-          */
+/* Far more than the error that all cells share, because it never averages out. */
+#define COMMON_NOISE_V 0.03
 #define NOISE_OF_OVERPOTENTIAL 0.03
 #define NOISE_OF_EXCESS 0.3 /* the slow resistances need not differ as the fast ones do */
 #define NOISE_MEMORY_S 60.0

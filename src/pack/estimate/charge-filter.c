@@ -274,8 +274,8 @@ static bool is_too_high(const Kalman *kalman, const CellModel *model, double vol
     return voltage_v > cell_model_ocv_v(model, highest_soc) + 2 * overpotential_v + TOO_HIGH_V;
 }
 
-Verdict charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
-                              bool first) {
+Agreement charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
+                                bool first) {
     Kalman *kalman = &filter->kalman;
     Outlook outlook = look_around(filter, model, interval);
     double error_v = outlook.circuit.error_v;
@@ -303,7 +303,7 @@ Verdict charge_filter_correct(ChargeFilter *filter, const CellModel *model, cons
     keep_in_range(filter);
 
     double total = projection.variance + noise / news;
-    return (Verdict){
+    return (Agreement){
         .ruled_out = is_too_high(kalman, model, interval->voltage_v, overpotential_v),
         .log_likelihood =
             -0.5 * (square(miss_v) / (total * sqrt(outlier)) + log(total * news / noise) + news * log(noise)),

@@ -45,11 +45,11 @@ typedef struct Past {
 } Past;
 
 /* How well a voltage agreed with a filter. */
-typedef struct Verdict {
+typedef struct Agreement {
     double log_likelihood;
     double surprise; /* the miss, in standard deviations of the model's error */
     bool ruled_out;
-} Verdict;
+} Agreement;
 
 /* Sets the sensor's offset and the capacity to what the configuration says. */
 void charge_filter_init(ChargeFilter *filter, const Config *config);
@@ -61,8 +61,8 @@ void charge_filter_place(ChargeFilter *filter, const Config *config, double soc,
 void charge_filter_predict(ChargeFilter *filter, const Config *config, const Interval *interval);
 
 /* The first voltage counts for more than a later one, whose error is mostly that of the one before. */
-Verdict charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
-                              bool first);
+Agreement charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
+                                bool first);
 
 /* All that parts the cell's voltage from cell_model_ocv_v(), but for the bias. */
 double charge_filter_departure_v(const ChargeFilter *filter, const CellModel *model,

@@ -140,8 +140,6 @@ int estimator_new(Estimator **ret, const Config *config, const Estimate *stored,
 }
 
 void estimator_free(Estimator *estimator) {
-    if (!estimator)
-        return;
     cell_tracker_release(&estimator->tracker);
     free(estimator);
 }

@@ -143,12 +143,12 @@ static double correct(FilterBank *bank, const Interval *interval) {
     double surprise = INFINITY;
 
     for (unsigned i = 0; i < bank->n_filters; i++) {
-        Verdict verdict =
+        Agreement agreement =
             charge_filter_correct(&bank->filters[i], &bank->config->cell_model, interval, bank->first);
-        log_weights[i] = log(bank->weights[i]) + bank->activity * verdict.log_likelihood +
-                         (verdict.ruled_out ? log(RULED_OUT_CHANCE) : 0);
+        log_weights[i] = log(bank->weights[i]) + bank->activity * agreement.log_likelihood +
+                         (agreement.ruled_out ? log(RULED_OUT_CHANCE) : 0);
         highest = fmax(highest, log_weights[i]);
-        surprise = fmin(surprise, verdict.surprise);
+        surprise = fmin(surprise, agreement.surprise);
     }
     for (unsigned i = 0; i < bank->n_filters; i++)
         bank->weights[i] = exp(log_weights[i] - highest);

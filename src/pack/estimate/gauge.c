@@ -12,11 +12,11 @@
 #define LIFT_MAX 0.1
 
 void gauge_init(Gauge *gauge, const Config *config) {
-    *gauge = (Gauge){.config = config, .shown = NAN, .target = NAN};
+    *gauge = (Gauge){.config = config, .shown = NAN};
 }
 
 void gauge_set(Gauge *gauge, double soc) {
-    gauge->shown = gauge->target = CLAMP(soc, 0, 1);
+    gauge->shown = CLAMP(soc, 0, 1);
     gauge->lift = gauge->full_s = gauge->empty_s = 0;
 }
 
@@ -76,9 +76,9 @@ static double find_target(Gauge *gauge, double estimate) {
 
 void gauge_follow(Gauge *gauge, double estimate, double moved, double current_a, double duration_s) {
     double target = find_target(gauge, estimate);
-    gauge->target = CLAMP(target, 0, 1);
+    target = CLAMP(target, 0, 1);
 
-    double gap = gauge->target - (gauge->shown + moved);
+    double gap = target - (gauge->shown + moved);
     double most = gauge_is_held(gauge) ? 0 : CATCH_UP_PER_S * duration_s;
     gauge->held_s = fmax(gauge->held_s - duration_s, 0);
     double change = moved + CLAMP(gap * fmin(duration_s / CATCH_UP_S, 1), -most, most);
@@ -87,7 +87,6 @@ void gauge_follow(Gauge *gauge, double estimate, double moved, double current_a,
     gauge->shown = CLAMP(gauge->shown + change, 0, 1);
 
     /* Closing a gap by shares would never quite reach an end. */
-    if ((gauge->target == 0 || gauge->target == 1) && fabs(gauge->target - gauge->shown) < most &&
-        change != 0)
-        gauge->shown = gauge->target;
+    if ((target == 0 || target == 1) && fabs(target - gauge->shown) < most && change != 0)
+        gauge->shown = target;
 }

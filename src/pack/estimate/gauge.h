@@ -11,8 +11,7 @@
 
 typedef struct Gauge {
     const Config *config;
-    double shown; /* NaN until it is set */
-    double target;
+    double shown;  /* NaN until it is set */
     double held_s; /* for so long yet it only counts */
     double full_s; /* how long the signs of each end have lasted */
     double empty_s;

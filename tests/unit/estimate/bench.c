@@ -8,7 +8,7 @@
 #define TEMPERATURE_C 25.0
 
 static void start(Bench *bench, const Estimate *stored, double off_s) {
-    estimator_free(bench->estimator);
+    estimator_freep(&bench->estimator);
     assert_int_equal(estimator_new(&bench->estimator, &bench->config, stored, off_s), 0);
     bench->pack = &estimator_estimate(bench->estimator)->pack;
     bench->estimates = estimator_estimate(bench->estimator)->cells;
