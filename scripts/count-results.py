@@ -12,7 +12,9 @@ def main(failed_steps: int, reports: list[str]) -> int:
 
     # A step can fail without a failed case: a linter, or a test program that crashes.
     failed = max(failed, failed_steps)
-    print(f"{passed} passed, {failed} failed" + (f", {skipped} skipped" if skipped else ""))
+    if skipped:
+        print(f"{skipped} skipped")
+    print(f"{passed} passed, {failed} failed")
     return 1 if failed or not passed else 0
 
 
