@@ -8,9 +8,12 @@
 
 #include "base/duration.h"
 
+/* A clock that cannot be read, as the wall clock from 2038 with a 32-bit time_t, reads as one never set. */
 static inline int64_t clock_read_us(clockid_t clock) {
     struct timespec now;
-    clock_gettime(clock, &now);
+
+    if (clock_gettime(clock, &now) < 0)
+        return 0;
     return (int64_t)now.tv_sec * US_PER_S + now.tv_nsec / 1000;
 }
 

@@ -11,6 +11,7 @@
 #define US_PER_HOUR (60 * US_PER_MIN)
 #define US_PER_DAY (24 * US_PER_HOUR)
 #define S_PER_HOUR 3600.0
+#define S_PER_DAY (24 * S_PER_HOUR)
 
 /* Far enough from the ends of the range that adding or subtracting a real time cannot overflow. */
 #define TIME_NEVER (INT64_MAX / 2)

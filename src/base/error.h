@@ -4,6 +4,9 @@
 
 #include "base/macro.h"
 
+/* Beside EXIT_SUCCESS and EXIT_FAILURE: a bad command line or input file. */
+#define EXIT_BAD_INPUT 2
+
 typedef struct Error {
     char text[512];
 } Error;

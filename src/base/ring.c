@@ -1,8 +1,11 @@
 #include "base/ring.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+
+#define FIRST_INDEX (UINT_MAX - 2)
 
 int ring_init(Ring *ring, size_t item_size, unsigned capacity) {
     if (capacity == 0 || (capacity & (capacity - 1)) != 0)
@@ -11,8 +14,8 @@ int ring_init(Ring *ring, size_t item_size, unsigned capacity) {
     ring->items = calloc(capacity, item_size);
     ring->item_size = item_size;
     ring->capacity = capacity;
-    atomic_init(&ring->written, 0);
-    atomic_init(&ring->read, 0);
+    atomic_init(&ring->written, FIRST_INDEX);
+    atomic_init(&ring->read, FIRST_INDEX);
     return ring->items ? 0 : -ENOMEM;
 }
 

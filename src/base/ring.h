@@ -2,7 +2,8 @@
 
 /* A bounded queue of fixed-size items between one writing and one reading thread. Neither side waits, locks
  * or allocates. Each index is written by one side only and runs freely; the capacity is a power of two, so
- * the difference between the indices survives their wrap. */
+ * the difference between the indices survives their wrap. They start just short of it, so that every run
+ * crosses it, and not only one of years. */
 
 #include <stdatomic.h>
 #include <stdbool.h>

@@ -1,5 +1,6 @@
 #include "base/spelling.h"
 
+#include <errno.h>
 #include <string.h>
 
 #include "base/macro.h"
@@ -66,4 +67,11 @@ bool spelling_equal(const char *a, const char *b) {
         if (*a == '\0')
             return true;
     return false;
+}
+
+int spelling_find(const char *word, const char *const *words) {
+    for (int i = 0; words[i]; i++)
+        if (spelling_equal(word, words[i]))
+            return i;
+    return -ENOENT;
 }

@@ -25,3 +25,6 @@ const char *spelling_nearest(const char *word, const char *const *candidates);
 
 /* Equal but for letter case, and for '-' against '_'. */
 bool spelling_equal(const char *a, const char *b);
+
+/* The index of the equal word in a list that ends with NULL, or -ENOENT. */
+int spelling_find(const char *word, const char *const *words);

@@ -301,10 +301,3 @@ unsigned text_reader_line_number(const TextReader *reader) {
 const char *text_reader_name(const TextReader *reader) {
     return reader->name;
 }
-
-char *text_strip(char *text) {
-    text += strspn(text, " \t");
-    for (size_t length = strlen(text); length > 0 && strchr(" \t", text[length - 1]); length--)
-        text[length - 1] = '\0';
-    return text;
-}

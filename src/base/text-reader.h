@@ -10,6 +10,7 @@
 #include <stdio.h>
 
 #include "base/error.h"
+#include "base/text.h"
 
 typedef struct TextReader TextReader;
 
@@ -34,6 +35,3 @@ int text_reader_next(TextReader *reader, char **ret_line, Error *error);
 /* Of the line returned last, from 1. */
 unsigned text_reader_line_number(const TextReader *reader);
 const char *text_reader_name(const TextReader *reader);
-
-/* Cuts spaces and tabs from both ends, in place. */
-char *text_strip(char *text);

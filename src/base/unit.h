@@ -6,6 +6,9 @@
 
 #include "base/error.h"
 
+#define ZERO_CELSIUS_K 273.15
+#define ROOM_TEMPERATURE_C 25.0
+
 /* A value is always held in the unit named here. */
 typedef enum Unit {
     UNIT_NONE,

@@ -9,7 +9,6 @@
 #define SLOW_SPAN_MIN 0.8
 #define REFERENCE_SPAN_MIN 0.05
 #define COVERED_MIN 0.5
-#define ROOM_TEMPERATURE_C 25.0
 #define RISE_MIN_V 1e-4
 
 #define LTO_BELOW_V 2.8 /* the mean voltage over the longest log */

@@ -9,7 +9,6 @@
 #include "config/cell-model-file.h"
 
 #define READ_AHEAD_ROWS 20000U
-#define ROOM_TEMPERATURE_C 25.0
 
 #define CELL_VOLTAGE_MAX_V 6.0
 #define CURRENT_MAX_A 1e5
@@ -51,7 +50,7 @@ static bool parse_clock(CellLog *log, const char *text, double *ret) {
         days_s = (double)timegm(&date);
         text = rest + 1;
     } else if (strspn(text, "0123456789") > 0 && strcspn(text, "d- ") < strcspn(text, ":")) {
-        days_s = strtod(text, &end) * seconds_from_us(US_PER_DAY);
+        days_s = strtod(text, &end) * S_PER_DAY;
         text = end + strspn(end, "d- ");
     }
 

@@ -4,6 +4,9 @@
 #include <errno.h>
 #include <string.h>
 
+#include "base/text.h"
+#include "base/unit.h"
+
 #define WORDS_SIZE 128U
 
 const char *const role_names[ROLE_COUNT + 1] = {"time", "current", "voltage", "temperature", "soc"};
@@ -57,7 +60,7 @@ static const KnownUnit known_units[] = {
     {ROLE_TEMPERATURE, "c", 1, 0},
     {ROLE_TEMPERATURE, "degc", 1, 0},
     {ROLE_TEMPERATURE, "celsius", 1, 0},
-    {ROLE_TEMPERATURE, "k", 1, -273.15},
+    {ROLE_TEMPERATURE, "k", 1, -ZERO_CELSIUS_K},
     {ROLE_TEMPERATURE, "f", 5.0 / 9, -32 * 5.0 / 9},
     {ROLE_TEMPERATURE, "degf", 5.0 / 9, -32 * 5.0 / 9},
     {ROLE_SOC, "%", 0.01, 0},
@@ -141,7 +144,7 @@ static int refuse_missing(const Csv *csv, Role role, const char *path, Error *er
     char names[256] = "";
 
     for (unsigned i = 0; i < csv_n_columns(csv); i++)
-        snprintf(names + strlen(names), sizeof names - strlen(names), "%s%s", i > 0 ? ", " : "",
+        text_append(names, sizeof names, "%s%s", i > 0 ? ", " : "",
                  csv_column_name(csv, i));
     return error_set(
         error, -ENOENT,

@@ -26,8 +26,6 @@ typedef enum Term {
 #define KNOT_SPACING_K 13.0
 #define KNOT_ACTIVATION_K 2500.0
 #define TABLE_SPACING_K 6.0
-#define ROOM_TEMPERATURE_C 25.0
-#define KELVIN_AT_0C 273.15
 #define R0_ACTIVATION_K 2500.0
 #define PAIR_ACTIVATION_K 3500.0
 #define R0_MIN_V 1e-4 /* at 1 C */
@@ -101,7 +99,7 @@ static void playback_advance(Playback *playback, const Point *point) {
 }
 
 static double arrhenius(double activation_k, double temperature_c) {
-    return exp(activation_k * (1 / (temperature_c + KELVIN_AT_0C) - 1 / (ROOM_TEMPERATURE_C + KELVIN_AT_0C)));
+    return exp(activation_k * (1 / (temperature_c + ZERO_CELSIUS_K) - 1 / (ROOM_TEMPERATURE_C + ZERO_CELSIUS_K)));
 }
 
 static unsigned unknown(const Fit *fit, unsigned s, unsigned knot, unsigned term) {

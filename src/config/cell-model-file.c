@@ -95,13 +95,6 @@ static int parse_time_constants(Parser *parser, char *value) {
     return 0;
 }
 
-static int find_word(const char *word, const char *const *words) {
-    for (int i = 0; words[i]; i++)
-        if (spelling_equal(word, words[i]))
-            return i;
-    return -ENOENT;
-}
-
 static int parse_text(const Parser *parser, const char *value, char *field, size_t size) {
     if (strlen(value) >= size)
         return refuse(parser, "the text is longer than %zu bytes", size - 1);
@@ -111,7 +104,7 @@ static int parse_text(const Parser *parser, const char *value, char *field, size
 
 static int parse_model_key(Parser *parser, const char *key, char *value) {
     CellModel *model = &parser->model;
-    int index = find_word(key, model_keys);
+    int index = spelling_find(key, model_keys);
     if (index < 0)
         return refuse(parser, "[model] has no key \"%s\"", key);
     if (parser->has_key[index])
@@ -317,7 +310,7 @@ int cell_model_load_shipped(CellModel *model, const char *name, Error *error) {
 
     for (const ShippedCellModel *shipped = shipped_cell_models; shipped->name; shipped++) {
         if (!spelling_equal(name, shipped->name)) {
-            snprintf(known + strlen(known), sizeof known - strlen(known), "%s%s", *known ? ", " : "",
+            text_append(known, sizeof known, "%s%s", *known ? ", " : "",
                      shipped->name);
             continue;
         }
@@ -353,7 +346,7 @@ bool cell_chemistries_alike(Chemistry a, Chemistry b) {
 }
 
 int cell_chemistry_parse(const char *text, Chemistry *ret, Error *error) {
-    int index = find_word(text, cell_chemistry_names);
+    int index = spelling_find(text, cell_chemistry_names);
     if (index < 0)
         return error_set(error, -EINVAL, "the chemistry is \"%s\"; it must be lfp, nmc, nca or lto", text);
     *ret = (Chemistry)index;

@@ -6,7 +6,6 @@
 
 #include "base/duration.h"
 
-#define KELVIN_AT_0C 273.15
 
 /* Beyond the table. Warm cells level off, because their metal and electrolyte take over. */
 #define COLD_ACTIVATION_K 4000.0
@@ -108,7 +107,7 @@ CellCircuit cell_model_circuit(const CellModel *model, double soc, double temper
     } else if (temperature_c != grid_c[t]) {
         double bounded_c = fmin(fmax(temperature_c, COLDEST_C), WARMEST_C);
         double activation_k = bounded_c < grid_c[t] ? COLD_ACTIVATION_K : WARM_ACTIVATION_K;
-        factor = exp(activation_k * (1 / (bounded_c + KELVIN_AT_0C) - 1 / (grid_c[t] + KELVIN_AT_0C)));
+        factor = exp(activation_k * (1 / (bounded_c + ZERO_CELSIUS_K) - 1 / (grid_c[t] + ZERO_CELSIUS_K)));
         here.error_v *= (float)(1 + fabs(bounded_c - grid_c[t]) / ERROR_DOUBLING_K);
     }
 

@@ -88,8 +88,7 @@ static int parse_pair(const char *line, IniEntry *entry, Error *error) {
         return error_set(error, -EBADMSG, "'%.64s' is not 'key = value', '[section]' or a '# comment'", line);
     }
 
-    size_t used = strlen(entry->value);
-    snprintf(entry->value + used, sizeof(entry->value) - used, "%s", line + length);
+    text_append(entry->value, sizeof(entry->value), "%s", line + length);
     strip_in_place(entry->value);
     return unquote(entry, error);
 }

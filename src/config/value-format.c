@@ -1,20 +1,13 @@
 #include <math.h>
-#include <stdarg.h>
 #include <string.h>
 
 #include <bmsd/port.h>
 
 #include "base/duration.h"
+#include "base/text.h"
 #include "config/value.h"
 
-PRINTF(2, 3) static void append(char *text, const char *format, ...) {
-    size_t used = strlen(text);
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(text + used, VALUE_TEXT_SIZE - used, format, arguments);
-    va_end(arguments);
-}
+#define append(text, ...) text_append((text), VALUE_TEXT_SIZE, __VA_ARGS__)
 
 static void append_number(char *text, double value, Unit unit) {
     char number[48];

@@ -7,7 +7,7 @@
 
 #include "base/duration.h"
 #include "base/spelling.h"
-#include "base/text-reader.h"
+#include "base/text.h"
 #include "config/value.h"
 
 #define DIGITS "0123456789"
@@ -105,16 +105,9 @@ static int refuse_word(const char *text, const char *const *words, const char *v
     return error_set(error, -EINVAL, "'%.64s' is not %s", text, valid);
 }
 
-static int find_word(const char *text, const char *const *words) {
-    for (int i = 0; words[i]; i++)
-        if (spelling_equal(text, words[i]))
-            return i;
-    return -ENOENT;
-}
-
 static int parse_bool(const char *text, bool *ret, Error *error) {
     static const char *const words[] = {"no", "yes", "false", "true", "off", "on", "0", "1", NULL};
-    int index = find_word(text, words);
+    int index = spelling_find(text, words);
 
     if (index < 0)
         return refuse_word(text, words, "yes or no", error);
@@ -124,7 +117,7 @@ static int parse_bool(const char *text, bool *ret, Error *error) {
 
 static int parse_choice(const ConfigKey *key, const char *text, unsigned *ret, Error *error) {
     char range[VALUE_TEXT_SIZE];
-    int index = find_word(text, key->choices);
+    int index = spelling_find(text, key->choices);
 
     if (index < 0)
         return refuse_word(text, key->choices, value_describe_range(key, range), error);
@@ -148,7 +141,7 @@ static int parse_line_flag(const char *word, LineSettings *line, Error *error) {
         PULL_DOWN
     };
     static const char *const flags[] = {"active-low", "pull-up", "pull-down", NULL};
-    int flag = find_word(word, flags);
+    int flag = spelling_find(word, flags);
 
     if (flag < 0)
         return refuse_word(word, flags, "active-low, pull-up or pull-down", error);

@@ -78,14 +78,12 @@ static int parse_number(const char *text, Unit unit, double min, double max, dou
 }
 
 static int parse_hint(char *text, const char *hints[ROLE_COUNT], Error *error) {
-    const char *role = strsep(&text, "=");
+    int role = spelling_find(strsep(&text, "="), role_names);
 
-    for (Role i = 0; i < ROLE_COUNT && text; i++)
-        if (spelling_equal(role, role_names[i])) {
-            hints[i] = text;
-            return 0;
-        }
-    return error_set(error, -EINVAL, "expected time=, current=, voltage=, temperature= or soc= and a value");
+    if (role < 0 || !text)
+        return error_set(error, -EINVAL, "expected time=, current=, voltage=, temperature= or soc= and a value");
+    hints[role] = text;
+    return 0;
 }
 
 static int parse_text(const char *text, size_t size, const char **ret, Error *error) {

@@ -13,7 +13,6 @@
 #include "cli/bmscell/arguments.h"
 #include "config/cell-model-file.h"
 
-#define EXIT_BAD_INPUT 2
 #define MV_PER_V 1e3
 #define POOR_FIT_V 0.05
 

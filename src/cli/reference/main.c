@@ -5,6 +5,7 @@
 
 #include <bmsd/monitor.h>
 
+#include "base/text.h"
 #include "config/table.h"
 #include "config/value.h"
 
@@ -41,7 +42,7 @@ static const char *describe_default(const ConfigKey *key, char text[static VALUE
 
     text[0] = '\0';
     for (unsigned i = 0; i < CHEMISTRY_COUNT; i++)
-        snprintf(text + strlen(text), VALUE_TEXT_SIZE - strlen(text), "%s%s %s", i > 0 ? ", " : "",
+        text_append(text, VALUE_TEXT_SIZE, "%s%s %s", i > 0 ? ", " : "",
                  chemistry_names()[i], key->presets[i]);
     return text;
 }

@@ -28,7 +28,7 @@ static void derive_from_cells(FaultRule *rule, const Config *config, Fault cell_
 
 static void derive_levels(const Config *config, Fault fault, FaultRule *rule, const ConfigCheck *check) {
     const PackSettings *pack = &config->pack;
-    double period_s = fmax(seconds_from_us(pack->period_us), 0.1);
+    double period_s = seconds_from_us(pack_wait_period_us(pack));
 
     switch (fault) {
     case FAULT_PACK_OVERVOLTAGE:

@@ -19,8 +19,8 @@ static void expect(const char *bytes, size_t size, const char *expected) {
     int r = text_reader_new(&reader, file, "f", LIMITS, &error);
     while (r >= 0 && (r = text_reader_next(reader, &line, &error)) > 0)
         if (*line != '#')
-            snprintf(result + strlen(result), sizeof(result) - strlen(result), "%s|", line);
-    snprintf(result + strlen(result), sizeof(result) - strlen(result), "%s", error.text);
+            text_append(result, sizeof(result), "%s|", line);
+    text_append(result, sizeof(result), "%s", error.text);
     assert_string_equal(result, expected);
 }
 

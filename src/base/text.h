@@ -1,0 +1,11 @@
+#pragma once
+
+/* Text in the caller's buffer. Nothing here allocates. */
+
+#include "base/macro.h"
+
+/* Adds to the string in `text`, a buffer of `size` bytes. What does not fit is left out. */
+void text_append(char *text, size_t size, const char *format, ...) PRINTF(3, 4);
+
+/* Cuts spaces and tabs from both ends, in place. */
+char *text_strip(char *text);
