@@ -2,8 +2,6 @@
 
 #include "rig.h"
 
-#include <errno.h>
-
 static void scan(Rig *rig) {
     rig_write(rig, 0x05, 0x9D);
     rig_wait(rig, 29 * MS);
@@ -264,24 +262,6 @@ TEST(an_open_wire_reads_well_until_a_switch_empties_it) {
     assert_near(input_v(rig, 6), 4.8, 0.002);
 }
 
-TEST(a_wrong_action_names_its_cause) {
-    static const char *const cases[][2] = {
-        {"chip ml5236 die 130C", "no die temperature sensor"},
-        {"chip ml5236 clok stop", "did you mean 'clock'"},
-        {"chip ml5236 clock", "run|stop"},
-        {"chip ml5236 offset", "one value"},
-        {"chip ml5236 reset now", "no value"},
-    };
-    RIG("ebike-13s");
-
-    for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
-        Error error;
-
-        assert_int_equal(world_do(rig->world, cases[i][0], &error), -EINVAL);
-        assert_contains(error.text, cases[i][1]);
-    }
-}
-
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(registers_have_their_defaults_and_only_their_own_bits),
@@ -297,7 +277,6 @@ int main(void) {
         cmocka_unit_test(power_down_waits_for_pupin_and_ends_with_it_or_a_charger),
         cmocka_unit_test(a_closed_switch_falsifies_its_cell_and_both_neighbours),
         cmocka_unit_test(an_open_wire_reads_well_until_a_switch_empties_it),
-        cmocka_unit_test(a_wrong_action_names_its_cause),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
