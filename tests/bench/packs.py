@@ -1,16 +1,9 @@
 """The packs that are measured, and where the programs are."""
 
-import os
-from pathlib import Path
+from paths import FAST_BUILD, example  # noqa: F401
 
-from rig import BUILD, ROOT
-
-RELEASE = Path(os.environ.get("BMSD_FAST_BUILD", BUILD)).resolve()
-PROGRAMS = RELEASE / "tests" / "bench"
-
-
-def example(name):
-    return ROOT / "conf" / "examples" / f"{name}.ini"
+RELEASE = FAST_BUILD
+PROGRAMS = FAST_BUILD / "tests" / "bench"
 
 
 def storage_string(nodes):

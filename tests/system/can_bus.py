@@ -5,7 +5,8 @@ import struct
 
 import canmatrix.formats
 
-from rig import ROOT, wait_for
+from paths import ROOT
+from rig import wait_for
 
 FRAME = struct.Struct("=IB3x8s")
 EXTENDED = 0x80000000

@@ -3,6 +3,8 @@
 Everything is reached as a user would reach it, through busctl, mosquitto_sub, bmsctl and `bmsim do`.
 """
 
+import contextlib
+import ctypes
 import json
 import os
 import shutil
@@ -10,14 +12,16 @@ import socket
 import subprocess
 import tempfile
 import time
+import unittest
 from pathlib import Path
 from signal import SIGCONT, SIGKILL, SIGTERM
 
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("BMSD_BUILD", ROOT / "build")).resolve()
-EXAMPLES = ["demo-14s", "ebike-13s", "house-16s", "traction-96s", "storage-416s"]
+import paths
+from paths import BUILD, ROOT  # noqa: F401
+
 INTERFACE = "org.bmsd.Pack1"
 TIMEOUT_S = int(os.environ.get("BMSD_TIMEOUT_S", 30))
+PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
 
 # The simulator is a process, and on a busy machine it is late as hardware never is. Reaction times are
 # tested on the virtual clock; a test here that needs the real limits passes patient=False.
@@ -195,6 +199,19 @@ class Daemon(Process):
     def is_ready(self):
         return "has started" in self.log()
 
+    @contextlib.contextmanager
+    def control_thread_stopped(self):
+        """Stops the main thread alone, as a debugger can. SIGSTOP would stop the service thread as well."""
+        pid, ptrace = self.process.pid, ctypes.CDLL(None).ptrace
+        if ptrace(PTRACE_SEIZE, pid, None, None) != 0:
+            raise unittest.SkipTest("this system does not allow ptrace")
+        ptrace(PTRACE_INTERRUPT, pid, None, None)
+        os.waitpid(pid, 0)
+        try:
+            yield
+        finally:
+            ptrace(PTRACE_DETACH, pid, None, None)
+
 
 class Rig:
     """Nothing runs until start(), or until a part is started by itself after configure()."""
@@ -219,7 +236,7 @@ class Rig:
 
     def configure(self, example="demo-14s", settings=None, mqtt=False, patient=True):
         """Copies the example to self.config. `settings` go to the daemon alone, with --set."""
-        shutil.copy(ROOT / "conf/examples" / f"{example}.ini", self.config)
+        shutil.copy(paths.example(example), self.config)
         values = {"dbus.bus": "session"}
         if patient:
             values.update(PATIENCE)
@@ -244,6 +261,20 @@ class Rig:
                 assert process.running, process.log()
         self.wait_until_measured()
         return self
+
+    def preload(self, source, **env):
+        """Builds a C file of this folder, and loads it into the daemon at each start."""
+        shim = self.folder / f"{source}.so"
+        self.run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", shim, Path(__file__).with_name(source),
+                 check=True)
+        self.daemon.env = {**self.env, "LD_PRELOAD": str(shim), "ASAN_OPTIONS": "verify_asan_link_order=0",
+                           **env}
+
+    def restart_daemon(self):
+        """Stops it cleanly if it runs, starts it, and waits until the pack is measured."""
+        assert not self.daemon.running or self.daemon.stop() == 0
+        self.daemon.start()
+        self.wait_until_measured()
 
     def spawn(self, args, kind=Process, **popen):
         """Starts a program that ends with the rig."""

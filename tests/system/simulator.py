@@ -1,26 +1,14 @@
-"""Calls bmsim.
-
-BMSD_BUILD names the build folder, BMSIM the program itself, and BMSD_WRAPPER a command to run it with, such
-as qemu-arm.
-"""
+"""Calls bmsim. BMSD_WRAPPER names a command to run it with, such as qemu-arm."""
 
 import json
 import os
 import shlex
 import subprocess
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
-EXAMPLES = ["demo-14s", "ebike-13s", "house-16s", "traction-96s", "storage-416s"]
-COMMAND = [
-    *shlex.split(os.environ.get("BMSD_WRAPPER", "")),
-    os.environ.get("BMSIM") or str(ROOT / os.environ.get("BMSD_BUILD", "build") / "bmsim"),
-]
+from paths import BUILD, EXAMPLES, ROOT, example  # noqa: F401
+
+COMMAND = [*shlex.split(os.environ.get("BMSD_WRAPPER", "")), str(BUILD / "bmsim")]
 TIMEOUT_S = 900
-
-
-def example(name):
-    return ROOT / "conf" / "examples" / f"{name}.ini"
 
 
 def bmsim(*arguments, **options):

@@ -11,7 +11,8 @@ import termios
 
 import pytest
 
-from rig import BUILD, ROOT, JsonLines, wait_for
+from paths import BUILD, ROOT
+from rig import JsonLines, wait_for
 
 
 def on_terminal(rig, *args, **env):

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from rig import ROOT
+from paths import ROOT
 
 sys.path.append(str(ROOT / "tests" / "bench"))
 

@@ -1,15 +1,13 @@
 """The whole daemon, from the chips' wires to the bus and the broker."""
 
-import contextlib
-import ctypes
-import os
 import signal
 import socket
 import time
 
 import pytest
 
-from rig import EXAMPLES, TIMEOUT_S
+from paths import EXAMPLES
+from rig import TIMEOUT_S
 
 TOLERANCE_V = 0.003
 
@@ -178,27 +176,12 @@ def test_systemd_hears_ready_status_reloading_and_stopping(rig):
         assert rig.daemon.process.wait(TIMEOUT_S) == 0
 
 
-@contextlib.contextmanager
-def main_thread_stopped(pid):
-    """SIGSTOP would stop the service thread as well."""
-    seize, interrupt, detach = 0x4206, 0x4207, 17
-    ptrace = ctypes.CDLL(None).ptrace
-    if ptrace(seize, pid, None, None) != 0:
-        pytest.skip("needs ptrace")
-    ptrace(interrupt, pid, None, None)
-    os.waitpid(pid, 0)
-    try:
-        yield
-    finally:
-        ptrace(detach, pid, None, None)
-
-
 def test_a_stalled_control_thread_shows_as_stale_and_starves_the_watchdog(rig):
     with Systemd(rig) as systemd:
         systemd.hear("WATCHDOG=1")
         systemd.hear(": disconnected")
 
-        with main_thread_stopped(rig.daemon.process.pid):
+        with rig.daemon.control_thread_stopped():
             systemd.hear("warning control-stalled")
             values = rig.get_all()
             assert values["Stale"] and values["Current"] is None and values["CellsAge"] > 0.9

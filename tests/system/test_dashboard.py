@@ -12,7 +12,8 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
 from can_bus import CanBus
-from rig import BUILD, ROOT, free_port, wait_for
+from paths import BUILD, ROOT
+from rig import free_port, wait_for
 
 PAGE = BUILD / "dashboard/index.html"
 SOURCE = ROOT / "src/dashboard"

@@ -8,7 +8,8 @@ import xml.etree.ElementTree as ElementTree
 import dbus
 import pytest
 
-from rig import INTERFACE, ROOT, JsonLines, wait_for
+from paths import ROOT
+from rig import INTERFACE, JsonLines, wait_for
 
 XML = ROOT / "src/service/dbus/org.bmsd.Pack1.xml"
 

@@ -4,7 +4,6 @@ import errno
 import os
 import time
 from datetime import datetime
-from pathlib import Path
 
 import pytest
 
@@ -15,23 +14,13 @@ YEAR_S = 365 * 86400
 @pytest.fixture
 def gateway(rig):
     """A function that changes a setting of gateway.c."""
-    shim = rig.folder / "gateway.so"
-    rig.run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", shim, Path(__file__).with_name("gateway.c"),
-            check=True)
-    rig.daemon.env = {**rig.env, "LD_PRELOAD": str(shim), "GATEWAY": str(rig.folder),
-                      "ASAN_OPTIONS": "verify_asan_link_order=0"}
+    rig.preload("gateway.c", GATEWAY=str(rig.folder))
 
     def change(name, value):
         os.symlink(str(int(value)), rig.folder / "next")
         os.replace(rig.folder / "next", rig.folder / name)
 
     return change
-
-
-def restart(rig):
-    assert rig.daemon.stop() == 0
-    rig.daemon.start()
-    rig.wait_until_measured()
 
 
 def seconds(event):
@@ -70,7 +59,7 @@ def test_a_step_of_the_wall_clock_changes_no_decision_and_loses_no_event(rig, ga
         assert (state["faults"], state["state"], state["stale"]) == ([FAULT], "connected", False)
         assert abs(state["soc_percent"] - soc_percent) < 3
 
-    restart(rig)
+    rig.restart_daemon()
     events = rig.events()
     assert_none_is_lost(events)
     assert codes(events).count("clock-step") == 3
@@ -84,15 +73,14 @@ def test_a_boot_in_1970_keeps_the_state_and_its_events_get_their_time_later(rig,
     assert rig.daemon.stop() == 0
 
     gateway("clock", 20 - time.time())
-    rig.daemon.start()
-    rig.wait_until_measured()
+    rig.restart_daemon()
     assert abs(rig.get("StateOfCharge") - 45) < 1
     assert_it_protects(rig)
     assert rig.events()[-1]["time"].startswith("1970")
 
     gateway("clock", 0)
     rig.daemon.wait_for_log("the wall clock stepped")
-    restart(rig)
+    rig.restart_daemon()
     events = rig.events()
     assert_none_is_lost(events)
     assert FAULT in codes(events)
@@ -111,7 +99,7 @@ def test_a_failing_disk_is_a_warning_and_gets_everything_once_it_works(rig, gate
 
     gateway("disk", 0)
     rig.wait("Warnings", lambda warnings: "store-failing" not in warnings)
-    restart(rig)
+    rig.restart_daemon()
     assert rig.get("Faults") == [FAULT]
     events = rig.events()
     assert_none_is_lost(events)

@@ -1,9 +1,5 @@
 """The daemon's CAN frames, read by an independent decoder and obeyed by the simulated inverter."""
 
-import contextlib
-import ctypes
-import os
-
 import pytest
 from pytest import approx
 
@@ -12,7 +8,6 @@ from rig import wait_for
 
 ACTIVE = 1
 BUS_OFF = 0x20000040  # CAN_ERR_FLAG | CAN_ERR_BUSOFF
-PTRACE_DETACH, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 0x4206, 0x4207
 
 # For each profile, the frame and signal that report a cell's overvoltage.
 OVERVOLTAGE = {
@@ -82,24 +77,10 @@ def test_the_simulated_inverter_obeys_and_a_fault_stops_it(rig):
     rig.wait("Current", lambda current: abs(current) < 0.5)
 
 
-@contextlib.contextmanager
-def control_thread_stopped(rig):
-    """Stops the daemon's main thread alone, as a debugger can."""
-    pid, ptrace = rig.daemon.process.pid, ctypes.CDLL(None).ptrace
-    if ptrace(PTRACE_SEIZE, pid, None, None) != 0:
-        pytest.skip("this system does not allow ptrace")
-    ptrace(PTRACE_INTERRUPT, pid, None, None)
-    os.waitpid(pid, 0)
-    try:
-        yield
-    finally:
-        ptrace(PTRACE_DETACH, pid, None, None)
-
-
 def test_a_stalled_control_thread_means_zero_limits(rig):
     bus = start(rig)
     bus.wait("Limits", lambda signals: signals["DischargeCurrent"] > 0)
-    with control_thread_stopped(rig):
+    with rig.daemon.control_thread_stopped():
         limits = bus.wait("Limits", lambda signals: signals["DischargeCurrent"] == 0)
         assert limits["ChargeCurrent"] == 0 and limits["ChargeVoltage"] > 50
         bus.wait("Protections", lambda signals: signals["TripSystem"])

@@ -3,13 +3,13 @@
 import json
 import signal
 import socket
-from pathlib import Path
 
 import jsonschema
 import pytest
 
 from can_bus import CanBus
-from rig import ROOT, free_port, wait_for
+from paths import ROOT
+from rig import free_port, wait_for
 
 SCHEMAS = ROOT / "docs/schemas"
 RARELY = {"mqtt.state_interval": "3600 s", "mqtt.cells_interval": "3600 s"}
@@ -117,11 +117,8 @@ def assert_the_rest_works(rig):
 
 
 def test_a_slow_name_lookup_delays_nothing(rig):
-    shim, gate = rig.folder / "slow-lookup.so", rig.folder / "gate"
-    rig.run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", shim, Path(__file__).with_name("slow-lookup.c"),
-            check=True)
-    rig.daemon.env = {**rig.env, "LD_PRELOAD": str(shim), "LOOKUP_GATE": str(gate),
-                      "ASAN_OPTIONS": "verify_asan_link_order=0"}
+    gate = rig.folder / "gate"
+    rig.preload("slow-lookup.c", LOOKUP_GATE=str(gate))
     rig.start("house-16s", {"mqtt.host": "localhost"}, mqtt=True)
     rig.daemon.wait_for_log("looking up localhost")
     assert_the_rest_works(rig)

@@ -6,10 +6,8 @@ import subprocess
 
 import pytest
 
-from simulator import ROOT, example
+from paths import BUILD, FAST_BUILD, ROOT, example
 
-BUILD = ROOT / os.environ.get("BMSD_BUILD", "build")
-FAST_BUILD = os.environ.get("BMSD_FAST_BUILD", str(BUILD))
 REFERENCE = (ROOT / "docs" / "faults.md").read_text()
 
 
@@ -23,7 +21,7 @@ REFERENCE = (ROOT / "docs" / "faults.md").read_text()
 def test_targets_are_met(command):
     script, what = command.split()
     result = subprocess.run([ROOT / "scripts" / script, what, "--quick"], capture_output=True, text=True,
-                            env={**os.environ, "BMSD_BUILD": FAST_BUILD})
+                            env={**os.environ, "BMSD_BUILD": str(FAST_BUILD)})
     assert result.returncode == 0, result.stdout + result.stderr
 
 

@@ -12,7 +12,8 @@ import subprocess
 
 import pytest
 
-from simulator import ROOT, bmsim, example
+from paths import ROOT, example
+from simulator import bmsim
 
 SCENARIOS = ROOT / "tests" / "scenarios"
 TRACE_TAIL_LINES = 60

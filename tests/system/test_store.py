@@ -25,11 +25,6 @@ def stored_faults(rig):
         return [code for code, in db.execute("SELECT code FROM faults")]
 
 
-def restart(rig):
-    rig.daemon.start()
-    rig.wait_until_measured()
-
-
 def clear(rig):
     wait_for(lambda: rig.ctl("clear", status=None) and not rig.get("Faults"), "the faults to clear")
 
@@ -45,8 +40,7 @@ def test_charge_on_a_flat_curve_calibration_events_and_a_latch_survive_a_restart
     rig.do("cell 4 voltage free")
     before = rig.events()
 
-    assert rig.daemon.stop() == 0
-    restart(rig)
+    rig.restart_daemon()
     assert abs(rig.get("StateOfCharge") - 45) < 1
     assert [chip[-1] for chip in rig.get("Chips")] == gains
     problem = rig.get("Problems")[0]
@@ -87,7 +81,7 @@ def test_no_published_latch_is_lost_to_kill_9(rig):
 
         # The daemon, not this test, is the first to open what the kill left.
         rig.do("cell 4 voltage free")
-        restart(rig)
+        rig.restart_daemon()
         faults = rig.get("Faults")
         assert "state-lost" not in faults and "store-failing" not in rig.get("Warnings")
         assert not published or (FAULT in faults and FAULT in stored_faults(rig))

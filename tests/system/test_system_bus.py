@@ -14,7 +14,8 @@ from pathlib import Path
 
 import pytest
 
-from rig import BUILD, ROOT, BusError, wait_for
+from paths import BUILD, ROOT
+from rig import BusError, wait_for
 
 SHIPPED = ROOT / "src/service/dbus"
 POLKITD = Path("/usr/lib/polkit-1/polkitd")
