@@ -1,5 +1,6 @@
 #include "cell/cell-log.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <math.h>
 #include <string.h>
@@ -8,6 +9,7 @@
 #include "base/duration.h"
 #include "config/cell-model-file.h"
 
+#define DIGITS "0123456789"
 #define READ_AHEAD_ROWS 20000U
 
 #define CELL_VOLTAGE_MAX_V 6.0
@@ -29,7 +31,8 @@ struct CellLog {
     double fallback_c;
     double current_max_a;
     double last_time_s;
-    double date_origin_s; /* the first row's date and time, if it has them */
+    double first_day_s; /* the first row's date and time, apart so that fractions of a second stay exact */
+    double first_clock_s;
     bool seen_voltage;
     int sign;
 
@@ -38,33 +41,61 @@ struct CellLog {
     unsigned n_taken;
 };
 
-/* "1:02:03.5", with days before it as "2d 1:02:03" or "2-01:02:03", or a date as in ISO 8601. */
-static bool parse_clock(CellLog *log, const char *text, double *ret) {
-    struct tm date = {0};
-    const char *rest = strptime(text, "%Y-%m-%d", &date);
-    bool has_date = rest && (*rest == 'T' || *rest == ' ');
-    char *end;
-    double days_s = 0;
-
-    if (has_date) {
-        days_s = (double)timegm(&date);
-        text = rest + 1;
-    } else if (strspn(text, "0123456789") > 0 && strcspn(text, "d- ") < strcspn(text, ":")) {
-        days_s = strtod(text, &end) * S_PER_DAY;
-        text = end + strspn(end, "d- ");
-    }
-
-    double clock_s = 0;
+/* "1:02:03.5" or "1:02:03,5". Returns what follows it, or NULL. */
+static const char *take_time_of_day(const char *text, double *ret) {
+    *ret = 0;
     for (unsigned part = 0; part < 3; part++) {
-        clock_s = 60 * clock_s + strtod(text, &end);
-        if (end == text || (part < 2 ? *end != ':' : *end && strcmp(end, "Z") != 0))
-            return false;
-        text = end + 1;
+        if ((part > 0 && *text++ != ':') || !isdigit((unsigned char)*text))
+            return NULL;
+        *ret = 60 * *ret + (double)strtoul(text, NULL, 10);
+        text += strspn(text, DIGITS);
     }
-    if (has_date && isnan(log->date_origin_s))
-        log->date_origin_s = days_s + clock_s;
-    *ret = days_s + clock_s - (has_date ? log->date_origin_s : 0);
+    if (*text != '.' && *text != ',')
+        return text;
+
+    double weight = 1;
+    while (isdigit((unsigned char)*++text)) {
+        weight /= 10;
+        *ret += weight * (*text - '0');
+    }
+    return text;
+}
+
+/* As in ISO 8601, with or without a zone, and counted from the first. A shorter year could be a day. */
+static bool parse_date(CellLog *log, const char *text, double *ret) {
+    struct tm date = {0};
+    struct tm zone = {0};
+    double clock_s;
+
+    text = strspn(text, DIGITS) == strlen("YYYY") ? strptime(text, "%Y-%m-%d", &date) : NULL;
+    text = text && (*text == 'T' || *text == ' ') ? take_time_of_day(text + 1, &clock_s) : NULL;
+    if (text && *text)
+        text = strptime(text, "%z", &zone);
+    if (!text || *text)
+        return false;
+
+    double day_s = (double)timegm(&date) - (double)zone.tm_gmtoff;
+    if (isnan(log->first_day_s)) {
+        log->first_day_s = day_s;
+        log->first_clock_s = clock_s;
+    }
+    *ret = (day_s - log->first_day_s) + (clock_s - log->first_clock_s);
     return true;
+}
+
+/* "1:02:03", perhaps with days before it as in "2d 1:02:03" or "2-01:02:03". */
+static bool parse_duration(const char *text, double *ret) {
+    size_t n_digits = strspn(text, DIGITS);
+    size_t n_gap = n_digits > 0 ? strspn(text + n_digits, "d- ") : 0;
+    double days = n_gap > 0 ? (double)strtoul(text, NULL, 10) : 0;
+
+    text = take_time_of_day(n_gap > 0 ? text + n_digits + n_gap : text, ret);
+    *ret += days * S_PER_DAY;
+    return text && !*text;
+}
+
+static bool parse_clock(CellLog *log, const char *text, double *ret) {
+    return strchr(text, ':') && (parse_date(log, text, ret) || parse_duration(text, ret));
 }
 
 static int read_value(CellLog *log, Role role, double *ret, Error *error) {
@@ -196,7 +227,8 @@ static int find_sign(CellLog *log, const char *path, FILE *notes, Error *error) 
 
     if (log->sign < 0)
         fprintf(notes, "%s: the voltage shows that positive current discharges here\n", path);
-    if (log->sign == 0 && answers.lowest_a < answers.highest_a)
+    /* Only a log that is known to rest throughout can do without a sign. */
+    if (log->sign == 0 && (answers.lowest_a < answers.highest_a || log->n_ahead == READ_AHEAD_ROWS))
         fprintf(notes, "%s: cannot tell the current's sign; taking positive to charge (--positive-current)\n",
                 path);
     if (log->sign == 0)
@@ -209,7 +241,7 @@ int cell_log_open(CellLog **ret, const char *path, const LogOptions *options, Er
     if (!log)
         return error_set(error, -ENOMEM, "%s: out of memory", path);
     log->last_time_s = -INFINITY;
-    log->date_origin_s = NAN;
+    log->first_day_s = NAN;
     log->sign = options->current_sign;
     log->current_max_a = options->capacity_ah > 0 ? CURRENT_MAX_C * options->capacity_ah : CURRENT_MAX_A;
     log->fallback_c = isnan(options->temperature_c) ? ROOM_TEMPERATURE_C : options->temperature_c;

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "base/duration.h"
 #include "base/text.h"
 #include "base/unit.h"
 
@@ -33,38 +34,29 @@ static const char *const other_meanings[] = {"step",  "cycle", "limit", "set",  
 
 typedef struct KnownUnit {
     Role role;
-    const char *name;
+    const char *names; /* each between spaces */
     double factor;
     double shift;
 } KnownUnit;
 
 static const KnownUnit known_units[] = {
-    {ROLE_TIME, "s", 1, 0},
-    {ROLE_TIME, "sec", 1, 0},
-    {ROLE_TIME, "secs", 1, 0},
-    {ROLE_TIME, "seconds", 1, 0},
-    {ROLE_TIME, "ms", 1e-3, 0},
-    {ROLE_TIME, "us", 1e-6, 0},
-    {ROLE_TIME, "min", 60, 0},
-    {ROLE_TIME, "minutes", 60, 0},
-    {ROLE_TIME, "h", 3600, 0},
-    {ROLE_TIME, "hr", 3600, 0},
-    {ROLE_TIME, "hours", 3600, 0},
-    {ROLE_CURRENT, "a", 1, 0},
-    {ROLE_CURRENT, "amps", 1, 0},
-    {ROLE_CURRENT, "ma", 1e-3, 0},
-    {ROLE_CURRENT, "ua", 1e-6, 0},
-    {ROLE_VOLTAGE, "v", 1, 0},
-    {ROLE_VOLTAGE, "volts", 1, 0},
-    {ROLE_VOLTAGE, "mv", 1e-3, 0},
-    {ROLE_TEMPERATURE, "c", 1, 0},
-    {ROLE_TEMPERATURE, "degc", 1, 0},
-    {ROLE_TEMPERATURE, "celsius", 1, 0},
-    {ROLE_TEMPERATURE, "k", 1, -ZERO_CELSIUS_K},
-    {ROLE_TEMPERATURE, "f", 5.0 / 9, -32 * 5.0 / 9},
-    {ROLE_TEMPERATURE, "degf", 5.0 / 9, -32 * 5.0 / 9},
-    {ROLE_SOC, "%", 0.01, 0},
-    {ROLE_SOC, "percent", 0.01, 0},
+    {ROLE_TIME, " s sec secs second seconds ", 1, 0},
+    {ROLE_TIME, " ms msec millis milliseconds ", 1e-3, 0},
+    {ROLE_TIME, " us usec microseconds ", 1e-6, 0},
+    {ROLE_TIME, " ns ", 1e-9, 0},
+    {ROLE_TIME, " min mins minute minutes ", 60, 0},
+    {ROLE_TIME, " h hr hrs hour hours ", S_PER_HOUR, 0},
+    {ROLE_TIME, " d day days ", S_PER_DAY, 0},
+    {ROLE_CURRENT, " a amp amps ampere amperes ", 1, 0},
+    {ROLE_CURRENT, " ma milliamps ", 1e-3, 0},
+    {ROLE_CURRENT, " ua ", 1e-6, 0},
+    {ROLE_CURRENT, " ka ", 1e3, 0},
+    {ROLE_VOLTAGE, " v volt volts ", 1, 0},
+    {ROLE_VOLTAGE, " mv millivolts ", 1e-3, 0},
+    {ROLE_TEMPERATURE, " c degc celsius ", 1, 0},
+    {ROLE_TEMPERATURE, " k kelvin ", 1, -ZERO_CELSIUS_K},
+    {ROLE_TEMPERATURE, " f degf fahrenheit ", 5.0 / 9, -32 * 5.0 / 9},
+    {ROLE_SOC, " % percent ", 0.01, 0},
 };
 
 /* A name in lower case, with one space between words and on either side: "Test_Time(s)" is " test time ". */
@@ -113,13 +105,14 @@ static Label read_label(const char *name) {
     split_words(label.words, name);
     if (strchr(name, ':') && find_words(label.words, "time"))
         cut_clock_format(label.words);
-    for (size_t i = 0; i < ELEMENTSOF(known_units) && !label.unit; i++) {
-        char *at = find_words(label.words, known_units[i].name);
-        if (at && at > label.words && !at[strlen(known_units[i].name) + 2]) {
+
+    /* A name's only word is never its unit. */
+    char *last = memrchr(label.words, ' ', strlen(label.words) - 1);
+    for (size_t i = 0; last && last != label.words && i < ELEMENTSOF(known_units) && !label.unit; i++)
+        if (strstr(known_units[i].names, last))
             label.unit = &known_units[i];
-            at[1] = '\0';
-        }
-    }
+    if (label.unit)
+        last[1] = '\0';
     return label;
 }
 
@@ -144,8 +137,7 @@ static int refuse_missing(const Csv *csv, Role role, const char *path, Error *er
     char names[256] = "";
 
     for (unsigned i = 0; i < csv_n_columns(csv); i++)
-        text_append(names, sizeof names, "%s%s", i > 0 ? ", " : "",
-                 csv_column_name(csv, i));
+        text_append(names, sizeof names, "%s%s", i > 0 ? ", " : "", csv_column_name(csv, i));
     return error_set(
         error, -ENOENT,
         "%s: cannot tell which column is the %s; say so with --column %s=NAME. The columns are: %s", path,

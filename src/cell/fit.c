@@ -70,8 +70,8 @@ typedef struct Fit {
     unsigned n_knots;
     double coldest_c;
     double warmest_c;
-    double
-        coldest_factor; /* the knots lie evenly in this Arrhenius factor, since cells change less when warm */
+    /* The knots lie evenly in an Arrhenius factor, since cells change less when warm. */
+    double coldest_factor;
     double warmest_factor;
     Moments misses[DATASET_LOGS_MAX][CELL_SOC_POINTS]; /* of the last solution */
 } Fit;
@@ -99,7 +99,8 @@ static void playback_advance(Playback *playback, const Point *point) {
 }
 
 static double arrhenius(double activation_k, double temperature_c) {
-    return exp(activation_k * (1 / (temperature_c + ZERO_CELSIUS_K) - 1 / (ROOM_TEMPERATURE_C + ZERO_CELSIUS_K)));
+    return exp(activation_k *
+               (1 / (temperature_c + ZERO_CELSIUS_K) - 1 / (ROOM_TEMPERATURE_C + ZERO_CELSIUS_K)));
 }
 
 static unsigned unknown(const Fit *fit, unsigned s, unsigned knot, unsigned term) {
@@ -314,7 +315,6 @@ static void fill_tables(const Fit *fit) {
 
 /* The shift at room temperature goes into the curve, as far as the curve still rises with it. */
 static void fold_shift_into_curve(const Fit *fit) {
-
     CellModel *model = fit->model;
     float before_v[CELL_OCV_POINTS];
 

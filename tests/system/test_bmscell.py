@@ -116,6 +116,22 @@ def test_a_testers_export_gives_the_same_model_and_the_same_replay(export, model
     assert exported == pytest.approx(clean, abs=0.1)
 
 
+@pytest.mark.parametrize("name, first, second, elapsed_s", [
+    ("Time (days)", "0", "0.5", 43200),
+    ("Time (hrs)", "0", "2", 7200),
+    ("time_msec", "0", "1500", 1.5),
+    ("time", "0:00:00", "1:02:03,5", 3723.5),
+    ("time", "0d 0:00:00", "2d 1:00:00", 176400),
+    ("time", "0-00:00:00", "1-00:00:01.25", 86401.25),
+    ("time", "2025-12-31 23:59:59.9", "2026-01-01 00:00:00.1", 0.2),
+    ("time", "2026-03-29T00:59:00Z", "2026-03-29T03:01:00+02:00", 120),
+])
+def test_time_is_read_in_its_own_form(name, first, second, elapsed_s):
+    text = f"{name};current;voltage\n{first};0;3.7\n{second};0;3.7\n"
+    rows = bmscell("replay", "/dev/stdin", "--model", "generic_nmc", input=text).stdout.splitlines()[1:]
+    assert [float(row.split(",")[0]) for row in rows] == pytest.approx([0, elapsed_s])
+
+
 def test_options_say_what_a_header_does_not(model, tmp_path):
     rows = drive(3)
     log = write(tmp_path / "log.csv", rows, "a,b,c", lambda t, i, v, *_: (t, 1000 * i, v))
@@ -149,6 +165,7 @@ def test_replay_reads_a_pipe_past_what_it_reads_ahead():
     result = bmscell("replay", "/dev/stdin", "--model", "generic_nmc", input=text)
     last = result.stdout.splitlines()[-1].split(",")
     assert float(last[0]) == 2499.9 and float(last[1]) == pytest.approx(50, abs=2)
+    assert "cannot tell the current's sign" in result.stderr
 
 
 @pytest.mark.parametrize("text, message", [
@@ -156,6 +173,7 @@ def test_replay_reads_a_pipe_past_what_it_reads_ahead():
     ("time,current\n0,1\n", "which column is the voltage"),
     ("time,voltage 1,voltage 2,current\n0,3,3,1\n", "could be the voltage"),
     ("time,current,voltage\n5,1,3.7\n4,1,3.7\n", "log.csv:3: the time goes back"),
+    ("time,current,voltage\n21-12-26 23:59:59,1,3.7\n", '"21-12-26 23:59:59", which is not'),
     ("time,current,voltage\n0,1,48.2\n", "not the voltage of one cell"),
     ("time,current,voltage\n0,1000,3700\n", "may be in mA"),
     pytest.param("time,current,voltage\n0,1,3.7\n" + "9" * 20000, "log.csv:3", id="long line"),
