@@ -112,10 +112,11 @@ static int parse_model_key(Parser *parser, const char *key, char *value) {
     parser->has_key[index] = true;
 
     Error cause;
+    double version;
     int r;
     switch ((ModelKey)index) {
     case MODEL_VERSION:
-        if (strtod(value, NULL) != CELL_MODEL_FORMAT_VERSION)
+        if (unit_parse(value, UNIT_NONE, &version, NULL) < 0 || version != CELL_MODEL_FORMAT_VERSION)
             return refuse(parser, "the model's format is version %s, and this program reads version %d",
                           value, CELL_MODEL_FORMAT_VERSION);
         return 0;
@@ -310,8 +311,7 @@ int cell_model_load_shipped(CellModel *model, const char *name, Error *error) {
 
     for (const ShippedCellModel *shipped = shipped_cell_models; shipped->name; shipped++) {
         if (!spelling_equal(name, shipped->name)) {
-            text_append(known, sizeof known, "%s%s", *known ? ", " : "",
-                     shipped->name);
+            text_append(known, sizeof known, "%s%s", *known ? ", " : "", shipped->name);
             continue;
         }
         CLEANUP(fclosep) FILE *file = fmemopen((void *)shipped->text, strlen(shipped->text), "r");

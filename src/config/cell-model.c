@@ -6,7 +6,6 @@
 
 #include "base/duration.h"
 
-
 /* Beyond the table. Warm cells level off, because their metal and electrolyte take over. */
 #define COLD_ACTIVATION_K 4000.0
 #define WARM_ACTIVATION_K 2000.0
@@ -105,7 +104,7 @@ CellCircuit cell_model_circuit(const CellModel *model, double soc, double temper
         CellCoefficients warmer = read_row(model->table[t + 1], at);
         here = blend(&here, &warmer, (float)((temperature_c - grid_c[t]) / (grid_c[t + 1] - grid_c[t])));
     } else if (temperature_c != grid_c[t]) {
-        double bounded_c = fmin(fmax(temperature_c, COLDEST_C), WARMEST_C);
+        double bounded_c = fmin(fmax(temperature_c, fmin(COLDEST_C, grid_c[t])), fmax(WARMEST_C, grid_c[t]));
         double activation_k = bounded_c < grid_c[t] ? COLD_ACTIVATION_K : WARM_ACTIVATION_K;
         factor = exp(activation_k * (1 / (bounded_c + ZERO_CELSIUS_K) - 1 / (grid_c[t] + ZERO_CELSIUS_K)));
         here.error_v *= (float)(1 + fabs(bounded_c - grid_c[t]) / ERROR_DOUBLING_K);

@@ -19,12 +19,17 @@ static bool is_quote(char c) {
     return c == '"' || c == '\'';
 }
 
+static bool starts_comment(const char *line, const char *at) {
+    return (*at == '#' || *at == ';') &&
+           (at == line || is_blank(at[-1]) || (line[0] == '[' && at[-1] == ']'));
+}
+
 static void cut_comment(char *line) {
+    const char *equals = strpbrk(line, "=:");
     char *cursor = line;
 
-    while (*cursor && !(strchr("#;", *cursor) &&
-                        (cursor == line || is_blank(cursor[-1]) || (line[0] == '[' && cursor[-1] == ']')))) {
-        if (cursor++ != line + strcspn(line, "=:"))
+    while (*cursor && !starts_comment(line, cursor)) {
+        if (cursor++ != equals)
             continue;
         char *value = cursor + strspn(cursor, BLANKS);
         char *closing = is_quote(*value) ? strchr(value + 1, *value) : NULL;

@@ -1,6 +1,6 @@
-/* Turns a draft into a Config in three passes: every key gets its value or its default, no two keys may claim
- * one device or line, and each section finishes. A key that was refused is left without a value; it never
- * gets its default. */
+/* Turns a draft into a Config in four passes: every key gets its value or its default, no two keys may claim
+ * one device or line, each section finishes, and what the sections derived must be in range. A key that was
+ * refused is left without a value; it never gets its default. */
 
 #include <errno.h>
 #include <libgen.h>
@@ -127,15 +127,32 @@ static void finish_monitor(Loader *loader, MonitorConfig *monitor) {
         config->n_sensors += monitor->n_sensors;
 }
 
+/* The service makes the outputs safe from what config_print() wrote, so that must always load again. */
+static void check_derived(Loader *loader, size_t index, size_t key_index) {
+    const DraftSection *section = &loader->draft->sections[index];
+    const ConfigKey *key = &section->section->keys[key_index];
+    Error error;
+
+    if (key->derived && value_check_range(key, loader->settings[index], &error) < 0)
+        draft_refuse(loader->draft, section, &section->keys[key_index],
+                     "give a value, because the default (%s) does not suit this pack: %s", key->derived,
+                     error.text);
+}
+
+static void for_each_key(Loader *loader, void (*visit)(Loader *loader, size_t index, size_t key_index)) {
+    const ConfigTable *table = &loader->draft->table;
+
+    for (size_t i = 0; i < table->n_sections; i++)
+        for (size_t k = 0; loader->settings[i] && k < table->sections[i]->n_keys; k++)
+            visit(loader, i, k);
+}
+
 static void resolve(Loader *loader) {
     const ConfigTable *table = &loader->draft->table;
 
     for (size_t i = 0; i < table->n_sections; i++)
         resolve_section(loader, i);
-
-    for (size_t i = 0; i < table->n_sections; i++)
-        for (size_t k = 0; loader->settings[i] && k < table->sections[i]->n_keys; k++)
-            refuse_collisions(loader, i, k);
+    for_each_key(loader, refuse_collisions);
 
     for (size_t i = 0; i < table->n_sections; i++) {
         if (loader->settings[i] && config_table_is_chip(table, i))
@@ -143,6 +160,9 @@ static void resolve(Loader *loader) {
         else if (loader->settings[i] && table->sections[i]->finish)
             table->sections[i]->finish(loader->config, loader->settings[i], loader->draft);
     }
+    /* What follows from a refused value means nothing. */
+    if (loader->draft->n_errors == 0)
+        for_each_key(loader, check_derived);
 }
 
 static char *find_folder(const char *path) {

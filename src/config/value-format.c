@@ -33,7 +33,8 @@ static void append_text(char *text, const char *value) {
 
     const char *quote = strchr(value, '"') ? "'" : "\"";
     bool plain = !strchr(" \t\"'#;", value[0]) && !strchr(" \t", value[strlen(value) - 1]) &&
-                 !strstr(value, " #") && !strstr(value, " ;") && !strchr(value, '\t');
+                 !strstr(value, " #") && !strstr(value, " ;") && !strstr(value, "\t#") &&
+                 !strstr(value, "\t;");
     append(text, "%s%s%s", plain ? "" : quote, value, plain ? "" : quote);
 }
 

@@ -215,6 +215,15 @@ int value_parse(const ConfigKey *key, void *settings, const char *text, const ch
     return r;
 }
 
+int value_check_range(const ConfigKey *key, const void *settings, Error *error) {
+    char text[VALUE_TEXT_SIZE];
+    double number;
+
+    if (key->type > KEY_COUNT || !value_format(key, settings, text))
+        return 0;
+    return parse_number(key, text, key->type == KEY_DURATION ? UNIT_SECOND : key->unit, &number, error);
+}
+
 void value_clear(const ConfigKey *key, void *settings) {
     void *field = (char *)settings + key->offset;
 

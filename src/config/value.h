@@ -9,6 +9,9 @@
 /* A refused value leaves the field without one. `folder` is where relative paths start. */
 int value_parse(const ConfigKey *key, void *settings, const char *text, const char *folder, Error *error);
 
+/* For a number that did not come through value_parse(). Any other field, and one without a value, passes. */
+int value_check_range(const ConfigKey *key, const void *settings, Error *error);
+
 /* Leaves the field without a value, as KeyType describes. */
 void value_clear(const ConfigKey *key, void *settings);
 

@@ -8,8 +8,7 @@ static const ConfigKey keys[] = {
     {KEY("charge_spread", KEY_QUANTITY, BalancingSettings, charge_spread_percent), .unit = UNIT_PERCENT,
      .min = 0.1, .max = 20, .fallback = "1 %", .flags = KEY_RELOADABLE,
      .help = "A cell that is surely this far ahead in charge starts a round of balancing, which ends at a "
-             "tenth "
-             "of it."},
+             "tenth of it."},
     {KEY("start", KEY_QUANTITY, BalancingSettings, start_v), .unit = UNIT_VOLT, .min = 1.5, .max = 4.5,
      .derived = "pack.cell_full less 80 mV", .flags = KEY_RELOADABLE,
      .help = "On LFP's flat curve, a cell above this voltage is also bled by its voltage."},

@@ -65,7 +65,7 @@ static int load_model(Config *config, const char *path, Error *error) {
 
     int r = cell_model_load(&config->cell_model, path, error);
     const char *slash = strrchr(path, '/');
-    if (r == -ENOENT && slash && !strchr(slash, '.'))
+    if ((r == -ENOENT || r == -EISDIR) && slash && !strchr(slash, '.'))
         return cell_model_load_shipped(&config->cell_model, slash + 1, error);
     return r;
 }
@@ -87,7 +87,8 @@ static void finish(Config *config, void *section, ConfigCheck *check) {
         config_refuse(check, "estimator.cell_model", "%s", error.text);
         return;
     }
-    if (!cell_chemistries_alike(config->cell_model.chemistry, config->pack.chemistry))
+    if (!cell_chemistries_alike(config->cell_model.chemistry, config->pack.chemistry) &&
+        !config_is_refused(check, "pack.chemistry"))
         config_refuse(
             check, "estimator.cell_model", "this is a model of an %s cell, but pack.chemistry is %s",
             cell_chemistry_names[config->cell_model.chemistry], cell_chemistry_names[config->pack.chemistry]);

@@ -3,6 +3,7 @@
 #include <bmsd/config.h>
 
 #define LFP_FLOAT_V 3.375
+#define TAIL_HOURS 50
 
 static const ConfigKey keys[] = {
     {KEY("lag", KEY_DURATION, LimitSettings, lag_us), .unit = UNIT_SECOND, .min = 0.1, .max = 60,
@@ -46,13 +47,13 @@ static void limits_finish(Config *config, void *settings, ConfigCheck *check) {
         limits->float_v =
             pack->chemistry == CHEMISTRY_LFP ? fmin(LFP_FLOAT_V, pack->cell_full_v) : pack->cell_full_v;
     if (isnan(limits->tail_current_a))
-        limits->tail_current_a = pack->capacity_ah / 50;
+        limits->tail_current_a = pack->capacity_ah / TAIL_HOURS;
 
-    if (config_is_given(check, "limits.float") &&
+    if (pack->cell_empty_v < pack->cell_full_v &&
         (limits->float_v > pack->cell_full_v || limits->float_v <= pack->cell_empty_v))
         config_refuse(check, "limits.float",
-                      "must lie above pack.cell_empty (%g V) and not above pack.cell_full (%g V)",
-                      pack->cell_empty_v, pack->cell_full_v);
+                      "%g V must lie above pack.cell_empty (%g V) and not above pack.cell_full (%g V)",
+                      limits->float_v, pack->cell_empty_v, pack->cell_full_v);
     if (limits->soc_min_percent >= limits->soc_max_percent)
         config_refuse(check, "limits.min_soc", "must be below limits.max_soc (%g %%)",
                       limits->soc_max_percent);

@@ -111,9 +111,8 @@ static const ConfigKey lines_keys[] = {
              "After such a pause bmsd opens the pack and precharges again."},
     {KEY("cutoff", KEY_LINE, SafetyLineSettings, cutoff),
      .help = "An output that is active during the start, and while a fault blocks both directions. On a FET "
-             "pack, let it hold the "
-             "gates off: "
-             "that opens the pack even when the link to the FETs' chip is lost."},
+             "pack, let it hold the gates off: that opens the pack even when the link to the FETs' chip is "
+             "lost."},
 };
 
 static void check_equipment(const Config *config, ConfigCheck *check) {
@@ -163,7 +162,6 @@ static void switching_finish(Config *config, void *settings, ConfigCheck *check)
 
 static void contactors_finish(Config *config, void *settings, ConfigCheck *check) {
     ContactorSettings *contactors = settings;
-
     bool measured = config_find_monitor(config, MONITOR_LOAD_VOLTAGE);
     bool all_fed_back = true;
 

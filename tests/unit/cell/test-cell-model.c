@@ -51,6 +51,16 @@ TEST(extrapolates_with_more_resistance_in_the_cold_and_more_doubt) {
     assert_true(cell_model_ocv_v(&model, 1.02) > 4.1 && cell_model_ocv_v(&model, -0.02) < 2.9);
 }
 
+TEST(a_model_that_reaches_extreme_temperatures_has_no_step_at_its_ends) {
+    CellModel model;
+    assert_int_equal(load_text(&model, small_model, NULL), 0);
+    model.temperature_c[0] = -50;
+    model.temperature_c[1] = 70;
+
+    assert_near(cell_model_circuit(&model, 1, -50.1).r0_ohm, 0.040, 1e-3);
+    assert_near(cell_model_circuit(&model, 1, 70.1).r0_ohm, 0.010, 1e-4);
+}
+
 TEST(a_short_reversal_leaves_no_trace_in_the_hysteresis) {
     CellModel model;
     assert_int_equal(load_text(&model, small_model, NULL), 0);
@@ -97,6 +107,7 @@ TEST(each_chemistry_has_a_generic_model) {
 TEST(refuses_with_the_line_and_the_cause) {
     static const char *const changes[][3] = {
         {"version = 1", "version = 2", ":2: the model's format is version 2"},
+        {"version = 1", "version = 1,5", "format is version 1,5"},
         {"version = 1", "# version", "lacks the key version"},
         {"capacity = 2 Ah", "capacity = 0 Ah", ":4: 0 Ah is outside"},
         {"capacity", "capacty", "no key \"capacty\""},
@@ -127,6 +138,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(interpolates_over_charge_and_temperature),
         cmocka_unit_test(extrapolates_with_more_resistance_in_the_cold_and_more_doubt),
+        cmocka_unit_test(a_model_that_reaches_extreme_temperatures_has_no_step_at_its_ends),
         cmocka_unit_test(a_short_reversal_leaves_no_trace_in_the_hysteresis),
         cmocka_unit_test(every_shipped_model_loads_and_prints_back_to_itself),
         cmocka_unit_test(each_chemistry_has_a_generic_model),

@@ -6,13 +6,11 @@
 #include <string.h>
 
 #include <bmsd/config.h>
+#include <bmsd/monitor.h>
 
 #include "config/ini-reader.h"
 #include "config/table.h"
 #include "config/value.h"
-
-extern const ConfigSection ltc2949_section, tle9012_section, ml5236_section;
-static const ConfigSection *const chips[] = {&ltc2949_section, &tle9012_section, &ml5236_section, NULL};
 
 static const char *const examples[] = {"demo-14s", "ebike-13s", "house-16s", "traction-96s", "storage-416s"};
 
@@ -38,7 +36,7 @@ static Result load_source(ConfigSource source, const char *override) {
     size_t size = 0;
     FILE *errors = open_memstream(&result.errors, &size);
 
-    source.chips = chips;
+    source.chips = chip_sections;
     source.overrides = &override;
     source.n_overrides = override != NULL;
     int r = config_load(&source, errors, &result.config);
@@ -88,6 +86,56 @@ TEST(every_example_prints_a_file_that_loads_to_the_same) {
     }
 }
 
+static void expect_refused_or_printable(const char *example, const char *override) {
+    RESULT first = load_example(example, override);
+    if (!first.config)
+        return;
+
+    CLEANUP(freep) char *printed = print(&first);
+    RESULT second = load(printed, NULL);
+    if (!second.config)
+        fail_msg("%s with %s prints a file that gives %s", example, override, second.errors);
+}
+
+static void try_ends_of_ranges(const char *example, const ConfigSection *section) {
+    for (const ConfigKey *key = section->keys; key < section->keys + section->n_keys; key++)
+        for (unsigned end = 0; key->type <= KEY_COUNT && end < 2; end++) {
+            char value[48], override[128];
+
+            unit_format(value, sizeof(value), end ? key->max : key->min,
+                        key->type == KEY_DURATION ? UNIT_SECOND : key->unit);
+            snprintf(override, sizeof(override), "%s.%s=%s", section->name, key->name, value);
+            expect_refused_or_printable(example, override);
+        }
+}
+
+/* After a crash, the service opens the switches from the printed file. */
+TEST(whatever_is_accepted_prints_a_file_that_loads) {
+    RESULT demo = load_example("demo-14s", NULL);
+    RESULT traction = load_example("traction-96s", NULL);
+    ConfigTable table;
+
+    config_table_init(&table, chip_sections);
+    for (size_t i = 0; i < table.n_sections; i++)
+        if (config_table_settings(&table, i, traction.config))
+            try_ends_of_ranges("traction-96s", table.sections[i]);
+        else if (config_table_settings(&table, i, demo.config))
+            try_ends_of_ranges("demo-14s", table.sections[i]);
+    expect_refused_or_printable("house-16s", "pack.cell_empty=3.4V");
+    expect_refused_or_printable("ebike-13s", "mqtt.username=a\"b'c\td");
+}
+
+TEST(a_derived_default_that_is_out_of_range_asks_for_a_value) {
+    expect_errors(SMALL_PACK "[switching]\nrest_current = 30 A\n", NULL,
+                  "/f:12: switching.diode_current: give a value, because the default (4 x rest_current) does "
+                  "not suit this pack: '120 A' is out of range; it must be 20 mA to 100 A\n");
+}
+
+TEST(a_mistyped_chemistry_is_not_held_against_the_cell_model) {
+    expect_errors(SMALL_PACK "[estimator]\ncell_model = generic_nmc\n", "pack.chemistry=NMX",
+                  "--set: pack.chemistry: 'NMX' is not LFP, NMC, NCA or LTO; did you mean 'NMC'?\n");
+}
+
 TEST(every_chemistry_has_defaults_that_agree) {
     static const char *const choices[] = {"pack.chemistry=LFP", "pack.chemistry=NMC", "pack.chemistry=nca",
                                           "pack.chemistry=LTO"};
@@ -110,7 +158,7 @@ TEST(every_row_of_the_table_is_sound) {
     ConfigTable table;
     Error error;
 
-    config_table_init(&table, chips);
+    config_table_init(&table, chip_sections);
     for (size_t i = 0; i < table.n_sections; i++) {
         const ConfigSection *section = table.sections[i];
         for (const ConfigKey *key = section->keys; key < section->keys + section->n_keys; key++) {
@@ -129,12 +177,13 @@ TEST(every_row_of_the_table_is_sound) {
 
 /* For every key that takes a number, a word or a line: a bad value is refused, and nothing else is. */
 TEST(one_bad_value_makes_one_error) {
+    static const char *const packs[] = {"demo-14s", "house-16s", "traction-96s"};
     unsigned n_noisy = 0;
     ConfigTable table;
 
-    config_table_init(&table, chips);
-    for (size_t e = 0; e < 4; e += 1 + (e == 0)) {
-        RESULT clean = load_example(examples[e], NULL);
+    config_table_init(&table, chip_sections);
+    for (size_t e = 0; e < ELEMENTSOF(packs); e++) {
+        RESULT clean = load_example(packs[e], NULL);
         for (size_t i = 0; i < table.n_sections; i++) {
             const ConfigSection *section = table.sections[i];
             size_t n_keys = config_table_settings(&table, i, clean.config) ? section->n_keys : 0;
@@ -143,7 +192,7 @@ TEST(one_bad_value_makes_one_error) {
                 if (key->type == KEY_TEXT || key->type == KEY_PATH)
                     continue;
                 snprintf(override, sizeof(override), "%s.%s=x x", section->name, key->name);
-                RESULT result = load_example(examples[e], override);
+                RESULT result = load_example(packs[e], override);
                 assert_null(result.config);
                 if (strchr(result.errors, '\n')[1] != '\0' && ++n_noisy)
                     print_error("%s", result.errors);
@@ -272,6 +321,9 @@ TEST(a_reload_does_not_pass_over_a_changed_cell_model) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_example_prints_a_file_that_loads_to_the_same),
+        cmocka_unit_test(whatever_is_accepted_prints_a_file_that_loads),
+        cmocka_unit_test(a_derived_default_that_is_out_of_range_asks_for_a_value),
+        cmocka_unit_test(a_mistyped_chemistry_is_not_held_against_the_cell_model),
         cmocka_unit_test(every_chemistry_has_defaults_that_agree),
         cmocka_unit_test(every_row_of_the_table_is_sound),
         cmocka_unit_test(one_bad_value_makes_one_error),
