@@ -31,13 +31,15 @@ int archive_load(Archive *archive, Memory *memory, Error *error) {
         memset(memory, 0, sizeof *memory);
         r = load(archive, memory, error);
     }
-    if (r >= 0)
+    if (r >= 0) {
+        archive->database.known = true;
         return 0;
+    }
 
     memset(memory, 0, sizeof *memory);
     if (database_exists(&archive->database))
         remembered_mark_lost(memory, error->text);
-    /* Should the file become readable, our events must not take the numbers of those in it. */
+    /* Our events are published, and must not take the numbers of those in the file. */
     archive->first_sequence = memory->lost ? (uint64_t)MAX(clock_wall_us() / US_PER_S, 1) : 1;
     return r;
 }
@@ -55,9 +57,22 @@ static int end(Archive *archive, int result, Error *error) {
     return result < 0 ? database_fail(&archive->database, result, error) : 0;
 }
 
+/* A file that could not be loaded at the start holds latches, calibration and totals that this run does not
+ * know. Until a restart has loaded them, new latches are added and nothing is replaced. */
+static int add_to_unknown(Archive *archive, const Memory *memory, Error *error) {
+    int r = end(archive, remembered_add_faults(&archive->database, memory), error);
+    return r < 0 ? r
+                 : error_set(error, -ESTALE, "The database can be read now; restart bmsd to load it: %s",
+                             archive->database.path);
+}
+
 int archive_save_faults(Archive *archive, const Memory *memory, Error *error) {
     int r = begin(archive, error);
-    return r < 0 ? r : end(archive, remembered_save_faults(&archive->database, memory), error);
+    if (r < 0)
+        return r;
+    if (!archive->database.known)
+        return add_to_unknown(archive, memory, error);
+    return end(archive, remembered_save_faults(&archive->database, memory), error);
 }
 
 static int restamp(const Archive *archive, int64_t step_us) {
@@ -101,6 +116,8 @@ int archive_save(Archive *archive, const Batch *batch, Error *error) {
     int r = begin(archive, error);
     if (r < 0)
         return r;
+    if (!archive->database.known)
+        return add_to_unknown(archive, &batch->memory, error);
     r = end(archive, write_batch(archive, batch), error);
 
     /* A full disk has no room for the logs, but what has to be remembered overwrites itself. */

@@ -165,6 +165,7 @@ static int create(Database *database) {
     }
 
     database->corrupt = false;
+    database->known = true;
     CLEANUP(closep) int directory_fd = open(database->directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     return directory_fd < 0 || (fsync(directory_fd) < 0 && errno != EINVAL) ? -errno : 0;
 }

@@ -22,6 +22,7 @@ typedef struct Database {
     sqlite3 *db; /* NULL while closed */
     int lock_fd;
     bool corrupt;
+    bool known;                /* this run has loaded the file, or made it */
     char set_aside[NAME_SIZE]; /* the name that a corrupt file was last given; the caller clears it */
 } Database;
 

@@ -40,16 +40,21 @@ static int load_faults(sqlite3 *db, Memory *memory) {
     return r;
 }
 
-int remembered_save_faults(const Database *database, const Memory *memory) {
-    int r = sql_script(database->db, "DELETE FROM faults");
+int remembered_add_faults(const Database *database, const Memory *memory) {
+    int r = 0;
 
     for (Fault fault = 0; r >= 0 && fault < FAULT_COUNT; fault++) {
         const FaultStatus *status = &memory->faults[fault];
         if (status->latched)
-            r = sql_run(database->db, "INSERT INTO faults VALUES (?, ?, ?, ?)", "suds",
+            r = sql_run(database->db, "INSERT OR IGNORE INTO faults VALUES (?, ?, ?, ?)", "suds",
                         fault_info(fault)->code, status->number, status->value, status->detail);
     }
     return r;
+}
+
+int remembered_save_faults(const Database *database, const Memory *memory) {
+    int r = sql_script(database->db, "DELETE FROM faults");
+    return r < 0 ? r : remembered_add_faults(database, memory);
 }
 
 static int load_calibrations(sqlite3 *db, Memory *memory) {

@@ -12,6 +12,7 @@ int remembered_load(const Database *database, int64_t wall_us, Memory *memory);
 void remembered_mark_lost(Memory *memory, const char *detail);
 
 /* These write within the caller's transaction. */
+int remembered_add_faults(const Database *database, const Memory *memory); /* keeps those that are there */
 int remembered_save_faults(const Database *database, const Memory *memory);
 int remembered_save_calibrations(const Database *database, const Memory *memory);
 int remembered_save_estimate(const Database *database, int64_t wall_us, const Estimate *estimate);

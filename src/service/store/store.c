@@ -20,7 +20,7 @@ static const WarningType store_failing = {
     .summary = "The state cannot be saved. Protection goes on, but a restart may forget a latched fault.",
     .advice =
         "Check the state directory's room, permissions and disk. Move away a database of another pack or "
-        "of a newer version. bmsd keeps trying.",
+        "of a newer version. bmsd keeps trying, but loads a database only at the start.",
 };
 
 struct Store {

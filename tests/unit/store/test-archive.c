@@ -158,6 +158,35 @@ TEST(another_packs_database_is_never_overwritten) {
     save(f);
 }
 
+TEST(a_database_that_could_not_be_loaded_at_the_start_only_gains_latches) {
+    Fixture *f = *state;
+    f->batch.memory.has_estimate = true;
+    f->batch.memory.estimate.pack.energy_in_wh = 5e6;
+    f->batch.memory.n_calibrations = 1;
+    f->batch.memory.calibrations[0].calibration = (Calibration){0.02, 1.01, 0.99};
+    latch(f);
+
+    sqlite3 *other;
+    assert_int_equal(sqlite3_open(f->archive.database.path, &other), SQLITE_OK);
+    assert_int_equal(sql_script(other, "BEGIN EXCLUSIVE"), 0);
+    assert_int_equal(reload(f), -EBUSY);
+    sqlite3_close(other);
+
+    f->batch.memory = (Memory){.has_estimate = true, .faults[FAULT_SHORT_CIRCUIT].latched = true};
+    assert_int_equal(archive_save_faults(&f->archive, &f->batch.memory, NULL), -ESTALE);
+    f->batch.memory.faults[FAULT_DEEP_DISCHARGE].latched = true;
+    assert_int_equal(archive_save(&f->archive, &f->batch, &f->error), -ESTALE);
+    assert_non_null(strstr(f->error.text, "restart bmsd"));
+
+    assert_int_equal(reload(f), 0);
+    const FaultStatus *faults = f->memory.faults;
+    assert_true(faults[FAULT_CONTACTOR_WELDED].latched && faults[FAULT_SHORT_CIRCUIT].latched &&
+                faults[FAULT_DEEP_DISCHARGE].latched);
+    assert_near(f->memory.estimate.pack.energy_in_wh, 5e6, 0);
+    assert_near(f->memory.calibrations[0].calibration.current_gain, 1.01, 0);
+    save(f);
+}
+
 TEST(a_second_daemon_is_turned_away) {
     Fixture *f = *state;
     Database second;
@@ -292,6 +321,20 @@ TEST(the_oldest_events_make_way) {
     assert_int_equal(select_integer(f, "SELECT min(sequence) FROM events"), 102);
 }
 
+TEST(sequence_numbers_pass_32_bits) {
+    Fixture *f = *state;
+    LogEntry entries[] = {{.sequence = UINT32_MAX}, {.sequence = UINT32_MAX + UINT64_C(1)}}, found[2];
+    f->batch = (Batch){.entries = entries, .n_entries = 2, .next_sequence = entries[1].sequence + 1};
+    save(f);
+    assert_int_equal(reload(f), 0);
+    assert_int_equal(f->archive.first_sequence, f->batch.next_sequence);
+
+    Query query = {.kind = QUERY_EVENTS, .cursor = f->batch.next_sequence, .limit = 2, .entries = found};
+    archive_read(&f->archive, &query);
+    assert_int_equal(query.n_entries, 2);
+    assert_int_equal(found[1].sequence, entries[1].sequence);
+}
+
 static size_t count_lines(Fixture *f, Query query, unsigned *pages) {
     size_t lines = 0;
     *pages = 0;
@@ -316,6 +359,8 @@ TEST(the_history_is_thinned_as_it_ages) {
     int64_t days = wanted ? atoi(wanted) : 9;
     f->batch.rows = rows;
     f->batch.n_rows = ELEMENTSOF(rows);
+    /* The rows' numbers pass 32 bits on the way. The first is a multiple of every tier's step. */
+    execute(f, "INSERT INTO history VALUES (4294963080, -1)");
 
     for (int64_t day = 0; day < days; day++) {
         for (size_t i = 0; i < ELEMENTSOF(rows); i++) {
@@ -332,7 +377,7 @@ TEST(the_history_is_thinned_as_it_ages) {
                      1 + expected);
     assert_true(pages > 1);
     int64_t bytes = 4096 * select_integer(f, "PRAGMA page_count");
-    print_message("%d days of history take %d KiB\n", (int)days, (int)(bytes / 1024));
+    print_message("# %d days of history take %d KiB\n", (int)days, (int)(bytes / 1024));
     assert_true(bytes < 300 * expected);
 }
 
@@ -370,6 +415,8 @@ int main(void) {
         cmocka_unit_test_setup_teardown(a_wrong_wall_clock_makes_the_time_off_unknown, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_newer_database_is_never_overwritten, set_up, tear_down),
         cmocka_unit_test_setup_teardown(another_packs_database_is_never_overwritten, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_database_that_could_not_be_loaded_at_the_start_only_gains_latches,
+                                        set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_second_daemon_is_turned_away, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_corrupt_database_is_set_aside_and_the_loss_outlives_a_restart,
                                         set_up, tear_down),
@@ -382,6 +429,7 @@ int main(void) {
         cmocka_unit_test_setup_teardown(events_from_1970_get_their_time_once_the_clock_is_set, set_up,
                                         tear_down),
         cmocka_unit_test_setup_teardown(the_oldest_events_make_way, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(sequence_numbers_pass_32_bits, set_up, tear_down),
         cmocka_unit_test_setup_teardown(the_history_is_thinned_as_it_ages, set_up, tear_down),
         cmocka_unit_test_setup_teardown(recordings_stay_within_their_room, set_up, tear_down),
     };
