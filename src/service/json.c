@@ -3,7 +3,6 @@
 
 #include "service/json.h"
 
-#include <cJSON.h>
 #include <math.h>
 #include <string.h>
 

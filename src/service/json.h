@@ -5,7 +5,11 @@
  *
  * Each function returns one line of text, to be released with free(), or NULL without memory. */
 
+#include <cJSON.h>
+
 #include "service/report.h"
+
+DEFINE_CLEANUP(cJSON *, cJSON_Delete)
 
 /* "time", the quantities of DOCUMENT_STATE, and
  *   "faults":   the codes of the tripped faults
@@ -14,7 +18,7 @@
  *               detail, advice} */
 char *json_state(const Report *report);
 
-/* "time", the quantities of DOCUMENT_CELLS, and "node_cells": how many cells each module has. */
+/* "time", "simulated", the quantities of DOCUMENT_CELLS, and "node_cells": how many cells each module has. */
 char *json_cells(const Report *report);
 
 /* "time", "simulated" and "chips": a list of {name, state, identity, detail, frames, crc_errors, timeouts,

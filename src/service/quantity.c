@@ -1,16 +1,8 @@
 #include "service/quantity.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "service/text.h"
-
-const Quantity *quantity_find(const char *key) {
-    for (size_t i = 0; i < n_quantities; i++)
-        if (strcmp(quantities[i].key, key) == 0)
-            return &quantities[i];
-    return NULL;
-}
 
 bool quantity_is_array(const Quantity *quantity) {
     return quantity->type == QUANTITY_NUMBERS || quantity->type == QUANTITY_FLAGS;

@@ -77,9 +77,6 @@ typedef struct Quantity {
 extern const Quantity quantities[];
 extern const size_t n_quantities;
 
-/* By JSON key; NULL if there is none. */
-const Quantity *quantity_find(const char *key);
-
 bool quantity_is_array(const Quantity *quantity);
 bool quantity_is_fitted(const Quantity *quantity, const Config *config);
 

@@ -98,8 +98,6 @@ int reloader_start(Reloader *reloader, const char *origin, ReplyHandler handler,
         reloader->again |= !handler;
         return handler ? -EBUSY : 0;
     }
-    if (!reloader->source)
-        return -EOPNOTSUPP;
 
     int r =
         reloader->worker ? 0 : worker_new(&reloader->worker, service_loop(reloader->service), "bmsd-reload");

@@ -263,7 +263,7 @@ static int make_loop(Service *service, const ConfigSource *source) {
     if (r >= 0)
         r = sd_event_add_time(service->loop, NULL, CLOCK_MONOTONIC, 0, TIMER_ACCURACY_US, on_stale_timer,
                               service);
-    if (r >= 0 && source)
+    if (r >= 0)
         r = sd_event_add_signal(service->loop, NULL, SIGHUP, on_hangup, service);
     if (r >= 0)
         r = reloader_new(&service->reloader, service, source, (ReloaderCalls){send_to_control, adopt_config});

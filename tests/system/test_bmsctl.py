@@ -63,6 +63,15 @@ def test_connect_fails_when_precharge_does(rig):
     assert "precharge-failed" in rig.ctl("connect", status=1).stderr
 
 
+def test_disconnect_fails_when_the_current_does_not_stop(rig):
+    rig.start("house-16s").connect()
+    rig.do("current -10A")
+    rig.wait("Current", lambda current: current and current < -9)
+    rig.do("contactor positive weld")
+    for _ in "before the daemon knows", "afterwards":
+        assert "may still be live" in rig.ctl("disconnect", status=1).stderr
+
+
 def test_cells_marks_the_lowest_and_the_highest(rig):
     rig.start("traction-96s")
     rig.do("cell 17 offset -40mV")

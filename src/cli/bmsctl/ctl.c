@@ -5,7 +5,7 @@
 #include <stdarg.h>
 #include <string.h>
 
-#include "base/duration.h"
+#include "base/clock.h"
 
 /* A command may wait for a password, or for a chip's longest operation. */
 #define COMMAND_TIMEOUT_US (150 * US_PER_S)
@@ -175,6 +175,15 @@ const char *member_text(const cJSON *object, const char *key) {
 
 bool member_flag(const cJSON *object, const char *key) {
     return cJSON_IsTrue(member(object, key));
+}
+
+bool member_is(const cJSON *object, const char *key, const char *text) {
+    return strcmp(member_text(object, key), text) == 0;
+}
+
+void pause_for(int64_t duration_us) {
+    struct timespec pause = timespec_from_us(duration_us);
+    nanosleep(&pause, NULL);
 }
 
 int ctl_print_json(Ctl *ctl, const cJSON *item) {

@@ -2,18 +2,18 @@
 
 /* What bmsctl's commands share: the command line, and the connection to one pack. */
 
-#include <cJSON.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <systemd/sd-bus.h>
 
 #include "base/error.h"
 #include "service/dbus/names.h"
+#include "service/json.h"
 
 #define EXIT_USAGE 2
 #define ARGUMENTS_MAX 8U
+#define IDLE_CURRENT_A 0.2
 
-DEFINE_CLEANUP(cJSON *, cJSON_Delete)
 #define JSON CLEANUP(cJSON_Deletep) cJSON
 #define MESSAGE CLEANUP(sd_bus_message_unrefp) sd_bus_message
 
@@ -56,7 +56,10 @@ int ctl_fetch(Ctl *ctl, const char *document, cJSON **ret);
 double member_number(const cJSON *object, const char *key);
 const char *member_text(const cJSON *object, const char *key);
 bool member_flag(const cJSON *object, const char *key);
+bool member_is(const cJSON *object, const char *key, const char *text);
 const cJSON *member(const cJSON *object, const char *key);
+
+void pause_for(int64_t duration_us);
 
 /* On one line. */
 int ctl_print_json(Ctl *ctl, const cJSON *item);

@@ -108,7 +108,10 @@ static int print_version(Ctl *ctl UNUSED) {
 }
 
 static int take_time(Ctl *ctl, const char *text, int64_t *ret) {
-    if (moment_parse(text, clock_wall_us(), ret) < 0)
+    int r = moment_parse(text, clock_wall_us(), ret);
+    if (r == -ERANGE)
+        return ctl_refuse(ctl, "'%s' is beyond the dates that this system can count", text);
+    if (r < 0)
         return ctl_refuse(ctl, "'%s' is not a time; write 2h, today, 14:30 or '2026-01-31 14:30'", text);
     *ret = MAX(*ret, 1);
     return 0;

@@ -41,11 +41,12 @@ static int finish_date(struct tm *parts, const char *rest, int64_t *ret) {
 
     if (*rest == '\0')
         seconds = mktime(parts);
-    else if ((rest = strptime(rest, " %z", &zone)) && *rest == '\0')
-        seconds -= zone.tm_gmtoff;
-    else
+    else if (!(rest = strptime(rest, " %z", &zone)) || *rest != '\0')
         return -EINVAL;
-    *ret = seconds * US_PER_S + fraction_us;
+    /* Both functions fail so, as they do past January 2038 with a 32-bit time_t. */
+    if (seconds == -1)
+        return -ERANGE;
+    *ret = (seconds - zone.tm_gmtoff) * US_PER_S + fraction_us;
     return 0;
 }
 

@@ -1,13 +1,18 @@
 /* Commands that change something. Each only asks; the daemon's answer says what came of it. */
 
 #include <errno.h>
+#include <math.h>
 #include <string.h>
+
+#include <bmsd/fault.h>
 
 #include "base/clock.h"
 #include "base/unit.h"
 #include "cli/bmsctl/ctl.h"
 
 #define SETTLE_TIMEOUT_US (120 * US_PER_S)
+/* For the current to end, or for the daemon to find that it does not. A sensor's offset does neither. */
+#define CURRENT_END_US (5 * US_PER_S)
 #define POLL_US (100 * US_PER_MS)
 
 static int print_done(Ctl *ctl, const char *message) {
@@ -46,45 +51,76 @@ static int explain_open_pack(Ctl *ctl, const cJSON *state) {
                      member_text(problem, "detail"));
 }
 
-/* Precharge takes time and can fail, so "connect" is not done when the daemon has taken it. */
-static int move_switches(Ctl *ctl, const char *method, bool closed) {
+/* Both return 1 while the pack is still on its way. `open_us` is how long its switches have been set to open.
+ */
+static int judge_connect(Ctl *ctl, const cJSON *state, int64_t open_us UNUSED) {
+    bool charge = member_flag(state, "charge_path"), discharge = member_flag(state, "discharge_path");
+
+    if (member_is(state, "state", "connected"))
+        return print_done(ctl, charge == discharge ? "connected"
+                               : charge            ? "connected, for charging only; see bmsctl faults"
+                                                   : "connected, for discharging only; see bmsctl faults");
+    if (member_is(state, "state", "fault") || !member_flag(state, "connect_requested"))
+        return explain_open_pack(ctl, state);
+    return 1;
+}
+
+static bool is_set_to_open(const cJSON *state) {
+    return member_is(state, "state", "fault") || member_is(state, "state", "disconnected") ||
+           member_is(state, "state", "starting");
+}
+
+/* Whoever reads "disconnected" may go on to touch the terminals. */
+static int judge_disconnect(Ctl *ctl, const cJSON *state, int64_t open_us) {
+    if (!is_set_to_open(state))
+        return 1;
+
+    const cJSON *problem;
+    cJSON_ArrayForEach (problem, member(state, "problems"))
+        if (member_is(problem, "code", fault_info(FAULT_CONTACTOR_WELDED)->code) ||
+            member_is(problem, "code", fault_info(FAULT_CURRENT_WHILE_OPEN)->code))
+            return error_set(&ctl->error, -EIO, "the pack may still be live: %s: %s. %s",
+                             member_text(problem, "code"), member_text(problem, "detail"),
+                             member_text(problem, "advice"));
+    if (fabs(member_number(state, "current_a")) >= IDLE_CURRENT_A && open_us < CURRENT_END_US)
+        return 1;
+    return print_done(ctl, "disconnected");
+}
+
+/* Precharge takes time and a switch can fail, so neither command is done when the daemon has taken it. */
+static int move_switches(Ctl *ctl, const char *method, int (*judge)(Ctl *, const cJSON *, int64_t)) {
     if (ctl->no_wait)
         return send_command(ctl, method, NULL);
 
     MESSAGE *reply = NULL;
     int r = ctl_call(ctl, &reply, method, "");
-    for (int64_t deadline_us = clock_monotonic_us() + SETTLE_TIMEOUT_US; r >= 0;) {
+    if (r < 0)
+        return r;
+
+    for (int64_t start_us = clock_monotonic_us(), closed_us = start_us;; pause_for(POLL_US)) {
         JSON *state = NULL;
         r = ctl_fetch(ctl, "state", &state);
         if (r < 0)
-            break;
+            return r;
 
-        const char *word = member_text(state, "state");
-        bool connected = strcmp(word, "connected") == 0, fault = strcmp(word, "fault") == 0;
-        bool charge = member_flag(state, "charge_path"), discharge = member_flag(state, "discharge_path");
-        if (closed && connected)
-            return print_done(ctl, charge == discharge ? "connected"
-                                   : charge            ? "connected, for charging only; see bmsctl faults"
-                                            : "connected, for discharging only; see bmsctl faults");
-        if (!closed && (fault || strcmp(word, "disconnected") == 0 || strcmp(word, "starting") == 0))
-            return print_done(ctl, "disconnected");
-        if (closed && (fault || !member_flag(state, "connect_requested")))
-            return explain_open_pack(ctl, state);
-        if (clock_monotonic_us() > deadline_us)
-            return error_set(&ctl->error, -ETIMEDOUT, "the pack is still %s; see bmsctl status", word);
-
-        struct timespec pause = timespec_from_us(POLL_US);
-        nanosleep(&pause, NULL);
+        int64_t now_us = clock_monotonic_us();
+        if (!is_set_to_open(state))
+            closed_us = now_us;
+        r = judge(ctl, state, now_us - closed_us);
+        if (r <= 0)
+            return r;
+        if (now_us - start_us > SETTLE_TIMEOUT_US)
+            return error_set(&ctl->error, -ETIMEDOUT, "the pack is still %s; see bmsctl status",
+                             member_text(state, "state"));
     }
-    return r;
 }
 
 int command_connect(Ctl *ctl) {
-    return move_switches(ctl, "Connect", true);
+    return move_switches(ctl, "Connect", judge_connect);
 }
 
 int command_disconnect(Ctl *ctl) {
-    return move_switches(ctl, "Disconnect", false);
+    return move_switches(ctl, "Disconnect", judge_disconnect);
 }
 
 int command_clear(Ctl *ctl) {

@@ -8,12 +8,11 @@
 #include "cli/bmsctl/terminal.h"
 
 #define PROBLEMS_SHOWN 2 /* so that the status fits 24 lines */
-#define IDLE_CURRENT_A 0.2
 #define LABEL "  %-14s"
 #define PROBLEM_INDENT 4U
 
 static bool is_trip(const cJSON *problem) {
-    return strcmp(member_text(problem, "severity"), "trip") == 0;
+    return member_is(problem, "severity", "trip");
 }
 
 static const char *say_blocked(const char *blocks) {
@@ -53,7 +52,7 @@ static void print_next_step(FILE *out, const cJSON *state) {
 
     if (latched)
         fputs("Once the cause is mended, run: bmsctl clear\n", out);
-    else if (strcmp(member_text(state, "state"), "disconnected") == 0)
+    else if (member_is(state, "state", "disconnected"))
         fputs("To close the switches, run: bmsctl connect\n", out);
 }
 
@@ -61,7 +60,7 @@ static void print_verdict(FILE *out, const cJSON *state) {
     const cJSON *problems = member(state, "problems");
     int count = cJSON_GetArraySize(problems);
 
-    if (count == 0 && strcmp(member_text(state, "state"), "starting") == 0)
+    if (count == 0 && member_is(state, "state", "starting"))
         fputs("Waiting for the first measurements. If this lasts, see: bmsctl chips\n", out);
     else if (count == 0)
         fprintf(out, "%sNo faults or warnings.%s\n", colour(COLOUR_GOOD), colour(COLOUR_PLAIN));

@@ -52,8 +52,7 @@ int command_watch(Ctl *ctl) {
         else
             fputs(frame, stdout);
         fflush(stdout);
-        struct timespec pause = timespec_from_us(screen ? SCREEN_INTERVAL_US : LINE_INTERVAL_US);
-        nanosleep(&pause, NULL);
+        pause_for(screen ? SCREEN_INTERVAL_US : LINE_INTERVAL_US);
     }
     return r;
 }

@@ -3,12 +3,15 @@
 #include <bmsd/command.h>
 
 #include "build-config.h"
+#include "service/json.h"
 #include "service/mqtt/discovery.h"
 #include "service/mqtt/document.h"
 #include "service/quantity.h"
 #include "service/text.h"
 
 #define TEXT_SIZE 192U
+/* Above this many cells or sensors, their entities are disabled by default. */
+#define ENABLED_ITEMS_MAX 24U
 
 typedef struct Builder {
     const Config *config;
@@ -50,10 +53,8 @@ static void describe_value(cJSON *entity, const Quantity *quantity) {
     if (quantity->options) {
         cJSON *options = cJSON_AddArrayToObject(entity, "options");
 
-        add_text(entity, "device_class", "enum");
         for (const char *const *option = quantity->options; options && *option; option++)
             cJSON_AddItemToArray(options, cJSON_CreateString(*option));
-        return;
     }
     add_text(entity, "device_class", quantity->device_class);
     add_text(entity, "state_class", quantity->state_class);
@@ -94,13 +95,12 @@ static void add_quantity(Builder *builder, const Quantity *quantity, size_t inde
 static void add_quantities(Builder *builder) {
     for (const Quantity *quantity = quantities; quantity < quantities + n_quantities; quantity++) {
         size_t length = quantity_length(quantity, builder->config);
-        bool hidden = quantity->prominence == PROMINENCE_HIDDEN, large = length > DISCOVERY_SMALL_PACK;
+        bool enabled = quantity->prominence != PROMINENCE_HIDDEN && length <= ENABLED_ITEMS_MAX;
 
-        if (quantity->prominence == PROMINENCE_NONE || !quantity_is_fitted(quantity, builder->config) ||
-            (hidden && large))
+        if (quantity->prominence == PROMINENCE_NONE || !quantity_is_fitted(quantity, builder->config))
             continue;
         for (size_t i = 0; i < length; i++)
-            add_quantity(builder, quantity, i, !hidden && !large);
+            add_quantity(builder, quantity, i, enabled);
     }
 }
 

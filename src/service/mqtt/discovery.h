@@ -6,9 +6,6 @@
 #include "service/mqtt/topics.h"
 #include "service/report.h"
 
-/* Above this many cells or sensors, their entities are disabled by default. */
-#define DISCOVERY_SMALL_PACK 24U
-
 /* NULL without memory. */
 char *discovery_payload(const Report *report, const Topics *topics);
 

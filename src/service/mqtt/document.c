@@ -36,14 +36,14 @@ char *document_info(const Report *report) {
     return cJSON_PrintUnformatted(info);
 }
 
-char *document_history(const Backlog *backlog, bool simulated) {
+char *document_history(const EventBacklog *backlog, bool simulated) {
     CLEANUP(cJSON_Deletep) cJSON *history = cJSON_CreateObject();
     cJSON *events = cJSON_AddArrayToObject(history, "events");
 
     if (!events)
         return NULL;
     for (size_t age = HISTORY_EVENTS_MAX; age-- > 0;) {
-        const LogEntry *entry = backlog_recent(backlog, age);
+        const LogEntry *entry = event_backlog_recent(backlog, age);
         CLEANUP(freep) char *text = entry ? json_event(entry, simulated) : NULL;
 
         if (text)

@@ -2,18 +2,14 @@
 
 /* The JSON documents that only MQTT has. Each is released with free(), and is NULL without memory. */
 
-#include <cJSON.h>
-
-#include "service/mqtt/backlog.h"
+#include "service/mqtt/event-backlog.h"
 
 #define HISTORY_EVENTS_MAX 30U
-
-DEFINE_CLEANUP(cJSON *, cJSON_Delete)
 
 /* What does not change from cycle to cycle, and what a viewer needs to scale and to age the rest. */
 char *document_info(const Report *report);
 
 /* The newest events, oldest first. */
-char *document_history(const Backlog *backlog, bool simulated);
+char *document_history(const EventBacklog *backlog, bool simulated);
 
 const char *document_chemistry(Chemistry chemistry);

@@ -12,26 +12,27 @@ typedef struct BacklogSlot {
 } BacklogSlot;
 
 /* The positions count every event ever added: acknowledged <= sent <= added. */
-typedef struct Backlog {
+typedef struct EventBacklog {
     BacklogSlot *slots;
     size_t capacity;
     uint64_t n_acknowledged;
     uint64_t n_sent;
     uint64_t n_added;
     uint64_t n_dropped;
-} Backlog;
+} EventBacklog;
 
-int backlog_init(Backlog *backlog, size_t capacity);
-void backlog_done(Backlog *backlog);
+int event_backlog_init(EventBacklog *backlog, size_t capacity);
+void event_backlog_release(EventBacklog *backlog);
 
-void backlog_add(Backlog *backlog, const LogEntry *entry);
+void event_backlog_add(EventBacklog *backlog, const LogEntry *entry);
 /* The oldest that has not been sent, or NULL. */
-const LogEntry *backlog_next(const Backlog *backlog);
-void backlog_mark_sent(Backlog *backlog, int message_id);
-/* A broker acknowledges in order. Ids of other messages are ignored. */
-void backlog_acknowledge(Backlog *backlog, int message_id);
+const LogEntry *event_backlog_next(const EventBacklog *backlog);
+void event_backlog_mark_sent(EventBacklog *backlog, int message_id);
+/* A broker acknowledges in order. Ids of other messages are ignored. Ids wrap, and are only compared for
+ * equality. */
+void event_backlog_acknowledge(EventBacklog *backlog, int message_id);
 /* For a new connection: whatever was not acknowledged is to be sent again. */
-void backlog_rewind(Backlog *backlog);
+void event_backlog_rewind(EventBacklog *backlog);
 
 /* The event `age` places before the newest, or NULL. */
-const LogEntry *backlog_recent(const Backlog *backlog, size_t age);
+const LogEntry *event_backlog_recent(const EventBacklog *backlog, size_t age);

@@ -1,9 +1,9 @@
 service_sources += files(
-  'backlog.c',
   'broker.c',
   'dial.c',
   'discovery.c',
   'document.c',
+  'event-backlog.c',
   'mqtt.c',
   'request.c',
   'topics.c',

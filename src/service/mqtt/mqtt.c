@@ -26,7 +26,7 @@ typedef struct Mqtt {
     Service *service;
     Broker *broker; /* NULL if MQTT is off */
     Topics topics;
-    Backlog backlog;
+    EventBacklog backlog;
     RequestGate gate;
     Random random;
     bool leaving;
@@ -70,11 +70,11 @@ static void publish_status(Mqtt *mqtt, const char *status) {
 static void publish_events(Mqtt *mqtt, bool simulated) {
     const LogEntry *entry;
 
-    while (broker_is_ready(mqtt->broker) && (entry = backlog_next(&mqtt->backlog))) {
+    while (broker_is_ready(mqtt->broker) && (entry = event_backlog_next(&mqtt->backlog))) {
         int id = publish(mqtt, mqtt->topics.event, json_event(entry, simulated), assured_qos(mqtt), false);
         if (id < 0)
             return;
-        backlog_mark_sent(&mqtt->backlog, id);
+        event_backlog_mark_sent(&mqtt->backlog, id);
     }
     /* Only once there is room, or the notice itself would push an event out. */
     if (mqtt->backlog.n_dropped > 0 && mqtt->backlog.n_acknowledged == mqtt->backlog.n_added &&
@@ -215,7 +215,7 @@ static void on_connected(void *userdata) {
     broker_subscribe(mqtt->broker, mqtt->topics.discovery, RETENTION_STORED);
     publish_status(mqtt, "online");
 
-    backlog_rewind(&mqtt->backlog);
+    event_backlog_rewind(&mqtt->backlog);
     mqtt->info_us = mqtt->state_us = mqtt->cells_us = mqtt->chips_us = mqtt->history_us = TIME_LONG_AGO;
     mqtt->n_in_history = UINT64_MAX;
     mqtt->discovery_us =
@@ -223,7 +223,7 @@ static void on_connected(void *userdata) {
 }
 
 static void on_delivered(void *userdata, int id) {
-    backlog_acknowledge(&((Mqtt *)userdata)->backlog, id);
+    event_backlog_acknowledge(&((Mqtt *)userdata)->backlog, id);
 }
 
 static void on_idle(void *userdata) {
@@ -254,7 +254,7 @@ static void mqtt_event(void *outlet, const LogEntry *entry) {
 
     if (!mqtt->broker)
         return;
-    backlog_add(&mqtt->backlog, entry);
+    event_backlog_add(&mqtt->backlog, entry);
     if (entry->kind == EVENT_MONITOR)
         mqtt->chips_us = TIME_LONG_AGO;
     publish_events(mqtt, service_simulated_dir(mqtt->service) != NULL);
@@ -284,7 +284,7 @@ static void mqtt_free(void *outlet) {
     if (mqtt->broker)
         say_goodbye(mqtt);
     broker_free(mqtt->broker);
-    backlog_done(&mqtt->backlog);
+    event_backlog_release(&mqtt->backlog);
     free(mqtt);
 }
 
@@ -300,7 +300,7 @@ static int mqtt_create(void **ret, Service *service, Error *error) {
     topics_init(&mqtt->topics, config);
 
     if (config->mqtt.host[0]) {
-        r = backlog_init(&mqtt->backlog, config->mqtt.event_backlog);
+        r = event_backlog_init(&mqtt->backlog, config->mqtt.event_backlog);
         if (r >= 0)
             r = broker_new(&mqtt->broker, service_loop(service), &config->mqtt, mqtt->topics.status,
                            &handlers, mqtt);

@@ -1,4 +1,3 @@
-#include <cJSON.h>
 #include <ctype.h>
 #include <errno.h>
 #include <math.h>
@@ -6,7 +5,7 @@
 #include <strings.h>
 
 #include "base/duration.h"
-#include "service/mqtt/document.h"
+#include "service/json.h"
 #include "service/mqtt/request.h"
 
 /* Calibration and chip operations need someone at the pack, so they are not among these. */

@@ -259,6 +259,18 @@ TEST(conversions_saturate_at_both_ends) {
     assert_frame(list, HV(0x4210), "FE FF 00 00 74 04 00 64");
 }
 
+TEST(lifetime_totals_stop_at_the_end_of_their_fields) {
+    Battery battery = healthy();
+
+    battery.cycles = 65536 + 7;
+    battery.energy_in_wh = 100 * (4294967296.0 + 7);
+    battery.energy_out_wh = 100 * (2147483648.0 + 7); /* beyond a 32-bit long */
+    FrameList list = describe(&battery, (InverterSettings){.profile = INVERTER_VICTRON});
+    assert_frame(list, 0x378, "FF FF FF FF 07 00 00 80");
+    list = describe(&battery, (InverterSettings){.profile = INVERTER_PYLONTECH_HV});
+    assert_frame(list, HV(0x4250), "02 FE FF 00 00 00 00 00");
+}
+
 TEST(an_unknown_value_is_not_sent_as_zero) {
     Battery battery = {
         .soc_percent = NAN, .voltage_v = 50, .current_a = NAN, .energy_in_wh = NAN, .name = ""};
@@ -310,6 +322,7 @@ int main(void) {
         cmocka_unit_test(stop_is_zero_current_with_a_sane_voltage),
         cmocka_unit_test(limits_round_to_the_safe_side),
         cmocka_unit_test(conversions_saturate_at_both_ends),
+        cmocka_unit_test(lifetime_totals_stop_at_the_end_of_their_fields),
         cmocka_unit_test(an_unknown_value_is_not_sent_as_zero),
         cmocka_unit_test(the_simulated_inverter_reads_the_limits_and_stops_in_silence),
     };

@@ -4,8 +4,8 @@
 #include "unit.h"
 
 #include "base/duration.h"
-#include "service/mqtt/backlog.h"
 #include "service/mqtt/discovery.h"
+#include "service/mqtt/event-backlog.h"
 #include "service/mqtt/request.h"
 
 static int parse(Request *request, const char *text, Error *error) {
@@ -69,34 +69,52 @@ TEST(the_gate_admits_a_burst_and_then_a_steady_rate) {
 }
 
 TEST(an_event_stays_until_it_is_acknowledged) {
-    CLEANUP(backlog_done) Backlog backlog;
+    CLEANUP(event_backlog_release) EventBacklog backlog;
 
-    assert_int_equal(backlog_init(&backlog, 4), 0);
+    assert_int_equal(event_backlog_init(&backlog, 4), 0);
     for (int i = 1; i <= 3; i++) {
-        backlog_add(&backlog, &(LogEntry){.sequence = i});
-        backlog_mark_sent(&backlog, 100 + i);
+        event_backlog_add(&backlog, &(LogEntry){.sequence = i});
+        event_backlog_mark_sent(&backlog, 100 + i);
     }
-    assert_null(backlog_next(&backlog));
-    backlog_acknowledge(&backlog, 101);
-    backlog_acknowledge(&backlog, 7);
-    backlog_rewind(&backlog);
-    assert_int_equal(backlog_next(&backlog)->sequence, 2);
-    assert_int_equal(backlog_recent(&backlog, 2)->sequence, 1);
-    assert_null(backlog_recent(&backlog, 3));
+    assert_null(event_backlog_next(&backlog));
+    event_backlog_acknowledge(&backlog, 101);
+    event_backlog_acknowledge(&backlog, 7);
+    event_backlog_rewind(&backlog);
+    assert_int_equal(event_backlog_next(&backlog)->sequence, 2);
+    assert_int_equal(event_backlog_recent(&backlog, 2)->sequence, 1);
+    assert_null(event_backlog_recent(&backlog, 3));
+}
+
+TEST(events_are_acknowledged_across_the_wrap_of_message_ids) {
+    static const int ids[] = {UINT16_MAX - 1, UINT16_MAX, 1, 2};
+    CLEANUP(event_backlog_release) EventBacklog backlog;
+
+    assert_int_equal(event_backlog_init(&backlog, 5), 0);
+    backlog.n_added = backlog.n_sent = backlog.n_acknowledged = UINT32_MAX - 1;
+    for (size_t i = 0; i < ELEMENTSOF(ids); i++) {
+        event_backlog_add(&backlog, &(LogEntry){.sequence = i + 1});
+        event_backlog_mark_sent(&backlog, ids[i]);
+    }
+    event_backlog_acknowledge(&backlog, UINT16_MAX - 2); /* of a measurement */
+    assert_int_equal(backlog.n_sent - backlog.n_acknowledged, 4);
+    for (size_t i = 0; i < 3; i++)
+        event_backlog_acknowledge(&backlog, ids[i]);
+    event_backlog_rewind(&backlog);
+    assert_int_equal(event_backlog_next(&backlog)->sequence, 4);
 }
 
 TEST(a_full_backlog_drops_the_oldest_and_counts) {
-    CLEANUP(backlog_done) Backlog backlog;
+    CLEANUP(event_backlog_release) EventBacklog backlog;
 
-    assert_int_equal(backlog_init(&backlog, 4), 0);
-    backlog_add(&backlog, &(LogEntry){.sequence = 1});
-    backlog_mark_sent(&backlog, 1);
+    assert_int_equal(event_backlog_init(&backlog, 4), 0);
+    event_backlog_add(&backlog, &(LogEntry){.sequence = 1});
+    event_backlog_mark_sent(&backlog, 1);
     for (int i = 2; i <= 10; i++)
-        backlog_add(&backlog, &(LogEntry){.sequence = i});
-    backlog_acknowledge(&backlog, 1);
+        event_backlog_add(&backlog, &(LogEntry){.sequence = i});
+    event_backlog_acknowledge(&backlog, 1);
     assert_int_equal(backlog.n_dropped, 6);
-    assert_int_equal(backlog_next(&backlog)->sequence, 7);
-    assert_null(backlog_recent(&backlog, 4));
+    assert_int_equal(event_backlog_next(&backlog)->sequence, 7);
+    assert_null(event_backlog_recent(&backlog, 4));
 }
 
 TEST(only_entities_that_are_gone_are_removed) {
@@ -126,6 +144,7 @@ int main(void) {
         cmocka_unit_test(a_bad_command_is_refused_with_its_cause),
         cmocka_unit_test(the_gate_admits_a_burst_and_then_a_steady_rate),
         cmocka_unit_test(an_event_stays_until_it_is_acknowledged),
+        cmocka_unit_test(events_are_acknowledged_across_the_wrap_of_message_ids),
         cmocka_unit_test(a_full_backlog_drops_the_oldest_and_counts),
         cmocka_unit_test(only_entities_that_are_gone_are_removed),
         cmocka_unit_test(a_removal_is_valid_utf8_whatever_was_stored),

@@ -1,4 +1,3 @@
-#include <cJSON.h>
 #include <string.h>
 
 #include "sample.h"
@@ -18,9 +17,10 @@ TEST(keys_are_unique_and_end_in_their_unit) {
     size_t n_history = 0;
 
     for (const Quantity *quantity = quantities; quantity < quantities + n_quantities; quantity++) {
-        assert_ptr_equal(quantity_find(quantity->key), quantity);
-        for (const Quantity *other = quantities; other < quantity; other++)
+        for (const Quantity *other = quantities; other < quantity; other++) {
+            assert_string_not_equal(other->key, quantity->key);
             assert_string_not_equal(other->property, quantity->property);
+        }
 
         for (size_t i = 0; i < ELEMENTSOF(endings); i++)
             assert_int_equal(ends_with(quantity->key, endings[i][1]),
@@ -35,8 +35,11 @@ TEST(keys_are_unique_and_end_in_their_unit) {
 }
 
 TEST(the_options_of_the_state_are_its_names) {
+    const Quantity *quantity = quantities;
+    while (strcmp(quantity->key, "state") != 0)
+        quantity++;
     for (PackState value = 0; value < PACK_STATE_COUNT; value++)
-        assert_string_equal(quantity_find("state")->options[value], pack_state_name(value));
+        assert_string_equal(quantity->options[value], pack_state_name(value));
 }
 
 TEST(an_unknown_number_is_null_and_never_zero) {
@@ -52,6 +55,20 @@ TEST(an_unknown_number_is_null_and_never_zero) {
         assert_int_equal(cJSON_HasObjectItem(document, quantities[i].key),
                          quantities[i].document == DOCUMENT_STATE);
     cJSON_Delete(document);
+}
+
+TEST(counters_are_exact_beyond_32_bits) {
+    CLEANUP(freep) Sample *sample = sample_new(14, 6);
+    sample->snapshot.cycle = (UINT64_C(1) << 40) + 1;
+    sample->snapshot.n_monitors = 1;
+    sample->snapshot.monitors[0].health.frames = (UINT64_C(1) << 50) + 1;
+
+    CLEANUP(freep) char *whole = json_state(&sample->report);
+    CLEANUP(freep) char *chips = json_chips(&sample->report);
+    CLEANUP(freep) char *event = json_event(&(LogEntry){.sequence = (UINT64_C(1) << 32) + 1}, false);
+    assert_non_null(strstr(whole, "\"control_cycles\":1099511627777,"));
+    assert_non_null(strstr(chips, "\"frames\":1125899906842625,"));
+    assert_non_null(strstr(event, "\"sequence\":4294967297,"));
 }
 
 TEST(arrays_keep_their_order_and_gaps) {
@@ -91,6 +108,7 @@ int main(void) {
         cmocka_unit_test(keys_are_unique_and_end_in_their_unit),
         cmocka_unit_test(the_options_of_the_state_are_its_names),
         cmocka_unit_test(an_unknown_number_is_null_and_never_zero),
+        cmocka_unit_test(counters_are_exact_beyond_32_bits),
         cmocka_unit_test(arrays_keep_their_order_and_gaps),
         cmocka_unit_test(faults_and_warnings_are_listed_apart_and_their_text_stays_text),
     };
