@@ -174,6 +174,16 @@ def test_text_from_the_broker_stays_text(rig, page):
     assert page.texts("img") == [] and page.texts("#soc")[0].strip() == "–"
 
 
+def test_the_newest_event_is_on_top_whatever_the_gateways_clock_says(rig, page):
+    page.serve(rig)
+    events = [{"sequence": 1, "time": "2026-01-31T12:00:00.000Z", "text": "stopped"},
+              {"sequence": 2, "time": "1970-01-01T00:00:20.000Z", "text": "started"}]
+    rig.broker.publish("bmsd/odd/history", json.dumps({"events": events}), "-r")
+    rig.broker.publish("bmsd/odd/info", '{"software": "bmsd", "name": "odd"}', "-r")
+    page.wait("#events", "started")
+    assert page.texts("#events .text") == ["started", "stopped"]
+
+
 def test_asks_for_a_password_when_the_broker_does(rig, page):
     users = rig.folder / "users"
     rig.run("mosquitto_passwd", "-b", "-c", users, "owner", "secret", check=True)

@@ -77,12 +77,14 @@ export class Pack {
     this.heard_ms = Date.now();
   }
 
-  /** An event comes on its own and again in the history. */
+  /**
+   * An event comes on its own and again in the history, both oldest first. They stay in that order: a gateway's
+   * clock can step back, and the sequence starts again with a new database.
+   */
   private takeEvents(events: PackEvent[]): void {
     for (const event of events)
       if (!this.events.some(({ sequence, time }) => sequence === event.sequence && time === event.time))
-        this.events.push(event);
-    this.events.sort((a, b) => b.time.localeCompare(a.time) || (b.sequence ?? 0) - (a.sequence ?? 0));
+        this.events.unshift(event);
     this.events.length = Math.min(this.events.length, EVENTS_MAX);
   }
 }

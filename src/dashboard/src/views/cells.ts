@@ -124,7 +124,7 @@ export class CellsView {
     this.chosen = null;
 
     const modules = sizes.map((size, module) => Array.from({ length: size }, () => this.addTile(module)));
-    this.root.className = bars ? "bars" : sizes.length <= ROOMY_MODULES_MAX ? "map roomy" : "map dense";
+    this.root.className = bars ? "bars" : sizes.length <= ROOMY_MODULES_MAX ? "map" : "map dense";
     this.root.style.setProperty("--module-cells", String(this.stride));
     this.root.replaceChildren(
       ...(bars
