@@ -22,6 +22,9 @@ typedef struct PackSettings {
 
 extern const ConfigSection pack_section;
 
+/* "LFP", "NMC", ...: as stored and published, so the spellings never change. */
+const char *chemistry_name(Chemistry chemistry);
+
 /* The period for timeouts that count in periods. The chips' slow conversions take 100 ms however short the
  * cycle is, so a faster cycle must not shorten them. */
 static inline int64_t pack_wait_period_us(const PackSettings *pack) {

@@ -26,14 +26,6 @@ static const char *describe_values(const ConfigKey *key, char text[static VALUE_
     return text;
 }
 
-static const char *const *chemistry_names(void) {
-    const ConfigKey *key = pack_section.keys;
-
-    while (strcmp(key->name, "chemistry") != 0)
-        key++;
-    return key->choices;
-}
-
 static const char *describe_default(const ConfigKey *key, char text[static VALUE_TEXT_SIZE]) {
     if (key->flags & KEY_REQUIRED)
         return "required";
@@ -41,9 +33,8 @@ static const char *describe_default(const ConfigKey *key, char text[static VALUE
         return key->fallback ? key->fallback : key->derived ? key->derived : "none";
 
     text[0] = '\0';
-    for (unsigned i = 0; i < CHEMISTRY_COUNT; i++)
-        text_append(text, VALUE_TEXT_SIZE, "%s%s %s", i > 0 ? ", " : "",
-                 chemistry_names()[i], key->presets[i]);
+    for (Chemistry i = 0; i < CHEMISTRY_COUNT; i++)
+        text_append(text, VALUE_TEXT_SIZE, "%s%s %s", i > 0 ? ", " : "", chemistry_name(i), key->presets[i]);
     return text;
 }
 

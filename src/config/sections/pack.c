@@ -1,4 +1,3 @@
-#include <math.h>
 #include <string.h>
 
 #include <bmsd/config.h>
@@ -7,6 +6,10 @@ static const char *const chemistries[] = {
     [CHEMISTRY_LFP] = "LFP", [CHEMISTRY_NMC] = "NMC",  [CHEMISTRY_NCA] = "NCA",
     [CHEMISTRY_LTO] = "LTO", [CHEMISTRY_COUNT] = NULL,
 };
+
+const char *chemistry_name(Chemistry chemistry) {
+    return chemistries[chemistry];
+}
 
 static const ConfigKey keys[] = {
     {KEY("name", KEY_TEXT, PackSettings, name), .flags = KEY_REQUIRED,
