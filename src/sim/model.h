@@ -8,6 +8,7 @@
 
 #include "base/duration.h"
 #include "base/random.h"
+#include "sim/script/grammar.h"
 
 typedef struct Model Model;
 typedef struct Board Board;
@@ -78,9 +79,11 @@ typedef struct SpiFormat {
 } SpiFormat;
 
 typedef struct ModelType {
-    const char *name;         /* the chip's section */
-    size_t size;              /* of the model's state, which is zeroed */
-    const char *actions_help; /* a line for each action */
+    const char *name; /* the chip's section */
+    size_t size;      /* of the model's state, which is zeroed */
+    /* What may follow "chip NAME" in a scenario. Every model takes "reset", and "die CELSIUS" if it measures
+     * that. */
+    const Form *actions;
 
     /* Powers the chip up asleep, wires it as `wiring` says, and adds its links. */
     void (*attach)(void *model, Board *board, const Config *config, const MonitorConfig *wiring);
@@ -92,7 +95,6 @@ typedef struct ModelType {
                 size_t size);
     /* Bytes from the host, back to back, the first starting at now_us. The model makes the echo. */
     void (*uart)(void *model, int64_t now_us, unsigned port, uint32_t baud, const uint8_t *data, size_t size);
-    /* The words after "chip NAME" in a scenario. With a NULL model it only checks them. Every model takes
-     * "reset", and "die 130C" if it measures that. Returns 0, or -EINVAL with the cause in `error`. */
-    int (*act)(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error);
+    /* Applies one of `actions`. Returns 0, or -EINVAL with the cause in `error`. */
+    int (*act)(void *model, int64_t now_us, const Match *match, Error *error);
 } ModelType;

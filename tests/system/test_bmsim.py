@@ -117,6 +117,71 @@ def test_every_mistake_in_a_scenario_is_named_with_its_line(tmp_path):
         assert f"test.scn:{number}: " in message and cause in message
 
 
+def assert_each_is_refused(folder, mistakes):
+    result = trace(folder, "\n".join(mistakes))
+    assert (result.returncode, result.stdout) == (2, "")
+    assert [line.split(": ", 1)[1] for line in result.stderr.splitlines()] == list(mistakes.values())
+
+
+def test_a_word_too_many_is_named(tmp_path):
+    assert_each_is_refused(tmp_path, {
+        "expect fault open-wire within 2s please": "unexpected 'please' at the end",
+        "expect current > 1A for 2 s please": "unexpected 'please' at the end",
+        "expect no event fault any for 2s please": "unexpected 'please' at the end",
+        "expect fault open-wire for 1s within 2s": "unexpected 'within' at the end",
+        "expect fault open-wire please": "unexpected 'please'; expected N or the end of the line",
+        "expect cell 3 voltage 4V": "unexpected 'voltage'; expected <, <=, >, >=, =, !=, near, unknown or known",
+        "short please": "unexpected 'please'; expected off|OHMS or the end of the line",
+        "charger 5A please": "unexpected 'please'; expected VOLTS or the end of the line",
+        "link ttyS1 drop please": "unexpected 'please'; expected N|request|reply or the end of the line",
+        "chip ml5236 reset now": "unexpected 'now' at the end",
+        "chip ltc2949 offset 5A please": "unexpected 'please' at the end",
+        "chip tle9012 mend please": "unexpected 'please'; expected N or the end of the line",
+    })
+
+
+def test_a_missing_word_is_named(tmp_path):
+    assert_each_is_refused(tmp_path, {
+        "expect fault open-wire within": "the line ends early; expected DURATION",
+        "expect fault open-wire within a second": "unexpected 'a'; expected DURATION",
+        "expect no event fault any for 5": "'5' has no unit; write it with ms, s, min, h or d",
+        "expect within 2s": "say what is expected, as in 'expect path both within 2s'",
+        "expect current near 5A": "'near' needs a tolerance after its value, such as 2%",
+        "expect current > within 2s": "the line ends early; expected a value",
+        "expect cell 3": "the line ends early; expected <, <=, >, >=, =, !=, near, unknown or known",
+        "expect true": "the line ends early; expected a quantity after 'true'",
+        "expect reply within 2s": "the line ends early; expected TEXT...",
+        "allow": "the line ends early; expected CODE...",
+        "wire open": "unexpected 'open'; expected N",
+        "repeat every 5s": "unexpected 'every'; expected N",
+        "chip ml5236": "the line ends early; expected ACTION...",
+        "chip ml5236 clock": "the line ends early; expected run|stop",
+        "chip ltc2949 die": "the line ends early; expected CELSIUS",
+    })
+
+
+def test_a_wrong_word_is_named(tmp_path):
+    assert_each_is_refused(tmp_path, {
+        "expect no event fault overcurent": "'overcurent' is no fault code; did you mean 'overcurrent'?",
+        "chip ml5236 clok stop": "unknown word 'clok'; did you mean 'clock'?",
+        "chip ltc2949 supply 3V": "'3V' is outside 4 to 15 V",
+    })
+
+
+def test_values_are_read_as_people_write_them(tmp_path):
+    text = """0s chip ltc2949 DIE 60 °C
+        chip ltc2949 offset 1 20 mA
+        chip ml5236 offset 0,1 mV  # a comment
+        cell all voltage 3,7 V
+        short 500 µΩ
+        1 s expect true cells 3.7 V
+        expect no event notice any waiting for nothing for 1 s
+    """
+    result = trace(tmp_path, text)
+    assert result.stderr == ""
+    assert [event["after_s"] for event in only(result, "met")] == pytest.approx([0, 1], abs=0.01)
+
+
 @pytest.mark.parametrize("text, cause", [
     ("", "no steps"),
     ("1s current " + "0" * 2000 + "A", "test.scn:1: "),
@@ -132,6 +197,7 @@ def test_a_scenario_beyond_the_limits_is_refused(tmp_path, text, cause):
     (["trase"], "did you mean 'trace'"),
     (["trace", example("demo-14s")], "CONFIG SCENARIO"),
     (["run", example("demo-14s")], "--dir"),
+    (["actions", "please"], "not 'please'"),
     (["campaign", example("demo-14s"), "--runs", "-1"], "--runs"),
     (["campaign", example("demo-14s"), "--sample", "1s"], "does not take --sample"),
     (["campaign", example("demo-14s"), "--set", "pack.cels=3"], "cells"),
@@ -174,7 +240,8 @@ def test_live_actions_change_the_truth(live):
     assert len(truth["cells_v"]) == 16 and truth["cells_v"][6] == 3.7
     assert truth["path"] == {"charge": False, "discharge": False}
     assert do(live, "expect path both").returncode == 1
-    for action, cause in [("connect", "bmsctl"), ("cell 17 restore", "no cell 17"), ("freeze", "trace")]:
+    refused = {"connect": "bmsctl", "cell 17 restore": "no cell 17", "freeze": "trace", "truth now": "'now'"}
+    for action, cause in refused.items():
         result = do(live, action)
         assert result.returncode == 2 and cause in result.stderr
 

@@ -239,6 +239,8 @@ static int dispatch(int argc, char **argv) {
     if (strcmp(argv[1], "do") == 0)
         return run_do(argc - 1, argv + 1);
     if (strcmp(argv[1], "actions") == 0) {
+        if (argc > 2)
+            return refuse("actions takes nothing, not '%s'", argv[2]);
         actions_print(stdout);
         orders_print(stdout);
         expectations_print(stdout);

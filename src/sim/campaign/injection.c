@@ -120,9 +120,11 @@ static bool chip_trouble(Draw *draw, Fault fault, Injection *ret) {
     const char *name = type->name;
 
     if (fault == FAULT_CHIP_OVERTEMPERATURE) {
+        Match die = {.words = (const char *const[]){"die", "30C"}, .n_words = 2};
+
         WRITE(ret->cause, "chip %s die %.0fC", name, beyond_trip(draw, fault, 5, 20));
         WRITE(ret->repair, "chip %s die 30C", name);
-        return type->act(NULL, 0, 2, (const char *const[]){"die", "30C"}, NULL) >= 0;
+        return match_forms(&die, type->actions);
     }
     WRITE(ret->cause, "chip %s reset", name);
     return true;

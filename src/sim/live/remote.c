@@ -1,11 +1,9 @@
 #include "sim/live/remote.h"
 
 #include <errno.h>
-#include <limits.h>
 #include <string.h>
 #include <sys/socket.h>
 
-#include "base/spelling.h"
 #include "sim/live/socket.h"
 #include "sim/script/scenario.h"
 #include "sim/trace/json-line.h"
@@ -101,7 +99,18 @@ static int expect(Remote *remote, Caller *caller, const Match *match, Error *err
 static int act(Remote *remote, Caller *caller, const char *text, Error *error) {
     ParsedStep step;
 
-    int r = step_parse(&step, &remote->world->config, text, error);
+    int r = words_split(&step.words, text, error);
+    if (r < 0)
+        return r;
+    Match truth = {.words = step.words.at, .n_words = step.words.count};
+    if (match_forms(&truth, (const Form[]){{0, "truth", ""}, {0}})) {
+        answer_truth(remote, caller);
+        return 0;
+    }
+    if (truth.reached > 0)
+        return match_explain(&truth, error);
+
+    r = step_parse(&step, &remote->world->config, text, error);
     if (r < 0)
         return r;
     if (step.kind == STEP_COMMAND)
@@ -137,9 +146,7 @@ static void serve(Remote *remote, Caller *caller) {
     const char *action = request + strlen(request) + 1;
     memcpy(folder, world->folder, sizeof(folder));
     snprintf(world->folder, sizeof(world->folder), "%.*s/", (int)PATH_SIZE - 2, request);
-    if (spelling_equal(action, "truth"))
-        answer_truth(remote, caller);
-    else if (act(remote, caller, action, &error) < 0)
+    if (act(remote, caller, action, &error) < 0)
         answer(caller, STATUS_BAD_ACTION, error.text);
     memcpy(world->folder, folder, sizeof(folder));
 }

@@ -42,6 +42,9 @@ void actions_print(FILE *out) {
         forms_print(groups[i]->forms, out);
         fputc('\n', out);
     }
-    for (const ModelType *const *type = model_types; *type; type++)
-        fprintf(out, "After \"chip %s\":\n%s\n", (*type)->name, (*type)->actions_help);
+    for (const ModelType *const *type = model_types; *type; type++) {
+        fprintf(out, "After \"chip %s\":\n", (*type)->name);
+        forms_print((*type)->actions, out);
+        fputc('\n', out);
+    }
 }

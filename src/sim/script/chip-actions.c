@@ -106,14 +106,18 @@ static const Form chip_forms[] = {
     {SKEW_CURRENT, "skew CHIP current AMPS", "an offset on its current"},
     {SKEW_GAIN, "skew CHIP gain PERCENT", "the gain of its current, as in 101%"},
     {SKEW_OFF, "skew CHIP off", "undoes all of these"},
-    {CHIP_OWN, "chip CHIP ...", "one of the chip's own actions"},
+    {CHIP_OWN, "chip CHIP ACTION...", "one of the chip's own actions"},
     {0},
 };
 
 static int act_on_model(Board *board, const Match *match, Error *error) {
+    Match own = {.config = match->config, .words = match->rest, .n_words = match->n_rest};
+
+    if (!match_forms(&own, board->type->actions))
+        return match_explain(&own, error);
     board_excuse(board, 0);
     board->busy = true;
-    int r = board->type->act(board->model, board->world->now_us, match->n_rest, match->rest, error);
+    int r = board->type->act(board->model, board->world->now_us, &own, error);
     board_leave(board);
     return r;
 }

@@ -17,26 +17,26 @@ static const Form forms[] = {
     {EXPECT_FUSE, "fuse intact|blown", ""},
     {EXPECT_HEARTBEAT, "heartbeat stopped|toggling", "whether it changed in the last three periods"},
     {EXPECT_LINE, "line NAME inactive|active", "a GPIO line, named as in the pack's file"},
-    {EXPECT_SIGNAL, "signal CHIP NAME ...", "a model's signal; a number or a comparison follows"},
+    {EXPECT_SIGNAL, "signal CHIP NAME COMPARISON...", "a model's signal; a number alone means equal"},
     {EXPECT_NO_VIOLATIONS, "no violations", "of any chip's protocol, so far"},
     {EXPECT_FAULT, "warning|fault CODE [N]", "it stands now, for cell, sensor or other subject N"},
     {EXPECT_LATCHED, "latched CODE", ""},
     {EXPECT_NO_FAULT, "no warning|fault [CODE]", ""},
-    {EXPECT_DETAIL, "detail CODE ...", "a standing fault's or warning's detail contains the text"},
+    {EXPECT_DETAIL, "detail CODE TEXT...", "a standing fault's or warning's detail contains the text"},
     {EXPECT_STATE, "state starting|disconnected|connecting|connected|disconnecting|fault", ""},
     {EXPECT_MONITOR_STATE, "monitor CHIP starting|running|lost|asleep", ""},
-    {EXPECT_MONITOR_TEXT, "monitor CHIP identity|detail ...", "contains the text"},
-    {EXPECT_MONITOR_COUNTER, "monitor CHIP frames|crc_errors|timeouts|retries|resets ...",
-     "a comparison follows"},
+    {EXPECT_MONITOR_TEXT, "monitor CHIP identity|detail TEXT...", "contains the text"},
+    {EXPECT_MONITOR_COUNTER, "monitor CHIP frames|crc_errors|timeouts|retries|resets COMPARISON...", ""},
     {EXPECT_REASON, "charge-reason|discharge-reason|charge-voltage-reason|charge-stage NAME",
      "of the limits"},
     {EXPECT_FULL_CHARGE, "full-charge not-requested|requested", ""},
-    {EXPECT_EVENT, "event " EVENT_KINDS " NAME [...]", "one came that no line has claimed; NAME may be any"},
-    {EXPECT_NO_EVENT, "no event " EVENT_KINDS " NAME [...]", ""},
+    {EXPECT_EVENT, "event " EVENT_KINDS " NAME [TEXT...]",
+     "one came that no line has claimed; NAME may be any"},
+    {EXPECT_NO_EVENT, "no event " EVENT_KINDS " NAME [TEXT...]", ""},
     {EXPECT_OUTCOME, "outcome done|blocked|wrong-state|invalid|busy|failed",
      "of the last command; waits for it"},
-    {EXPECT_REPLY, "reply ...", "its reply contains the text"},
-    {EXPECT_OUTPUT, "output ...", "the operation's output contains the text"},
+    {EXPECT_REPLY, "reply TEXT...", "its reply contains the text"},
+    {EXPECT_OUTPUT, "output TEXT...", "the operation's output contains the text"},
     {0},
 };
 
@@ -44,8 +44,10 @@ static const char *const relations[] = {"<", "<=", ">", ">=", "=", "!=", "near",
 
 static int take_tolerance(Comparison *comparison, Unit unit, const char *const *words, size_t n_words,
                           Error *error) {
-    int taken = words_take_quantity(words, n_words, UNIT_PERCENT, &comparison->tolerance, NULL);
+    if (n_words == 0 || !word_is_numeric(words[0]))
+        return error_set(error, -EINVAL, "'near' needs a tolerance after its value, such as 2%%");
 
+    int taken = words_take_quantity(words, n_words, UNIT_PERCENT, &comparison->tolerance, NULL);
     comparison->relative = taken > 0 && unit != UNIT_PERCENT;
     if (taken > 0)
         return taken;
@@ -65,7 +67,14 @@ static int parse_comparison(Comparison *ret, Unit unit, const char *const *words
         }
 
     if (ret->relation < RELATION_UNKNOWN) {
+        const char *wanted = at > 0 ? "a value" : "<, <=, >, >=, =, !=, near, unknown or known";
+
         ret->to_truth = at < n_words && spelling_equal(words[at], "truth");
+        if (at == n_words)
+            return error_set(error, -EINVAL, "the line ends early; expected %s", wanted);
+        if (!ret->to_truth && !word_is_numeric(words[at]))
+            return error_set(error, -EINVAL, "unexpected '%.64s'; expected %s", words[at], wanted);
+
         int taken =
             ret->to_truth ? 1 : words_take_quantity(words + at, n_words - at, unit, &ret->value, error);
         if (taken < 0)
@@ -81,6 +90,14 @@ static int parse_comparison(Comparison *ret, Unit unit, const char *const *words
     return at < n_words ? error_set(error, -EINVAL, "unexpected '%.64s' at the end", words[at]) : 0;
 }
 
+/* "3 > 4V", "3" and "all 4V" do; "4V" and "4 V" are a value alone. */
+static bool starts_with_range(const char *const *words, size_t n_words, Unit unit) {
+    double value = 0;
+
+    return n_words > 0 && (isdigit((unsigned char)words[0][0]) || spelling_equal(words[0], "all")) &&
+           words_take_quantity(words, n_words, unit, &value, NULL) != (int)n_words;
+}
+
 /* From the words after the measure's name. */
 static int parse_measure(Expectation *ret, const Config *config, const char *const *words, size_t n_words,
                          Error *error) {
@@ -89,8 +106,7 @@ static int parse_measure(Expectation *ret, const Config *config, const char *con
 
     ret->id = EXPECT_MEASURE;
     ret->args[0].end = measure->span == SPAN_PACK ? 1 : cells ? config->pack.n_cells : config->n_sensors;
-    if (measure->span != SPAN_PACK && n_words > 1 &&
-        (isdigit((unsigned char)words[0][0]) || spelling_equal(words[0], "all"))) {
+    if (measure->span != SPAN_PACK && starts_with_range(words, n_words, measure->unit)) {
         Match match = {.config = config, .words = words++, .n_words = 1};
         if (!match_forms(&match, (const Form[]){{0, cells ? "CELLS" : "SENSORS", ""}, {0}}))
             return match_explain(&match, error);
@@ -109,22 +125,45 @@ static int parse_measure(Expectation *ret, const Config *config, const char *con
     return 0;
 }
 
-/* Takes "within 2s" or "for 2s" from the end, and returns the count of words before it. */
-static size_t take_window(Expectation *ret, const char *const *words, size_t n_words) {
-    for (size_t length = 1; length <= 2 && length + 1 < n_words; length++) {
-        size_t at = n_words - length - 1;
-        bool within = spelling_equal(words[at], "within");
-        double duration_s = 0;
+static bool ends_in_comparison(int id) {
+    return id == EXPECT_SIGNAL || id == EXPECT_MONITOR_COUNTER;
+}
 
-        if ((within || spelling_equal(words[at], "for")) &&
-            words_take_quantity(words + at + 1, length, UNIT_SECOND, &duration_s, NULL) == (int)length &&
-            duration_s >= 0 && duration_s <= DURATION_MAX_S) {
-            ret->window = within ? WINDOW_WITHIN : WINDOW_FOR;
-            ret->duration_us = us_from_seconds(duration_s);
+/* Returns where "within" or "for" begins the window, or n_words. In free text they are ordinary words, as
+ * long as another ordinary word follows. */
+static size_t find_window(const Config *config, const char *const *words, size_t n_words) {
+    Match whole = {.config = config, .words = words, .n_words = n_words};
+    bool has_text = match_forms(&whole, forms) && !ends_in_comparison(whole.id);
+    size_t text = n_words - (has_text ? whole.n_rest : 0);
+
+    for (size_t at = 0; at < n_words; at++)
+        if ((spelling_equal(words[at], "within") || spelling_equal(words[at], "for")) &&
+            (at < text || at + 1 == n_words || word_is_numeric(words[at + 1])))
             return at;
-        }
-    }
     return n_words;
+}
+
+static int parse_window(Expectation *ret, const char *const *words, size_t n_words, Error *error) {
+    Match match = {.words = words, .n_words = n_words};
+
+    if (!match_forms(&match, (const Form[]){{0, "within|for DURATION", ""}, {0}}))
+        return match_explain(&match, error);
+    ret->window = match.args[0].index == 0 ? WINDOW_WITHIN : WINDOW_FOR;
+    ret->duration_us = us_from_seconds(match.args[1].value);
+    return 0;
+}
+
+/* With a misspelt code, "no event" could never fail. */
+static int check_event_name(Expectation *ret, const Config *config, Error *error) {
+    const char *name = ret->name;
+    Match match = {.config = config, .words = &name, .n_words = 1};
+
+    if (ret->args[0].index > EVENT_RELEASE || spelling_equal(name, "any"))
+        return 0;
+    if (!match_forms(&match, (const Form[]){{0, "CODE", ""}, {0}}))
+        return match_explain(&match, error);
+    snprintf(ret->name, sizeof(ret->name), "%s", fault_info((Fault)match.args[0].index)->code);
+    return 0;
 }
 
 static int finish_form(Expectation *ret, const Match *match, Error *error) {
@@ -140,7 +179,9 @@ static int finish_form(Expectation *ret, const Match *match, Error *error) {
         return error_set(error, -EINVAL, "the pack has no heartbeat line");
     if (ret->id == EXPECT_CONTACTOR && !line_is_wired(&config->contactors.coil[ret->args[0].index]))
         return error_set(error, -EINVAL, "the pack has no such contactor");
-    if (ret->id != EXPECT_SIGNAL && ret->id != EXPECT_MONITOR_COUNTER)
+    if (ret->id == EXPECT_EVENT || ret->id == EXPECT_NO_EVENT)
+        return check_event_name(ret, config, error);
+    if (!ends_in_comparison(ret->id))
         return 0;
 
     int r = parse_comparison(&ret->comparison, UNIT_NONE, match->rest, match->n_rest, error);
@@ -151,16 +192,24 @@ static int finish_form(Expectation *ret, const Match *match, Error *error) {
 
 int expectation_parse(Expectation *ret, const Config *config, const char *const *words, size_t n_words,
                       Error *error) {
+    size_t window = find_window(config, words, n_words);
+
     *ret = (Expectation){0};
-    n_words = take_window(ret, words, n_words);
+    if (window == 0)
+        return error_set(error, -EINVAL, "say what is expected, as in 'expect path both within 2s'");
+    if (window < n_words && parse_window(ret, words + window, n_words - window, error) < 0)
+        return -EINVAL;
+    n_words = window;
 
     Match match = {.config = config, .words = words, .n_words = n_words};
     if (match_forms(&match, forms))
         return finish_form(ret, &match, error);
-    if (match.reached > 0 || n_words == 0)
+    if (match.reached > 0)
         return match_explain(&match, error);
 
-    ret->of_truth = n_words > 1 && spelling_equal(words[0], "true");
+    ret->of_truth = spelling_equal(words[0], "true");
+    if (ret->of_truth && n_words == 1)
+        return error_set(error, -EINVAL, "the line ends early; expected a quantity after 'true'");
     Spelling spelling = {.word = words[ret->of_truth]};
     ret->measure = measure_find(spelling.word);
     if (ret->measure)

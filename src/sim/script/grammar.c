@@ -8,8 +8,10 @@
 #include "base/spelling.h"
 
 #define BLANKS " \t"
+#define MINUS_SIGN "\u2212"
 #define TOKEN_SIZE 512U
 #define HELP_COLUMN 52
+#define LISTED_MAX 160U /* characters of first words that are still worth reading in a message */
 
 typedef struct Quantity {
     const char *name;
@@ -27,6 +29,7 @@ static const Quantity quantities[] = {
     {"CELSIUS", UNIT_CELSIUS, -100, 500},
     {"RATE", UNIT_KELVIN_PER_SECOND, -100, 100},
     {"PERCENT", UNIT_PERCENT, 0, 1e5},
+    {"SIGNED-PERCENT", UNIT_PERCENT, -100, 1e5},
     {"DURATION", UNIT_SECOND, 0, DURATION_MAX_S},
     {"NUMBER", UNIT_NONE, -1e12, 1e12},
     {"CHANCE", UNIT_NONE, 0, 0.5},
@@ -66,6 +69,11 @@ const char *words_join(char *buffer, size_t size, const char *const *words, size
     return buffer;
 }
 
+bool word_is_numeric(const char *word) {
+    word += strncmp(word, MINUS_SIGN, strlen(MINUS_SIGN)) == 0 ? strlen(MINUS_SIGN) : strspn(word, "+-");
+    return isdigit((unsigned char)word[strspn(word, ".,")]);
+}
+
 int words_take_quantity(const char *const *words, size_t n_words, Unit unit, double *ret, Error *error) {
     char joined[TOKEN_SIZE];
 
@@ -82,6 +90,9 @@ static int take_quantity(const Quantity *quantity, const char *const *words, siz
     char low[32];
     char high[32];
 
+    /* Another kind of word is no bad number: the message then lists all that could stand there. */
+    if (!word_is_numeric(words[0]))
+        return -EINVAL;
     int taken = words_take_quantity(words, n_words, quantity->unit, &ret->value, error);
     if (taken < 0)
         return taken;
@@ -181,28 +192,31 @@ static bool is_listed(const char *list, const char *token) {
     return false;
 }
 
-/* Keeps what the forms that came farthest wanted next. */
+/* Keeps what the forms that came farthest wanted next: a token, or with NULL the end of the line. */
 static void note_miss(Match *match, size_t at, const char *token, const Error *cause) {
     if (at < match->reached)
         return;
     if (at > match->reached) {
         match->reached = at;
         match->wanted[0] = match->cause.text[0] = '\0';
+        match->may_end = false;
+    }
+    if (!token) {
+        match->may_end = true;
+        return;
     }
     if (cause->text[0] != '\0' && match->cause.text[0] == '\0')
         match->cause = *cause;
 
     size_t used = strlen(match->wanted);
-    if (token[0] != '\0' && !is_listed(match->wanted, token))
+    if (!is_listed(match->wanted, token))
         snprintf(match->wanted + used, sizeof(match->wanted) - used, "%s%s", used > 0 ? "|" : "", token);
 }
 
 static bool match_pattern(Match *match, const char *pattern) {
     size_t at = 0;
     size_t n_args = 0;
-    Error cause;
 
-    cause.text[0] = '\0';
     while (*pattern != '\0') {
         size_t length = strcspn(pattern, " ");
         size_t optional = *pattern == '[';
@@ -213,8 +227,9 @@ static bool match_pattern(Match *match, const char *pattern) {
         Argument argument = {.text = ""};
         bool placeholder = isupper((unsigned char)token[0]);
         int taken = -EINVAL;
+        Error cause;
         cause.text[0] = '\0';
-        if (at < match->n_words && strcmp(token, "...") == 0) {
+        if (at < match->n_words && strstr(token, "...")) {
             match->rest = match->words + at;
             match->n_rest = match->n_words - at;
             return true;
@@ -238,7 +253,7 @@ static bool match_pattern(Match *match, const char *pattern) {
             match->args[n_args++] = argument;
     }
     if (at < match->n_words)
-        note_miss(match, at, "", &cause);
+        note_miss(match, at, NULL, NULL);
     return at == match->n_words;
 }
 
@@ -258,6 +273,8 @@ int match_explain(const Match *match, Error *error) {
     char wanted[sizeof(match->wanted)];
     char *position = NULL;
 
+    if (match->n_words == 0)
+        return error_set(error, -EINVAL, "there is no step; `bmsim actions` lists the forms");
     if (match->reached == match->n_words)
         return error_set(error, -EINVAL, "the line ends early; expected %s", match->wanted);
 
@@ -272,12 +289,13 @@ int match_explain(const Match *match, Error *error) {
                          spelling.nearest);
     if (match->cause.text[0] != '\0')
         return error_set(error, -EINVAL, "%s", match->cause.text);
-    if (match->reached == 0)
+    if (match->reached == 0 && strlen(match->wanted) > LISTED_MAX)
         return error_set(error, -EINVAL, "unknown word '%.64s'; `bmsim actions` lists the forms",
                          spelling.word);
     if (match->wanted[0] == '\0')
         return error_set(error, -EINVAL, "unexpected '%.64s' at the end", spelling.word);
-    return error_set(error, -EINVAL, "unexpected '%.64s'; expected %s", spelling.word, match->wanted);
+    return error_set(error, -EINVAL, "unexpected '%.64s'; expected %s%s", spelling.word, match->wanted,
+                     match->may_end ? " or the end of the line" : "");
 }
 
 void forms_print(const Form *forms, FILE *out) {

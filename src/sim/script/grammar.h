@@ -3,8 +3,9 @@
 /* Matches the words of a scenario line against tables of forms, which are also the help text.
  *
  * A form's pattern is a row of tokens. A lower-case word stands for itself and "a|b" for a choice. A word in
- * capitals is a placeholder, such as VOLTS or CELLS; "..." takes all remaining words. A token in brackets may
- * be left out. Choices, placeholders and optional words become the arguments, in order. */
+ * capitals is a placeholder, such as VOLTS or CELLS; one that ends in "..." takes all remaining words. A
+ * token in brackets may be left out. Choices, placeholders and optional words become the arguments, in order.
+ */
 
 #include <stdbool.h>
 #include <stdio.h>
@@ -47,11 +48,12 @@ typedef struct Match {
 
     int id;
     Argument args[ARGUMENTS_MAX];
-    const char *const *rest; /* what "..." took */
+    const char *const *rest; /* what a placeholder with "..." took */
     size_t n_rest;
 
     size_t reached; /* the words that fitted */
     char wanted[640];
+    bool may_end; /* a form was complete with those words */
     Error cause;
 } Match;
 
@@ -59,6 +61,8 @@ typedef struct Match {
 int words_split(Words *words, const char *line, Error *error);
 /* Returns `buffer`. */
 const char *words_join(char *buffer, size_t size, const char *const *words, size_t n_words);
+/* Whether it starts as a number does, well-formed or not. */
+bool word_is_numeric(const char *word);
 /* Reads "4.2V" or "4.2" "V" from the front. Returns the count of words taken, or -EINVAL. */
 int words_take_quantity(const char *const *words, size_t n_words, Unit unit, double *ret, Error *error);
 

@@ -11,8 +11,8 @@ const Form command_forms[] = {
     {COMMAND_CALIBRATE_CURRENT, "calibrate current AMPS", ""},
     {COMMAND_CALIBRATE_VOLTAGE, "calibrate voltage VOLTS", ""},
     {COMMAND_CALIBRATE_RESET, "calibrate reset", ""},
-    {COMMAND_CHIP, "operate NAME OPERATION [...]", "one of a chip's operations, with its argument"},
-    {COMMAND_RELOAD, "reload [...]", "reloads the pack's file, with one more SECTION.KEY=VALUE"},
+    {COMMAND_CHIP, "operate NAME OPERATION [ARGUMENT...]", "one of a chip's operations, with its argument"},
+    {COMMAND_RELOAD, "reload [SETTING...]", "reloads the pack's file, with one more SECTION.KEY=VALUE"},
     {0},
 };
 
@@ -28,11 +28,11 @@ const Form host_forms[] = {
 
 const Form run_forms[] = {
     {RUN_SEED, "seed N", "unless --seed gives one"},
-    {RUN_ALLOW, "allow ...", "fault codes that may trip, \"any\" of them, or \"violations\""},
+    {RUN_ALLOW, "allow CODE...", "fault codes that may trip, \"any\" of them, or \"violations\""},
     {RUN_JUDGE, "judge", "holds the run to the campaign's rules"},
     {RUN_REPEAT, "repeat N every DURATION", "the lines up to \"done\", with times from each round's start"},
     {RUN_DONE, "done", ""},
-    {RUN_EXPECT, "expect ...", "see below"},
+    {RUN_EXPECT, "expect CONDITION...", "see below"},
     {RUN_END, "end", "ends the run as soon as every expectation is decided"},
     {0},
 };

@@ -43,16 +43,15 @@ static void spi(void *model, int64_t now_us, const SpiFormat *format, const uint
     silicon_transfer(model, format, mosi, miso, size);
 }
 
-static int act(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error) {
-    if (model)
-        silicon_advance(model, now_us);
-    return silicon_act(model, n_words, words, error);
+static int act(void *model, int64_t now_us, const Match *match, Error *error) {
+    silicon_advance(model, now_us);
+    return silicon_act(model, match, error);
 }
 
 const ModelType ltc2949_model = {
     .name = "ltc2949",
     .size = sizeof(Silicon),
-    .actions_help = silicon_actions_help,
+    .actions = silicon_actions,
     .attach = attach,
     .advance = advance,
     .spi = spi,

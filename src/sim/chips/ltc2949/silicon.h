@@ -270,7 +270,7 @@ double silicon_supply_v(const Silicon *chip);
 double silicon_die_c(const Silicon *chip);
 
 /* slow.c */
-extern const Place silicon_results[RESULT_COUNT], silicon_sums[SUM_COUNT];
+extern const Place silicon_sums[SUM_COUNT];
 int32_t silicon_coarse_result(const Silicon *chip, Result result);
 void silicon_start_cycle(Silicon *chip);
 void silicon_convert_slots(Silicon *chip);
@@ -293,5 +293,5 @@ unsigned silicon_gpio_drive(const Silicon *chip, unsigned gpio);
 void silicon_drive_outputs(Silicon *chip);
 
 /* actions.c */
-extern const char silicon_actions_help[];
-int silicon_act(Silicon *chip, size_t n_words, const char *const *words, Error *error);
+extern const Form silicon_actions[];
+int silicon_act(Silicon *chip, const Match *match, Error *error);

@@ -26,13 +26,13 @@
 #define CRYSTAL_HZ 4e6
 #define PRE_INTERNAL 7U
 
-const Place silicon_results[RESULT_COUNT] = {{I1, 3},   {P1, 3},  {I2, 3},    {P2, 3},    {BAT, 2},
-                                             {TEMP, 2}, {VCC, 2}, {SLOT1, 2}, {SLOT2, 2}, {VREF, 2}};
+static const Place results[RESULT_COUNT] = {{I1, 3},   {P1, 3},  {I2, 3},    {P2, 3},    {BAT, 2},
+                                            {TEMP, 2}, {VCC, 2}, {SLOT1, 2}, {SLOT2, 2}, {VREF, 2}};
 const Place silicon_sums[SUM_COUNT] = {{C1, 6}, {E1, 6},  {C2, 6},  {E2, 6},  {C3, 8},
                                        {E4, 8}, {TB1, 4}, {TB2, 4}, {TB3, 4}, {TB4, 4}};
 
 static void convert(Silicon *chip, Result result, double value, double lsb) {
-    double limit = silicon_results[result].size == 2 ? INT16_MAX : (1 << 17) - 1;
+    double limit = results[result].size == 2 ? INT16_MAX : (1 << 17) - 1;
 
     chip->slow.converting.codes[result] = (int32_t)lrint(fmax(fmin(value / lsb, limit), -limit - 1));
     chip->slow.converting.converted |= 1U << result;
@@ -194,7 +194,7 @@ static void push_history(Silicon *chip, unsigned current, unsigned average, unsi
 int32_t silicon_coarse_result(const Silicon *chip, Result result) {
     int32_t code = chip->slow.finished.codes[result];
 
-    return silicon_results[result].size == 2 ? code : (code - (code & 3)) / 4;
+    return results[result].size == 2 ? code : (code - (code & 3)) / 4;
 }
 
 void silicon_publish(Silicon *chip) {
@@ -215,8 +215,7 @@ void silicon_publish(Silicon *chip) {
 
         if (!(converted & 1U << result))
             continue;
-        silicon_put(chip->map, silicon_results[result].address, silicon_results[result].size,
-                    slow->finished.codes[result]);
+        silicon_put(chip->map, results[result].address, results[result].size, slow->finished.codes[result]);
         if (highest < TRACKING_END && coarse > silicon_get(chip, highest, 2))
             silicon_put(chip->map, highest, 2, coarse);
         if (highest < TRACKING_END && coarse < silicon_get(chip, highest + 2, 2))

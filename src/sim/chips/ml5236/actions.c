@@ -1,30 +1,8 @@
 /* What a scenario can do to an ML5236 and the board around it. */
 
-#include <errno.h>
-#include <string.h>
-
-#include "base/spelling.h"
-#include "base/unit.h"
 #include "sim/chips/ml5236/silicon.h"
 
-const char ml5236_silicon_actions_help[] =
-    "reset                        VREG dips: every register takes its default and the FETs open\n"
-    "power-down                   the chip is down until /PUPIN or a charger wakes it\n"
-    "power-save                   as another program might leave it\n"
-    "balancing                    the top cell's switch is closed, as another program might leave it\n"
-    "clock stop|run               the internal clock\n"
-    "timing fast|typical|slow     conversion times, to the datasheet's limits\n"
-    "offset 2mV                   at the current amplifier's input; zeroing removes it\n"
-    "gain 5%                      the current amplifier's gain error\n"
-    "psns 15V                     a load's charged capacitors hold the open terminal up\n"
-    "ideal                        no noise, and the typical zero code\n"
-    "sdo low|high|late|restore    the data line from the chip sticks, or lags by a bit\n"
-    "sdi low|high|restore         the data line to the chip sticks\n"
-    "crc start-00|data-only|restore  silicon whose CRC differs from the datasheet's\n"
-    "interrupt cut|restore        the wire from /INTO\n"
-    "wake cut|restore             the wire to /PUPIN\n"
-    "button pressed|released      holds /PUPIN low\n"
-    "inputs bottom|top            which end of the chip's inputs the cells are wired to\n";
+#define TOP_SWITCH (1U << 5) /* in CBALH */
 
 typedef enum ActionKind {
     ACTION_RESET,
@@ -44,62 +22,31 @@ typedef enum ActionKind {
     ACTION_WAKE,
     ACTION_BUTTON,
     ACTION_INPUTS,
-    ACTION_COUNT,
 } ActionKind;
 
-/* An action takes one of its choices, or a quantity, or nothing. */
-static const struct {
-    const char *name;
-    const char *choices; /* between bars, in the order of their values */
-    Unit unit;
-} actions[ACTION_COUNT] = {
-    [ACTION_RESET] = {.name = "reset"},
-    [ACTION_POWER_DOWN] = {.name = "power-down"},
-    [ACTION_POWER_SAVE] = {.name = "power-save"},
-    [ACTION_BALANCING] = {.name = "balancing"},
-    [ACTION_CLOCK] = {.name = "clock", .choices = "run|stop"},
-    [ACTION_TIMING] = {.name = "timing", .choices = "fast|typical|slow"},
-    [ACTION_OFFSET] = {.name = "offset", .unit = UNIT_VOLT},
-    [ACTION_GAIN] = {.name = "gain", .unit = UNIT_PERCENT},
-    [ACTION_PSNS] = {.name = "psns", .unit = UNIT_VOLT},
-    [ACTION_IDEAL] = {.name = "ideal"},
-    [ACTION_SDO] = {.name = "sdo", .choices = "restore|low|high|late"},
-    [ACTION_SDI] = {.name = "sdi", .choices = "restore|low|high"},
-    [ACTION_CRC] = {.name = "crc", .choices = "restore|start-00|data-only"},
-    [ACTION_INTERRUPT] = {.name = "interrupt", .choices = "restore|cut"},
-    [ACTION_WAKE] = {.name = "wake", .choices = "restore|cut"},
-    [ACTION_BUTTON] = {.name = "button", .choices = "released|pressed"},
-    [ACTION_INPUTS] = {.name = "inputs", .choices = "top|bottom"},
+/* The choices stand in the order of their values. */
+const Form ml5236_silicon_actions[] = {
+    {ACTION_RESET, "reset", "VREG dips: every register takes its default and the FETs open"},
+    {ACTION_POWER_DOWN, "power-down", "the chip is down until /PUPIN or a charger wakes it"},
+    {ACTION_POWER_SAVE, "power-save", "as another program might leave it"},
+    {ACTION_BALANCING, "balancing", "the top cell's switch is closed, as another program might leave it"},
+    {ACTION_CLOCK, "clock run|stop", "the internal clock"},
+    {ACTION_TIMING, "timing fast|typical|slow", "conversion times, to the datasheet's limits"},
+    {ACTION_OFFSET, "offset VOLTS", "at the current amplifier's input; zeroing removes it"},
+    {ACTION_GAIN, "gain SIGNED-PERCENT", "the current amplifier's gain error"},
+    {ACTION_PSNS, "psns VOLTS", "a load's charged capacitors hold the open terminal up"},
+    {ACTION_IDEAL, "ideal", "no noise, and the typical zero code"},
+    {ACTION_SDO, "sdo restore|low|high|late", "the data line from the chip sticks, or lags by a bit"},
+    {ACTION_SDI, "sdi restore|low|high", "the data line to the chip sticks"},
+    {ACTION_CRC, "crc restore|start-00|data-only", "silicon whose CRC differs from the datasheet's"},
+    {ACTION_INTERRUPT, "interrupt restore|cut", "the wire from /INTO"},
+    {ACTION_WAKE, "wake restore|cut", "the wire to /PUPIN"},
+    {ACTION_BUTTON, "button released|pressed", "holds /PUPIN low"},
+    {ACTION_INPUTS, "inputs top|bottom", "which end of the chip's inputs the cells are wired to"},
+    {0},
 };
 
-static int find_action(const char *word, Error *error) {
-    Spelling spelling = {.word = word};
-
-    for (int kind = 0; kind < ACTION_COUNT; kind++) {
-        if (spelling_equal(word, actions[kind].name))
-            return kind;
-        spelling_offer(&spelling, actions[kind].name);
-    }
-    if (spelling_equal(word, "die"))
-        return error_set(error, -EINVAL, "the ML5236 has no die temperature sensor");
-    if (spelling.nearest)
-        return error_set(error, -EINVAL, "the ML5236 has no action '%s'; did you mean '%s'?", word,
-                         spelling.nearest);
-    return error_set(error, -EINVAL, "the ML5236 has no action '%s'", word);
-}
-
-static int find_choice(const char *choices, const char *word) {
-    for (int index = 0; *choices; index++) {
-        size_t length = strcspn(choices, "|");
-
-        if (strlen(word) == length && strncasecmp(word, choices, length) == 0)
-            return index;
-        choices += length + (choices[length] == '|');
-    }
-    return -ENOENT;
-}
-
-static void apply(Silicon *chip, ActionKind kind, int choice, double quantity) {
+static void apply(Silicon *chip, ActionKind kind, unsigned choice, double quantity) {
     static const double slowness[] = {0.8, 1, 1.3};
     Defects *defects = &chip->defects;
 
@@ -118,7 +65,7 @@ static void apply(Silicon *chip, ActionKind kind, int choice, double quantity) {
         break;
     case ACTION_BALANCING:
         if (chip->powered)
-            ml5236_silicon_write(chip, R_CBALH, 1U << 5);
+            ml5236_silicon_write(chip, R_CBALH, TOP_SWITCH);
         break;
     case ACTION_CLOCK:
         defects->clock_stopped = choice;
@@ -156,39 +103,14 @@ static void apply(Silicon *chip, ActionKind kind, int choice, double quantity) {
     case ACTION_BUTTON:
         defects->button_pressed = choice;
         break;
-    default:
+    case ACTION_INPUTS:
         chip->first_input = choice ? 0 : INPUTS - chip->n_cells;
+        break;
     }
 }
 
-int ml5236_silicon_act(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error) {
-    if (n_words == 0)
-        return error_set(error, -EINVAL, "say what happens to the ML5236, for example 'reset'");
-
-    int kind = find_action(words[0], error);
-    if (kind < 0)
-        return kind;
-
-    const char *name = actions[kind].name;
-    double quantity = 0;
-    int choice = 0;
-    if (actions[kind].choices) {
-        choice = n_words == 2 ? find_choice(actions[kind].choices, words[1]) : -EINVAL;
-        if (choice < 0)
-            return error_set(error, -EINVAL, "'%s' takes one of %s", name, actions[kind].choices);
-    } else if (actions[kind].unit != UNIT_NONE) {
-        if (n_words != 2)
-            return error_set(error, -EINVAL, "'%s' takes one value, such as 2%s", name,
-                             unit_symbol(actions[kind].unit));
-        if (unit_parse(words[1], actions[kind].unit, &quantity, error) < 0)
-            return -EINVAL;
-    } else if (n_words != 1) {
-        return error_set(error, -EINVAL, "'%s' takes no value", name);
-    }
-
-    if (model) {
-        ml5236_silicon_advance(model, now_us);
-        apply(model, (ActionKind)kind, choice, quantity);
-    }
+int ml5236_silicon_act(void *model, int64_t now_us, const Match *match, Error *error UNUSED) {
+    ml5236_silicon_advance(model, now_us);
+    apply(model, (ActionKind)match->id, match->args[0].index, match->args[0].value);
     return 0;
 }

@@ -291,7 +291,7 @@ static void attach(void *model, Board *board, const Config *config, const Monito
 const ModelType ml5236_model = {
     .name = "ml5236",
     .size = sizeof(Silicon),
-    .actions_help = ml5236_silicon_actions_help,
+    .actions = ml5236_silicon_actions,
     .attach = attach,
     .advance = ml5236_silicon_advance,
     .spi = ml5236_silicon_spi,

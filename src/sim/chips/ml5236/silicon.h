@@ -162,8 +162,8 @@ unsigned ml5236_silicon_convert_temperature(Silicon *chip);
 unsigned ml5236_silicon_convert_terminal(Silicon *chip);
 
 /* actions.c */
-extern const char ml5236_silicon_actions_help[];
-int ml5236_silicon_act(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error);
+extern const Form ml5236_silicon_actions[];
+int ml5236_silicon_act(void *model, int64_t now_us, const Match *match, Error *error);
 
 /* VREF's rise with its 4.7 uF, which the datasheet leaves to the board; the logic works long before. */
 #define LOGIC_READY_US 2000

@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "sim/chips/tle9012/stack.h"
-#include "sim/script/grammar.h"
 
 /* These list their words in the order of Defect, Mistake and Assumption. */
 #define DEFECTS "adc|secondary-adc|frozen|register|internal|reference|multiplexer|vio|fast-clock|dead"
@@ -40,33 +39,28 @@ enum {
     NODE_RESTORE,
 };
 
-#define ACTIONS(X)                                                                                    \
-    X(ALL_RESET, "reset", "every node loses its supply for a moment")                                 \
-    X(ALL_DIE, "die CELSIUS", "the temperature of every die")                                         \
-    X(ALL_CUT, "cut N", "opens the link after node N; 0 is the one below the lowest node")            \
-    X(ALL_MEND, "mend [N]", "closes that link, or all")                                               \
-    X(ALL_LENGTH, "nodes N", "the chain really has this many")                                        \
-    X(ALL_MISTAKE, "mistake " MISTAKES, "a board that was built or chosen wrongly")                   \
-    X(ALL_ASSUME, "assume " ASSUMPTIONS, "the other reading of an undocumented behaviour")            \
-    X(ALL_RESTORE, "restore", "undoes every cut, mistake and defect")                                 \
-    X(CELL_ERROR, "cell N error VOLTS", "the primary converter reads this cell that much higher")     \
-    X(CELL_BLEED, "cell N bleed open|short|restore", "its balancing resistor")                        \
-    X(NODE_RESET, "node N reset", "it loses its supply for a moment")                                 \
-    X(NODE_SLEEP, "node N supply-fault|oscillator-fault",                                             \
-      "it falls asleep, and says why only for the first")                                             \
-    X(NODE_DIE, "node N die CELSIUS", "the temperature of its die")                                   \
-    X(NODE_DEFECT, "node N defect " DEFECTS, "a part of it stays broken")                             \
-    X(NODE_FLIP, "node N flip N N", "a register, by its decimal address, loses that bit's value")     \
-    X(NODE_WRITE, "node N write N N", "a damaged write passes the CRC: decimal address and value")    \
-    X(NODE_TMP, "node N tmp0|tmp1|tmp2|tmp3|tmp4 VOLTS", "the voltage at a pin without a thermistor") \
-    X(NODE_INPUT, "node N gpio0|gpio1|pwm0|pwm1 low|high", "the level that is applied to a pin")      \
-    X(NODE_RESTORE, "node N restore", "undoes its defects")
-
-#define FORM(id, pattern, help) {id, pattern, help},
-#define HELP(id, pattern, help) pattern "\n    " help "\n"
-
-static const Form forms[] = {ACTIONS(FORM){0}};
-const char stack_actions_help[] = ACTIONS(HELP);
+const Form stack_actions[] = {
+    {ALL_RESET, "reset", "every node loses its supply for a moment"},
+    {ALL_DIE, "die CELSIUS", "the temperature of every die"},
+    {ALL_CUT, "cut N", "opens the link after node N; 0 is the one below the lowest node"},
+    {ALL_MEND, "mend [N]", "closes that link, or all"},
+    {ALL_LENGTH, "nodes N", "the chain really has this many"},
+    {ALL_MISTAKE, "mistake " MISTAKES, "a board that was built or chosen wrongly"},
+    {ALL_ASSUME, "assume " ASSUMPTIONS, "the other reading of an undocumented behaviour"},
+    {ALL_RESTORE, "restore", "undoes every cut, mistake and defect"},
+    {CELL_ERROR, "cell N error VOLTS", "the primary converter reads this cell that much higher"},
+    {CELL_BLEED, "cell N bleed open|short|restore", "its balancing resistor"},
+    {NODE_RESET, "node N reset", "it loses its supply for a moment"},
+    {NODE_SLEEP, "node N supply-fault|oscillator-fault", "it falls asleep, and says why only for the first"},
+    {NODE_DIE, "node N die CELSIUS", "the temperature of its die"},
+    {NODE_DEFECT, "node N defect " DEFECTS, "a part of it stays broken"},
+    {NODE_FLIP, "node N flip N N", "a register, by its decimal address, loses that bit's value"},
+    {NODE_WRITE, "node N write N N", "a damaged write passes the CRC: decimal address and value"},
+    {NODE_TMP, "node N tmp0|tmp1|tmp2|tmp3|tmp4 VOLTS", "the voltage at a pin without a thermistor"},
+    {NODE_INPUT, "node N gpio0|gpio1|pwm0|pwm1 low|high", "the level that is applied to a pin"},
+    {NODE_RESTORE, "node N restore", "undoes its defects"},
+    {0},
+};
 
 static void restore(Device *device) {
     device->defects = device->bleed_open = device->bleed_shorted = 0;
@@ -199,25 +193,19 @@ static int act_on_all(Stack *stack, const Match *match, int64_t now_us, Error *e
     return 0;
 }
 
-int stack_act(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error) {
+int stack_act(void *model, int64_t now_us, const Match *match, Error *error) {
     Stack *stack = model;
-    Match match = {.words = words, .n_words = n_words};
     int r;
 
-    if (!match_forms(&match, forms))
-        return match_explain(&match, error);
-    if (!stack)
-        return 0;
-
     stack_catch_up(stack, now_us);
-    if (match.id >= NODE_RESET)
-        r = act_on_node(stack, &match, now_us, error);
-    else if (match.id >= CELL_ERROR)
-        r = act_on_cell(stack, &match, error);
-    else if (match.id == ALL_CUT || match.id == ALL_MEND)
-        r = act_on_links(stack, &match, error);
+    if (match->id >= NODE_RESET)
+        r = act_on_node(stack, match, now_us, error);
+    else if (match->id >= CELL_ERROR)
+        r = act_on_cell(stack, match, error);
+    else if (match->id == ALL_CUT || match->id == ALL_MEND)
+        r = act_on_links(stack, match, error);
     else
-        r = act_on_all(stack, &match, now_us, error);
+        r = act_on_all(stack, match, now_us, error);
 
     for (Device *device = stack->devices; device < stack->devices + stack->n_devices; device++) {
         device->data_check_us = MAX(device->data_check_us, now_us);

@@ -35,5 +35,5 @@ void stack_receive(void *model, int64_t now_us, unsigned port, uint32_t baud, co
 void stack_send_stray_bytes(Stack *stack, unsigned port, int64_t now_us);
 
 /* actions.c */
-extern const char stack_actions_help[];
-int stack_act(void *model, int64_t now_us, size_t n_words, const char *const *words, Error *error);
+extern const Form stack_actions[];
+int stack_act(void *model, int64_t now_us, const Match *match, Error *error);

@@ -126,7 +126,7 @@ static void attach(void *model, Board *board, const Config *config UNUSED, const
 const ModelType tle9012_model = {
     .name = "tle9012",
     .size = sizeof(Stack),
-    .actions_help = stack_actions_help,
+    .actions = stack_actions,
     .attach = attach,
     .advance = advance,
     .uart = stack_receive,
