@@ -1,17 +1,18 @@
+#include "sim/inverter/can-endpoint.h"
+
 #include <errno.h>
 #include <string.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
-#include <sys/un.h>
 
-#include "sim/inverter/can-endpoint.h"
+#include "sim/live/socket.h"
 
 #define CLIENTS_MAX 8
 #define FRAMES_PER_TURN 64U
 
 struct CanEndpoint {
     InverterModel inverter;
-    struct sockaddr_un address;
+    const char *dir;
     int epoll_fd;
     int listen_fd;
     int client_fds[CLIENTS_MAX];
@@ -22,40 +23,30 @@ static int watch(CanEndpoint *endpoint, int fd) {
 }
 
 int can_endpoint_new(CanEndpoint **ret, const char *dir, const InverterSettings *settings, Error *error) {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-
-    if ((size_t)snprintf(address.sun_path, sizeof(address.sun_path), "%s/%s", dir, settings->interface) >=
-        sizeof(address.sun_path))
-        return error_set(error, -ENAMETOOLONG, "%s is too long a path for a socket", dir);
-
     CLEANUP(can_endpoint_freep) CanEndpoint *endpoint = calloc(1, sizeof(*endpoint));
     if (!endpoint)
         return error_set(error, -ENOMEM, "out of memory");
     inverter_model_init(&endpoint->inverter, settings);
     for (int i = 0; i < CLIENTS_MAX; i++)
         endpoint->client_fds[i] = -1;
-    endpoint->address = address;
+    endpoint->dir = dir;
     endpoint->epoll_fd = epoll_create1(EPOLL_CLOEXEC);
-    endpoint->listen_fd = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-
-    unlink(address.sun_path);
-    if (endpoint->epoll_fd < 0 || endpoint->listen_fd < 0 ||
-        bind(endpoint->listen_fd, (struct sockaddr *)&address, sizeof(address)) < 0 ||
-        listen(endpoint->listen_fd, CLIENTS_MAX) < 0 || watch(endpoint, endpoint->listen_fd) < 0)
-        return error_set(error, -errno, "cannot listen on %s: %s", address.sun_path, strerror(errno));
+    endpoint->listen_fd = socket_listen(dir, settings->interface, error);
+    if (endpoint->listen_fd < 0)
+        return endpoint->listen_fd;
+    if (watch(endpoint, endpoint->listen_fd) < 0)
+        return error_set(error, -errno, "cannot watch %s: %s", settings->interface, strerror(errno));
 
     *ret = TAKE(endpoint);
     return 0;
 }
 
 void can_endpoint_free(CanEndpoint *endpoint) {
-    if (!endpoint)
-        return;
     for (int i = 0; i < CLIENTS_MAX; i++)
         closep(&endpoint->client_fds[i]);
     closep(&endpoint->listen_fd);
     closep(&endpoint->epoll_fd);
-    unlink(endpoint->address.sun_path);
+    socket_remove(endpoint->dir, endpoint->inverter.settings.interface);
     free(endpoint);
 }
 

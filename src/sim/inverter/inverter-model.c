@@ -1,7 +1,8 @@
+#include "sim/inverter/inverter-model.h"
+
 #include <math.h>
 
 #include "base/duration.h"
-#include "sim/inverter/inverter-model.h"
 
 #define SILENCE_US (3 * US_PER_S)
 
