@@ -4,7 +4,6 @@
 
 #include "sim/chips/tle9012/device.h"
 
-#define SWITCH_OHM 2.6
 #define TIMER_STEP_US (7.54 * 60e6)
 #define TIMER_BITS 5U
 #define TIMERS_PER_REGISTER 3U

@@ -4,19 +4,15 @@
 
 #include "sim/chips/tle9012/device.h"
 
-#define CELL_RANGE_V 5.0
 #define BLOCK_RANGE_V 60.0
-#define AUXILIARY_RANGE_V 2.0
 #define CELL_NOISE_V 0.12e-3
 #define BLOCK_NOISE_V 2e-3
 #define SECONDARY_NOISE_V 2e-3
 #define SECONDARY_BITS 11U
 #define SECONDARY_SHIFT 5U
-#define DIAGNOSTIC_SINK_A 0.015
 
 #define CLOCK_MHZ 14.0
 #define LONG_RUNNING 7U
-#define DELAY_STEP_US 36.6
 #define RESTART_MIN_US 1170.0
 #define RESTART_STEP_US 104.0
 #define SECONDARY_AVERAGING_US 298.0
@@ -31,7 +27,7 @@
 static void add_filter_drops(const Device *device, Inputs *inputs) {
     unsigned sinking = device_has(device, A_OP_MODE, B_I_DIAG_EN) ? device->reg[A_PART_CONFIG] : 0;
     for (unsigned channel = 0; (device->bleeding | sinking) >> channel; channel++) {
-        double current_a = sinking & BIT(channel) ? DIAGNOSTIC_SINK_A : 0;
+        double current_a = sinking & BIT(channel) ? OPEN_LOAD_A : 0;
         if (device->bleeding & BIT(channel))
             current_a = device_bleed_a(device, channel, inputs->channel_v[channel]);
         inputs->channel_v[channel] -= current_a * device->around->wiring->filter_ohm;
@@ -82,7 +78,7 @@ unsigned device_reference_result(const Device *device, unsigned source) {
     static const double resistors_ohm[] = {5100, 11200, 26500, 62000};
     double ohm =
         resistors_ohm[source] * (device->defects & BIT(DEFECT_REFERENCE_RESISTOR) ? DEFECTIVE_RESISTOR : 1);
-    return device_quantize(ohm * device_source_a(source), AUXILIARY_RANGE_V, 10);
+    return device_quantize(ohm * device_source_a(source), TMP_RANGE_V, 10);
 }
 
 static unsigned mode_bits(unsigned mode) {
@@ -206,9 +202,9 @@ static void finish_block(Device *device, const Inputs *inputs) {
     }
     /* Offset binary becomes two's complement by flipping the top bit. */
     unsigned n_bits = mode_bits(mode);
-    double shifted_v = device->tmp_v[4] - device->tmp_v[3] + AUXILIARY_RANGE_V;
+    double shifted_v = device->tmp_v[4] - device->tmp_v[3] + TMP_RANGE_V;
     device->reg[A_BVM] =
-        (uint16_t)(device_quantize(shifted_v, 2 * AUXILIARY_RANGE_V, n_bits) << (16 - n_bits) ^ BIT(15));
+        (uint16_t)(device_quantize(shifted_v, 2 * TMP_RANGE_V, n_bits) << (16 - n_bits) ^ BIT(15));
 }
 
 /* The secondary converter looks across the balancing switch, so it sees nothing while that is closed. */
@@ -240,7 +236,7 @@ static void finish_auxiliary(Device *device) {
             device->reg[A_EXT_TEMP_0 + pin] =
                 (uint16_t)(BIT(B_VALID) |
                            (pulled_down ? BIT(B_PULLDOWN)
-                                        : device_quantize(device->tmp_v[pin], AUXILIARY_RANGE_V, 10)));
+                                        : device_quantize(device->tmp_v[pin], TMP_RANGE_V, 10)));
     }
     if (config & BIT(B_AVM_R_DIAG)) {
         bool second = config & BIT(B_R_DIAG_CUR_SRC);

@@ -2,7 +2,6 @@
 
 #include "sim/chips/tle9012/device.h"
 
-#define WATCHDOG_STEP_US 16e3
 #define DATA_CHECK_US 49150
 #define SLEEP_CHECK_STEP_US 15e6
 #define RR_MIN_US 7100.0
@@ -25,7 +24,7 @@ void device_sleep(Device *device, int64_t now_us) {
     device->timers_start_us = TIME_NEVER;
     device->blocked = 0;
     device->sleep_check_us =
-        steps ? now_us + device_time_us(device, steps * SLEEP_CHECK_STEP_US) : TIME_NEVER;
+        steps ? now_us + device_sleep_time_us(device, steps * SLEEP_CHECK_STEP_US) : TIME_NEVER;
     device->around->outputs_changed = true;
     device_update_bleeding(device, now_us);
     device_schedule(device);
@@ -33,6 +32,7 @@ void device_sleep(Device *device, int64_t now_us) {
 
 void device_power_up(Device *device, int64_t now_us) {
     device_reset_registers(device, true);
+    device_restart_counters(device, FAULT_BITS);
     device_sleep(device, now_us);
 }
 
@@ -44,7 +44,7 @@ void device_wake(Device *device, int64_t ready_us, bool from_top, bool on_uart) 
     device->addressed_us = ready_us;
     device->silence_us = 0;
     device->watchdog_us =
-        ready_us + device_time_us(device, bits(device->reg[A_WDOG_CNT], F_WD_CNT) * WATCHDOG_STEP_US);
+        ready_us + device_sleep_time_us(device, bits(device->reg[A_WDOG_CNT], F_WD_CNT) * WATCHDOG_STEP_US);
     device->data_check_us = ready_us + DATA_CHECK_US;
     device->rounds = 0;
     for (unsigned pin = 0; pin < TMP_PINS; pin++)

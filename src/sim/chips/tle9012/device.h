@@ -14,6 +14,14 @@
 #define TMP_PINS 5U
 #define IO_PINS 4U
 
+#define CELL_RANGE_V 5.0
+#define TMP_RANGE_V 2.0
+#define SWITCH_OHM 2.6
+#define OPEN_LOAD_A 0.015
+#define DELAY_STEP_US 36.6
+#define WATCHDOG_STEP_US 16e3
+#define FAST_CLOCK_PACE 0.85
+
 /* Where the documents leave the chip's behaviour open. Each bit picks the second of two readings. */
 typedef enum Assumption {
     ASSUME_NO_RESYNC,
@@ -35,7 +43,6 @@ typedef enum Assumption {
     ASSUME_MASK_SILENCES,
     ASSUME_EARLY_COUNT,
     ASSUME_STRAY_BYTES,
-    ASSUMPTION_COUNT,
 } Assumption;
 
 /* Mistakes in building the board, or in choosing its parts. */
@@ -54,7 +61,6 @@ typedef enum Mistake {
     MISTAKE_LADDER,
     MISTAKE_BOTTOM_INPUTS,
     MISTAKE_NO_ERROR_LINE,
-    MISTAKE_COUNT,
 } Mistake;
 
 typedef enum Defect {
@@ -68,7 +74,6 @@ typedef enum Defect {
     DEFECT_VIO,
     DEFECT_FAST_CLOCK,
     DEFECT_DEAD,
-    DEFECT_COUNT,
 } Defect;
 
 typedef struct Surroundings {
@@ -93,7 +98,9 @@ typedef struct Device {
     unsigned n_cells;
     unsigned first_sensor;
     unsigned n_sensors;
-    double pace; /* the length of its clock's period, against the nominal one */
+    double pace; /* the period of its main oscillator, against the nominal one */
+    double
+        sleep_pace; /* the same for the sleep oscillator, which times the watchdog and the checks in sleep */
     double offset_v[CHANNELS];
 
     uint16_t reg[A_END];
@@ -177,7 +184,12 @@ static inline unsigned device_lowest_channel(const Device *device) {
 }
 
 static inline int64_t device_time_us(const Device *device, double nominal_us) {
-    return (int64_t)(nominal_us * (device->defects & BIT(DEFECT_FAST_CLOCK) ? 0.85 : device->pace));
+    return (int64_t)(nominal_us *
+                     (device->defects & BIT(DEFECT_FAST_CLOCK) ? FAST_CLOCK_PACE : device->pace));
+}
+
+static inline int64_t device_sleep_time_us(const Device *device, double nominal_us) {
+    return (int64_t)(nominal_us * device->sleep_pace);
 }
 
 /* device.c */
@@ -211,6 +223,8 @@ void device_finish_conversions(Device *device, int64_t now_us);
 /* round-robin.c */
 int64_t device_round_duration_us(const Device *device);
 void device_run_round(Device *device);
+/* The error counters behind these flags of GEN_DIAG. */
+void device_restart_counters(Device *device, unsigned flags);
 void device_check_data(Device *device);
 void device_raise(Device *device, unsigned flag, unsigned channels);
 

@@ -2,7 +2,6 @@
 
 #include "sim/chips/tle9012/device.h"
 
-#define WATCHDOG_STEP_US 16e3
 #define EXTENDED_STEP_US (15.07 * 60e6)
 #define MAIN_CNT_STEP_US 292.57
 #define MAIN_CNT_WRAP 512
@@ -110,7 +109,7 @@ static double watchdog_step_us(const Device *device) {
 }
 
 static unsigned watchdog_count(const Device *device, int64_t now_us) {
-    int64_t step_us = device_time_us(device, watchdog_step_us(device));
+    int64_t step_us = device_sleep_time_us(device, watchdog_step_us(device));
     return MIN((unsigned)((device->watchdog_us - now_us + step_us - 1) / step_us), bits(~0U, F_WD_CNT));
 }
 
@@ -193,9 +192,7 @@ static void clear_details(Device *device, unsigned cleared) {
         device->reg[A_EXT_TEMP_0 + pin] &= (uint16_t)~BIT(B_PD_ERR);
 
     /* The datasheet does not say whether the counters start again. If they do, a flag stays away longest. */
-    for (unsigned flag = B_ADC_ERR; flag <= B_BAL_ERR_OC; flag++)
-        if (cleared & BIT(flag))
-            device->errors[flag] = 0;
+    device_restart_counters(device, cleared);
     if (!device->reg[A_GEN_DIAG])
         device->blocked = 0;
     device->around->outputs_changed = true;
@@ -219,7 +216,7 @@ static void feed(Device *device, int64_t now_us) {
 
     device->fed_us = now_us;
     device->silence_us = 0;
-    device->watchdog_us = now_us + device_time_us(device, count * watchdog_step_us(device));
+    device->watchdog_us = now_us + device_sleep_time_us(device, count * watchdog_step_us(device));
     if (device_has(device, A_OP_MODE, B_EXT_WD))
         device->timers_start_us = now_us;
     if (!device_has(device, A_RR_CONFIG, B_RR_SYNC))
@@ -240,7 +237,7 @@ static void change_mode(Device *device, uint16_t before, int64_t now_us) {
         device->reg[A_OP_MODE] = before;
         unsigned count = watchdog_count(device, now_us);
         device->reg[A_OP_MODE] = after;
-        device->watchdog_us = now_us + device_time_us(device, count * watchdog_step_us(device));
+        device->watchdog_us = now_us + device_sleep_time_us(device, count * watchdog_step_us(device));
         device->timers_start_us = TIME_NEVER;
     }
 }

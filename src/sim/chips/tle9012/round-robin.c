@@ -1,25 +1,21 @@
 /* The chip's own checks. A round takes effect as a whole, at its end. */
 
 #include <math.h>
+#include <string.h>
 
 #include "sim/chips/tle9012/device.h"
 
 #define ROUND_US 1150.0
 #define DELAYS_PER_ROUND 5
-#define DELAY_STEP_US 36.6
 
-#define CELL_RANGE_V 5.0
-#define TMP_RANGE_V 2.0
 #define RESULT_MAX 1023U
 #define ADC_ERR_V 0.256
 #define DROP_STEP_V 0.0195
-#define OPEN_LOAD_A 0.015
 #define DRAG_V 2.5    /* what that current does to the filter capacitors of a floating pin */
 #define LADDER_OHM 50 /* that a resistor ladder adds to each sense wire */
 #define EVEN_CHANNELS 0x555U
 
 #define SUPPLY_A 5.6e-3
-#define SWITCH_OHM 2.6
 #define JUNCTION_K_PER_W 30.0
 #define DIE_OFFSET_C 547.3
 #define DIE_STEP_K 0.6624
@@ -28,8 +24,7 @@
 #define UNDERFLOW 200U
 #define SHORT_THRESHOLD 64U
 #define WEAKEST_SOURCE 3U
-#define ZERO_CELSIUS_K 273.15
-#define NTC_RATED_K 298.15
+#define NTC_RATED_K (ZERO_CELSIUS_K + 25)
 
 enum {
     NTC_FAULT_OPEN = 1,
@@ -60,6 +55,18 @@ static bool count_error(const Device *device, uint8_t *counter, unsigned bypass_
         return false;
     unsigned count = *counter + (assumes(device->around, ASSUME_EARLY_COUNT) ? 1U : 0U);
     return device_has(device, A_RR_CONFIG, bypass_bit) || count > bits(device->reg[A_RR_ERR_CNT], F_NR_ERR);
+}
+
+void device_restart_counters(Device *device, unsigned flags) {
+    for (unsigned flag = B_ADC_ERR; flag <= B_BAL_ERR_OC; flag++)
+        if (flags & BIT(flag))
+            device->errors[flag] = 0;
+    if (flags & BIT(B_OL_ERR))
+        memset(device->open_load_errors, 0, sizeof(device->open_load_errors));
+    if (flags & BIT(B_EXT_T_ERR)) {
+        memset(device->ntc_errors, 0, sizeof(device->ntc_errors));
+        memset(device->pull_down_errors, 0, sizeof(device->pull_down_errors));
+    }
 }
 
 static void check_die(Device *device, const Pins *pins, const Inputs *inputs) {

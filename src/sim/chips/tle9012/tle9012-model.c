@@ -6,6 +6,7 @@
 #include "sim/chips/tle9012/tle9012-model.h"
 
 #define CLOCK_TOLERANCE 0.035
+#define SLEEP_CLOCK_TOLERANCE 0.09 /* a watchdog step takes 14.5 to 17.8 ms */
 #define OFFSET_V 0.6e-3
 
 /* Unless the host asks earlier, events are worked off at the next multiple of this, for all chips at once. */
@@ -99,6 +100,8 @@ static void attach(void *model, Board *board, const Config *config UNUSED, const
     /* Places beyond the pack hold chips without cells, for a chain that is longer than its file says. */
     for (unsigned i = 0; i < NODES_MAX; i++) {
         Device *device = &stack->devices[i];
+        double slowness = random_between(random, -1, 1);
+
         *device = (Device){
             .around = &stack->around,
             .number = i + 1,
@@ -106,7 +109,8 @@ static void attach(void *model, Board *board, const Config *config UNUSED, const
             .n_cells = i < stack->n_devices ? settings->cells.values[i] : 0,
             .first_sensor = sensor,
             .n_sensors = i < stack->n_devices ? settings->thermistors.values[i] : 0,
-            .pace = 1 + random_between(random, -CLOCK_TOLERANCE, CLOCK_TOLERANCE),
+            .pace = 1 + slowness * CLOCK_TOLERANCE,
+            .sleep_pace = 1 + slowness * SLEEP_CLOCK_TOLERANCE,
             .die_c = NAN,
         };
         for (unsigned channel = 0; channel < CHANNELS; channel++)
