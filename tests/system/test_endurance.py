@@ -10,7 +10,8 @@ import re
 
 import pytest
 
-from simulator import EXAMPLES, ROOT, bmsim, example, trace
+from paths import EXAMPLES, ROOT, example
+from simulator import bmsim, trace
 
 FULL = os.environ.get("BMSD_FULL") == "1"
 US06 = ROOT.parent / "shared" / "cells" / "panasonic_18650pf" / "drive_us06_25c.csv"
@@ -96,3 +97,25 @@ def test_a_campaign_catches_a_slow_protection_and_its_run_reproduces(tmp_path):
     breach = re.search(r"at [\d.]+ s: harmful current: cell-undervoltage.*", kept.read_text())[0]
     assert breach in bmsim("trace", example("ebike-13s"), kept, *slow).stderr
     assert_passes(bmsim("trace", example("ebike-13s"), kept))
+
+
+def test_a_campaign_catches_an_open_wire_that_nothing_stops():
+    result = bmsim("campaign", example("ebike-13s"), "--runs", 1, "--set", "ml5236.open_wire_check=no")
+    assert result.returncode == 1 and "harmful current: open-wire" in result.stdout
+
+
+def test_a_slow_open_wire_fault_is_covered_by_the_withheld_cells(tmp_path):
+    text = CONNECT + "allow any\n2s wire 13 open\n6s end\n"
+    slow = ["--set", "open-wire.delay=2s"]
+    result = trace(tmp_path, text, *slow, config="ebike-13s")
+    assert_passes(result)
+    assert [event["code"] for event in result.events if event["event"] == "fault"][0] == "monitor-lost"
+
+    uncovered = [*slow, "--set", "monitor-lost.trip=5s", "--set", "stale-value.trip=5s"]
+    assert "harmful current: open-wire" in trace(tmp_path, text, *uncovered, config="ebike-13s").stderr
+
+
+def test_a_campaign_expects_no_current_at_a_level_that_holds_the_pack_open():
+    """Run 7 leaves a sensor at -27 C: too cold to charge LTO, and to release an undertemperature."""
+    result = bmsim("campaign", example("ebike-13s"), "--runs", 7, "--set", "pack.chemistry=LTO")
+    assert result.returncode == 0, result.stdout

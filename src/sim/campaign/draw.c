@@ -1,9 +1,7 @@
 #include "sim/campaign/draw.h"
 
-#include <inttypes.h>
 #include <math.h>
 #include <stdarg.h>
-#include <string.h>
 
 #include "sim/world-private.h"
 
@@ -183,9 +181,8 @@ unsigned draw_scenario(const World *pack, Random *random, FILE *out) {
 
     end_us = MAX(end_us, draw.lines[draw.n_lines - 1].time_us) + US_PER_S / 2;
     Direction blocked = add_repairs(&draw, injections, n_faults, end_us);
-    if (n_faults > 0) {
+    if (n_faults > 0)
         add_load(&draw, end_us, DIRECTION_NONE);
-    }
 
     fprintf(out, "seed %u\njudge\n%s", random_below(random, SEEDS), n_faults > 0 ? "allow any\n" : "");
     for (const DrawnLine *line = draw.lines; line < draw.lines + draw.n_lines; line++)

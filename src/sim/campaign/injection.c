@@ -1,13 +1,13 @@
 /* The faults that a campaign draws from. Levels follow the pack's file, from just beyond a trip to far beyond
  * it. Each function returns false if the pack cannot have its fault. */
 
-#include <math.h>
-
 #include "sim/campaign/draw.h"
 #include "sim/world-private.h"
 
 #define USUAL_US (3 * US_PER_S)
 #define INSULATION_US (32 * US_PER_S)
+#define SENSOR_ERROR_V 0.005
+#define SENSOR_ERROR_K 0.5
 
 #define WRITE(field, ...) snprintf(field, sizeof(field), __VA_ARGS__)
 
@@ -25,18 +25,27 @@ static unsigned draw_number(Draw *draw, unsigned count) {
     return 1 + random_below(draw->random, count);
 }
 
-static void set_one_sided(const Draw *draw, Fault fault, Injection *ret) {
-    if (rule(draw, fault)->blocks != DIRECTION_BOTH && !rule(draw, fault)->latch)
-        ret->blocks = ret->harmed = rule(draw, fault)->blocks;
+/* A one-sided fault can stand to the end of a run. But not at a level that holds `worse`, which blocks both
+ * directions, once something else has tripped that: such a pack is open by its own rules. */
+static void set_one_sided(const Draw *draw, Fault fault, Fault worse, double level, Injection *ret) {
+    double release = rule(draw, worse)->release;
+
+    if (rule(draw, fault)->blocks == DIRECTION_BOTH || rule(draw, fault)->latch)
+        return;
+    ret->harmed = rule(draw, fault)->blocks;
+    if (worse == fault || (fault_info(worse)->falling ? level > release : level < release))
+        ret->blocks = ret->harmed;
 }
 
 static bool cell_voltage(Draw *draw, Fault fault, Injection *ret) {
     unsigned cell = draw_number(draw, draw->pack->config.pack.n_cells);
+    double voltage_v = beyond_trip(draw, fault, 0.015, 0.2);
 
-    WRITE(ret->cause, "cell %u voltage %.3fV", cell, beyond_trip(draw, fault, 0.015, 0.2));
+    WRITE(ret->cause, "cell %u voltage %.3fV", cell, voltage_v);
     WRITE(ret->repair, "cell %u restore", cell);
     ret->lasts_us += rule(draw, fault)->delay_us;
-    set_one_sided(draw, fault, ret);
+    set_one_sided(draw, fault, fault == FAULT_CELL_UNDERVOLTAGE ? FAULT_DEEP_DISCHARGE : fault,
+                  voltage_v - SENSOR_ERROR_V, ret);
     return true;
 }
 
@@ -55,13 +64,16 @@ static bool cell_charge(Draw *draw, Fault fault, Injection *ret) {
 static bool temperature(Draw *draw, Fault fault, Injection *ret) {
     unsigned sensor = draw_number(draw, draw->pack->config.n_sensors);
     bool narrow = fault == FAULT_CHARGE_OVERTEMPERATURE; /* the next trip is not far */
+    double level_c = beyond_trip(draw, fault, 2.5, narrow ? 4 : 15);
 
-    WRITE(ret->cause, "sensor %u temperature %.1fC", sensor, beyond_trip(draw, fault, 2.5, narrow ? 4 : 15));
+    WRITE(ret->cause, "sensor %u temperature %.1fC", sensor, level_c);
     WRITE(ret->repair, "sensor %u restore", sensor);
     ret->lasts_us += US_PER_S;
-    set_one_sided(draw, fault, ret);
-    if (narrow && rule(draw, fault)->trip + 4 >= rule(draw, FAULT_OVERTEMPERATURE)->release)
-        ret->blocks = DIRECTION_NONE;
+    if (fault == FAULT_CHARGE_OVERTEMPERATURE)
+        set_one_sided(draw, fault, FAULT_OVERTEMPERATURE, level_c + SENSOR_ERROR_K, ret);
+    else
+        set_one_sided(draw, fault, fault == FAULT_CHARGE_UNDERTEMPERATURE ? FAULT_UNDERTEMPERATURE : fault,
+                      level_c - SENSOR_ERROR_K, ret);
     return true;
 }
 
