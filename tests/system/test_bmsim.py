@@ -4,13 +4,15 @@ import json
 import os
 import socket
 import stat
+import struct
 import subprocess
 import tempfile
 from pathlib import Path
 
 import pytest
 
-from simulator import COMMAND, bmsim, example, trace
+from paths import example
+from simulator import COMMAND, bmsim, trace
 
 CONNECTED = "0s connect\n1s current -10A\n"
 
@@ -130,7 +132,7 @@ def test_a_word_too_many_is_named(tmp_path):
         "expect no event fault any for 2s please": "unexpected 'please' at the end",
         "expect fault open-wire for 1s within 2s": "unexpected 'within' at the end",
         "expect fault open-wire please": "unexpected 'please'; expected N or the end of the line",
-        "expect cell 3 voltage 4V": "unexpected 'voltage'; expected <, <=, >, >=, =, !=, near, unknown or known",
+        "expect cell 3 is 4V": "unexpected 'is'; expected <, <=, >, >=, =, !=, near, unknown or known",
         "short please": "unexpected 'please'; expected off|OHMS or the end of the line",
         "charger 5A please": "unexpected 'please'; expected VOLTS or the end of the line",
         "link ttyS1 drop please": "unexpected 'please'; expected N|request|reply or the end of the line",
@@ -269,6 +271,25 @@ def test_live_devices_answer_and_can_go_missing(live):
     do(live, "link all restore")
     do(live, "truth")
     assert stat.S_ISCHR((live / "ttyS1").stat().st_mode)
+
+
+def test_a_live_transfer_can_carry_its_format(live):
+    with connect(live / "spidev0.1.format") as spi:
+        for mode, violations in [(3, 0), (0, 1)]:
+            spi.send(struct.pack("<BBxxI", mode, 8, 1_000_000) + bytes(2))
+            assert len(spi.recv(64)) == 2
+            assert json.loads(do(live, "truth").stdout)["violations"] == violations
+
+
+@pytest.mark.parametrize("name", ["can0", "gpio", "ttyS1"])
+def test_a_file_in_an_endpoints_place_is_kept(name):
+    with tempfile.TemporaryDirectory(prefix="bmsim") as folder:
+        path, scenario = Path(folder) / name, Path(folder) / "end.scn"
+        path.write_text("notes")
+        scenario.write_text("0s end")
+        result = bmsim("run", example("house-16s"), "--dir", folder, "--scenario", scenario)
+        assert result.returncode == 1 and str(path) in result.stderr
+        assert path.read_text() == "notes"
 
 
 def test_a_folder_holds_one_simulator(live):

@@ -17,16 +17,13 @@
 #include "sim/trace/host.h"
 #include "sim/trace/trace.h"
 
-#define EXIT_USAGE 2
 #define DEFAULT_RUNS 100U
 #define RUNS_MAX 100000000U
-#define DEFAULT_SEED 1U
 #define SAMPLE_MIN_S 0.001
 
 static const char usage[] =
     "Usage: bmsim run CONFIG --dir DIR [--scenario FILE]   live hardware for bmsd --simulated DIR\n"
-    "       bmsim do DIR ACTION...                         one action on it; also \"truth\" and \"expect "
-    "...\"\n"
+    "       bmsim do DIR ACTION...                         one action on it, or truth, or expect ...\n"
     "       bmsim trace CONFIG SCENARIO [--sample TIME]    hardware and control code on the virtual clock\n"
     "       bmsim campaign CONFIG [--runs N] [--dir DIR]   random faults, judged from the simulator's truth\n"
     "       bmsim actions                                  everything that a scenario can say\n"
@@ -68,7 +65,7 @@ static PRINTF(1, 2) int refuse(const char *format, ...) {
     vfprintf(stderr, format, arguments);
     va_end(arguments);
     fputs("\nTry 'bmsim --help'.\n", stderr);
-    return EXIT_USAGE;
+    return EXIT_BAD_INPUT;
 }
 
 /* From a count of failures, or a negative errno. */
@@ -89,7 +86,7 @@ static int run_live(const Options *options, const Config *config) {
     if (!options->dir || options->dir[0] == '\0')
         return refuse("run needs --dir DIR, the folder for its endpoints");
     if (options->scenario && scenario_load(&scenario, options->scenario, config, stderr) < 0)
-        return EXIT_USAGE;
+        return EXIT_BAD_INPUT;
     return conclude(live_run(config, choose_seed(options, scenario), options->dir, scenario, &error), &error);
 }
 
@@ -98,7 +95,7 @@ static int run_trace(const Options *options, const Config *config) {
     Error error;
 
     if (scenario_load(&scenario, options->operands[1], config, stderr) < 0)
-        return EXIT_USAGE;
+        return EXIT_BAD_INPUT;
 
     TraceOptions trace = {
         .config = config,
@@ -185,7 +182,7 @@ static int parse_options(Options *options, const Verb *verb, int argc, char **ar
         if (!strchr(verb->flags, letter))
             return refuse("%s does not take --%s", verb->name, known[index].name);
         if (take_option(options, letter, optarg) != 0)
-            return EXIT_USAGE;
+            return EXIT_BAD_INPUT;
     }
     if (argc - optind != verb->n_operands)
         return refuse("%s takes %s", verb->name, verb->operands);
@@ -198,12 +195,12 @@ static int run_verb(const Verb *verb, int argc, char **argv) {
     CLEANUP(freep) Config *config = NULL;
 
     if (parse_options(&options, verb, argc, argv) != 0)
-        return EXIT_USAGE;
+        return EXIT_BAD_INPUT;
     options.source.path = options.operands[0];
     options.source.overrides = options.overrides;
     options.source.chips = chip_sections;
     if (config_load(&options.source, stderr, &config) < 0)
-        return EXIT_USAGE;
+        return EXIT_BAD_INPUT;
     return verb->run(&options, config);
 }
 
@@ -232,7 +229,7 @@ static int dispatch(int argc, char **argv) {
             return fputs(usage, stdout) < 0;
     if (argc < 2) {
         fputs(usage, stderr);
-        return EXIT_USAGE;
+        return EXIT_BAD_INPUT;
     }
     if (strcmp(argv[1], "--version") == 0)
         return puts("bmsim " BMSD_VERSION) < 0;

@@ -4,7 +4,7 @@
 #include <math.h>
 
 #define HEAT_CAPACITY_J_PER_K_AH 15.0 /* an 18650 cell of 3 Ah weighs 45 g */
-#define SELF_DISCHARGE_PERIOD_S (30 * 24 * S_PER_HOUR)
+#define SELF_DISCHARGE_PERIOD_S (30 * S_PER_DAY)
 #define SELF_DISCHARGE_SPREAD 0.1
 #define OCV_ERROR_V 0.02 /* for a model error of 100 % */
 #define OCV_ERROR_WAVES 1.5

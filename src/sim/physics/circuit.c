@@ -5,11 +5,10 @@
 #define DEFAULT_CAPACITANCE_F 1e-3
 #define WIRING_DROP_V 0.05 /* of busbars, shunt and switches at the rated current */
 #define BODY_DIODE_V 0.7
-#define CHARGER_CEILING \
-    1.25                   /* of the full pack: where a source that ignores the limits runs out of voltage */
-#define LOAD_FLOOR 0.3     /* of the empty pack: where a load drops out */
-#define FUSE_MELTING_S 5.0 /* the melting integral, over the rated current squared */
-#define FUSE_COOLING 0.1   /* of the heat that the rated current would add */
+#define CHARGER_CEILING 1.25 /* of the full pack: where a source that ignores the limits gives out */
+#define LOAD_FLOOR 0.3       /* of the empty pack: where a load drops out */
+#define FUSE_MELTING_S 5.0   /* the melting integral, over the rated current squared */
+#define FUSE_COOLING 0.1     /* of the heat that the rated current would add */
 #define PRECHARGE_SETTLED_V 1e-3
 
 void circuit_init(Circuit *circuit, const Config *config, Battery *battery, const Load *load, Pins *pins) {
@@ -141,7 +140,6 @@ static double pass_ripple(Circuit *circuit, double duration_s) {
 }
 
 static void count_charge(Pins *pins, double charge_as, double stack_v) {
-
     if (charge_as > 0) {
         pins->charge_in_as += charge_as;
         pins->energy_in_j += charge_as * stack_v;

@@ -57,15 +57,10 @@ static int take_tolerance(Comparison *comparison, Unit unit, const char *const *
 
 static int parse_comparison(Comparison *ret, Unit unit, const char *const *words, size_t n_words,
                             Error *error) {
-    size_t at = 0;
+    int relation = n_words > 0 ? spelling_find(words[0], relations) : -ENOENT;
+    size_t at = relation >= 0;
 
-    ret->relation = RELATION_EQUAL;
-    for (Relation relation = 0; n_words > 0 && relations[relation]; relation++)
-        if (spelling_equal(words[0], relations[relation])) {
-            ret->relation = relation;
-            at = 1;
-        }
-
+    ret->relation = relation >= 0 ? (Relation)relation : RELATION_EQUAL;
     if (ret->relation < RELATION_UNKNOWN) {
         const char *wanted = at > 0 ? "a value" : "<, <=, >, >=, =, !=, near, unknown or known";
 

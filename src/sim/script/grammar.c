@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/spelling.h"
+#include "base/text.h"
 
 #define BLANKS " \t"
 #define MINUS_SIGN "\u2212"
@@ -61,11 +62,9 @@ int words_split(Words *words, const char *line, Error *error) {
 }
 
 const char *words_join(char *buffer, size_t size, const char *const *words, size_t n_words) {
-    size_t used = 0;
-
     buffer[0] = '\0';
-    for (size_t i = 0; i < n_words && used < size; i++)
-        used += (size_t)snprintf(buffer + used, size - used, "%s%s", i > 0 ? " " : "", words[i]);
+    for (size_t i = 0; i < n_words; i++)
+        text_append(buffer, size, "%s%s", i > 0 ? " " : "", words[i]);
     return buffer;
 }
 
@@ -208,9 +207,8 @@ static void note_miss(Match *match, size_t at, const char *token, const Error *c
     if (cause->text[0] != '\0' && match->cause.text[0] == '\0')
         match->cause = *cause;
 
-    size_t used = strlen(match->wanted);
     if (!is_listed(match->wanted, token))
-        snprintf(match->wanted + used, sizeof(match->wanted) - used, "%s%s", used > 0 ? "|" : "", token);
+        text_append(match->wanted, sizeof(match->wanted), "%s%s", match->wanted[0] ? "|" : "", token);
 }
 
 static bool match_pattern(Match *match, const char *pattern) {

@@ -5,11 +5,11 @@
 #include <string.h>
 
 #include "base/text-reader.h"
+#include "base/text.h"
 #include "sim/world-private.h"
 
 #define STEPS_MAX 2000000U
 #define ERRORS_MAX 20U
-#define DEFAULT_SEED 1
 
 static const TextLimits limits = {.line_bytes = WORDS_TEXT_SIZE - 1, .file_bytes = 16U << 20};
 

@@ -9,6 +9,8 @@
 #include "sim/script/expectation.h"
 #include "sim/script/order.h"
 
+#define DEFAULT_SEED 1U
+
 typedef struct Step {
     int64_t time_us;
     unsigned line;

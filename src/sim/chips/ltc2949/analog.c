@@ -87,7 +87,7 @@ double silicon_bat_v(const Silicon *chip, double stack_v) {
 /* Solves the Steinhart-Hart equation for ln R by Newton's method. */
 static double thermistor_ohm(const Ltc2949Settings *wiring, double temperature_c) {
     const double *k = wiring->steinhart;
-    double wanted = 1 / (temperature_c + KELVIN_AT_0_C) - k[0];
+    double wanted = 1 / (temperature_c + ZERO_CELSIUS_K) - k[0];
     double x = wanted / k[1];
 
     for (unsigned i = 0; i < 6 && k[2] > 0; i++)

@@ -17,7 +17,6 @@
 #define FIFO_DEPTH 1000U
 #define SHUNT_FULL_SCALE_V 0.12458
 #define INPUT_FULL_SCALE_V 6.144
-#define KELVIN_AT_0_C 273.15
 
 typedef enum CoreState {
     CORE_SLEEP,

@@ -69,7 +69,7 @@ static double linearize_c(const Silicon *chip, unsigned slot, double voltage_v) 
     double share = fmax(fmin(voltage_v / silicon_vref_v(chip), 1 - 1e-5), 1e-5);
     double x = log(chip->adjustment.reference_ohm[slot] * share / (1 - share));
 
-    return 1 / (k[0] + k[1] * x + k[2] * x * x * x) - KELVIN_AT_0_C;
+    return 1 / (k[0] + k[1] * x + k[2] * x * x * x) - ZERO_CELSIUS_K;
 }
 
 void silicon_convert_slots(Silicon *chip) {

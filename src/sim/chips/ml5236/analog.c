@@ -9,6 +9,7 @@
 #include "sim/chips/ml5236/silicon.h"
 
 #define VREF_V 2.5
+#define NTC_RATED_K (ZERO_CELSIUS_K + 25)
 #define SWITCH_OHM 6.0
 #define TDRV_OHM 10.0 /* the datasheet gives only a limit, of 200 */
 #define DFS_PULL_UP_OHM 2e6
@@ -152,8 +153,9 @@ static double thermistor_pin_v(const Silicon *chip, unsigned pin) {
 
     double low_ohm = TDRV_OHM;
     if (pins->sensor_wiring[sensor] != SENSOR_SHORTED)
-        low_ohm += wiring->thermistor_ohm *
-                   exp(wiring->thermistor_beta_k * (1 / (pins->sensor_c[sensor] + 273.15) - 1 / 298.15));
+        low_ohm +=
+            wiring->thermistor_ohm * exp(wiring->thermistor_beta_k *
+                                         (1 / (pins->sensor_c[sensor] + ZERO_CELSIUS_K) - 1 / NTC_RATED_K));
     double settled_v = VREF_V * low_ohm / (low_ohm + wiring->thermistor_pullup_ohm);
 
     /* The pin is sampled at the start of the conversion, and the board's settling time is ten of its time

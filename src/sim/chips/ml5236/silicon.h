@@ -38,7 +38,7 @@ enum { B_QOV = 1 << 0, B_QSC = 1 << 1, B_QCRC = 1 << 2, B_QCKSP = 1 << 3, B_QWDT
 enum { B_VC = 15, B_SCAN = 1 << 4, B_START = 1 << 7 };
 enum { B_GIM = 1 << 0, B_ZERO = 1 << 1, B_ENIM = 1 << 4 };
 enum { B_TDRV = 1 << 0, B_TSEL = 1 << 1 };
-enum { B_PD = 1 << 0, B_PU = 1 << 1, B_SSEL = 1 << 2, B_ENSM = 1 << 4 };
+enum { B_PD = 1 << 0, B_PU = 1 << 1, B_ENSM = 1 << 4 };
 enum { B_DF = 1 << 0, B_CF = 1 << 1 };
 enum { B_PSV = 1 << 0, B_PDWN = 1 << 4, B_PUPIN = 1 << 7 };
 enum { S_PSV = 1 << 2, S_CBAL = 1 << 3, S_OV = 1 << 4, S_WDT = 1 << 5, S_CKSP = 1 << 6, S_INT = 1 << 7 };
