@@ -6,6 +6,7 @@
 #include <bmsd/monitor.h>
 
 #include "base/spelling.h"
+#include "base/text.h"
 #include "cli/bmsctl/ctl.h"
 #include "cli/bmsctl/table.h"
 #include "cli/bmsctl/terminal.h"
@@ -38,13 +39,11 @@ int command_chips(Ctl *ctl) {
 /* In any letter case. Returns NULL with the refusal in `ctl`. */
 static const Chip *find_chip(Ctl *ctl, const char *name) {
     char known[128] = "";
-    size_t size = 0;
 
-    for (const ConfigSection *const *section = chip_sections; *section && size < sizeof known; section++) {
+    for (const ConfigSection *const *section = chip_sections; *section; section++) {
         if (spelling_equal(name, (*section)->name))
             return chip_find((*section)->name);
-        size += (size_t)snprintf(known + size, sizeof known - size, "%s%s", size > 0 ? ", " : "",
-                                 (*section)->name);
+        text_append(known, sizeof known, "%s%s", *known ? ", " : "", (*section)->name);
     }
     ctl_refuse(ctl, "there is no chip '%s'; the chips are %s", name, known);
     return NULL;

@@ -10,7 +10,6 @@
 #include "service/dbus/names.h"
 #include "service/json.h"
 
-#define EXIT_USAGE 2
 #define ARGUMENTS_MAX 8U
 #define IDLE_CURRENT_A 0.2
 

@@ -252,5 +252,5 @@ int main(int argc, char **argv) {
     if (r < 0)
         report_failure(&ctl);
     ctl_disconnect(&ctl);
-    return r >= 0 ? EXIT_SUCCESS : ctl.usage ? EXIT_USAGE : EXIT_FAILURE;
+    return r >= 0 ? EXIT_SUCCESS : ctl.usage ? EXIT_BAD_INPUT : EXIT_FAILURE;
 }

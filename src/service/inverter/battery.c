@@ -1,9 +1,9 @@
 #include <math.h>
 
+#include "base/unit.h"
 #include "service/inverter/battery.h"
 
 #define FORCE_CHARGE_HYSTERESIS_PERCENT 5.0
-#define ROOM_TEMPERATURE_C 25.0
 
 /* Faults that are not listed are CONDITION_OTHER. */
 static const unsigned fault_conditions[FAULT_COUNT] = {

@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "base/unit.h"
 #include "service/inverter/profile.h"
 
 enum {
@@ -39,7 +40,6 @@ enum {
 };
 
 #define ALARMS_ALL_CLEAR UINT32_C(0xAAAAAAAA)
-#define ZERO_CELSIUS_K 273.15
 #define WH_PER_ENERGY_STEP 100.0
 
 #define CONDITIONS_INTERNAL \

@@ -1,5 +1,6 @@
 #include "service/store/history.h"
 
+#include "base/text.h"
 #include "service/quantity.h"
 #include "service/text.h"
 
@@ -35,10 +36,9 @@ void history_sample(HistoryRow *row, const Report *report) {
 
 /* ", voltage_v, current_a", or with `mark` ", ?, ?". */
 static void join(char text[SQL_SIZE], const Columns *columns, const char *mark) {
-    size_t size = 0;
     text[0] = '\0';
-    for (size_t i = 0; i < columns->count && size < SQL_SIZE; i++)
-        size += (size_t)snprintf(text + size, SQL_SIZE - size, ", %s", mark ? mark : columns->items[i]->key);
+    for (size_t i = 0; i < columns->count; i++)
+        text_append(text, SQL_SIZE, ", %s", mark ? mark : columns->items[i]->key);
 }
 
 static bool has_column(sqlite3 *db, const char *name) {

@@ -235,6 +235,62 @@ TEST(no_damaged_sector_makes_a_latched_fault_vanish_unnoticed) {
     }
 }
 
+/* tests/system/test_compatibility.py follows the rest of this file through the daemon. */
+TEST(the_estimate_of_the_first_release_comes_back) {
+    static char sql[FILE_SIZE_MAX];
+    Fixture *f = *state;
+    CLEANUP(fclosep) FILE *dump = fopen(SOURCE_ROOT "/tests/system/release-0.1/state.sql", "r");
+    assert_in_range(fread(sql, 1, sizeof sql, dump), 1, sizeof sql - 1);
+    sqlite3 *db;
+    assert_int_equal(unlink(f->archive.database.path), 0);
+    assert_int_equal(sqlite3_open(f->archive.database.path, &db), SQLITE_OK);
+    assert_int_equal(sql_script(db, sql), 0);
+    sqlite3_close(db);
+
+    assert_int_equal(reload(f), 0);
+    assert_true(f->memory.has_estimate && !f->memory.lost);
+    const PackEstimate *pack = &f->memory.estimate.pack;
+    const CellEstimate *cell = &f->memory.estimate.cells[13];
+    const double pairs[][2] = {
+        {pack->charge_in_ah, 0.004408703},
+        {pack->charge_out_ah, 0.04021452},
+        {pack->current_offset_a, 0.0249213},
+        {pack->current_offset_sigma_a, 0.05125981},
+        {pack->energy_in_wh, 0.2593367},
+        {pack->energy_out_wh, 2.268362},
+        {pack->hysteresis, 0.2122003},
+        {pack->mean_capacity_ah, 29.99999},
+        {pack->mean_capacity_sigma_ah, 0.90001},
+        {pack->mean_soc_percent, 93.21241},
+        {pack->mean_soc_sigma_percent, 0.7321424},
+        {pack->recent_current_a, -0.1392879},
+        {pack->resistance_steps, 7.54131},
+        {pack->since_full_s, 13.05594},
+        {pack->soc_percent, 95.75781},
+        {pack->soc_uncertainty_percent, 2.425225},
+        {cell->soc_percent, 92.98825},
+        {cell->soc_uncertainty_percent, 0.3907017},
+        {cell->capacity_ah, 29.99995},
+        {cell->resistance_factor, 1.053498},
+        {cell->self_discharge_a, 1.356413e-08},
+    };
+    for (size_t i = 0; i < ELEMENTSOF(pairs); i++)
+        assert_near(pairs[i][0], pairs[i][1], 1e-6 * fabs(pairs[i][1]));
+}
+
+TEST(each_chemistry_keeps_its_stored_name) {
+    static const char *const names[] = {
+        [CHEMISTRY_LFP] = "LFP", [CHEMISTRY_NMC] = "NMC", [CHEMISTRY_NCA] = "NCA", [CHEMISTRY_LTO] = "LTO"};
+    Fixture *f = *state;
+
+    for (Chemistry chemistry = 0; chemistry < ELEMENTSOF(names); chemistry++) {
+        assert_int_equal(
+            sql_run(f->archive.database.db, "UPDATE pack SET chemistry = ?", "s", names[chemistry]), 0);
+        f->sample->config.pack.chemistry = chemistry;
+        assert_int_equal(reload(f), 0);
+    }
+}
+
 TEST(a_fault_of_another_version_keeps_the_pack_open) {
     Fixture *f = *state;
     execute(f, "INSERT INTO faults (code) VALUES ('gas-detected')");
@@ -422,6 +478,8 @@ int main(void) {
                                         set_up, tear_down),
         cmocka_unit_test_setup_teardown(no_damaged_sector_makes_a_latched_fault_vanish_unnoticed, set_up,
                                         tear_down),
+        cmocka_unit_test_setup_teardown(the_estimate_of_the_first_release_comes_back, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(each_chemistry_keeps_its_stored_name, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_fault_of_another_version_keeps_the_pack_open, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_full_disk_still_takes_faults_and_the_estimate, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_read_only_directory_is_read_and_written_once_it_can_be, set_up,
