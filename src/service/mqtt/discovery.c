@@ -5,7 +5,6 @@
 #include "build-config.h"
 #include "service/json.h"
 #include "service/mqtt/discovery.h"
-#include "service/mqtt/document.h"
 #include "service/quantity.h"
 #include "service/text.h"
 
@@ -134,7 +133,7 @@ static void add_device(cJSON *root, const Report *report, const Topics *topics) 
     add_text(device, "identifiers", topics->device_id);
     snprintf(text, sizeof(text), "Battery %s%s", pack->name, report->simulated ? " (simulated)" : "");
     add_text(device, "name", text);
-    snprintf(text, sizeof(text), "%u %s cells, %g Ah", pack->n_cells, document_chemistry(pack->chemistry),
+    snprintf(text, sizeof(text), "%u %s cells, %g Ah", pack->n_cells, chemistry_name(pack->chemistry),
              pack->capacity_ah);
     add_text(device, "model", text);
     add_text(device, "sw_version", BMSD_VERSION);

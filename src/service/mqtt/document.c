@@ -4,13 +4,6 @@
 #include "build-config.h"
 #include "service/json.h"
 
-const char *document_chemistry(Chemistry chemistry) {
-    static const char *const names[CHEMISTRY_COUNT] = {
-        [CHEMISTRY_LFP] = "LFP", [CHEMISTRY_NMC] = "NMC", [CHEMISTRY_NCA] = "NCA", [CHEMISTRY_LTO] = "LTO"};
-
-    return names[chemistry];
-}
-
 char *document_info(const Report *report) {
     const PackSettings *pack = &report->config->pack;
     const MqttSettings *mqtt = &report->config->mqtt;
@@ -20,7 +13,7 @@ char *document_info(const Report *report) {
     cJSON_AddStringToObject(info, "version", BMSD_VERSION);
     cJSON_AddStringToObject(info, "name", pack->name);
     cJSON_AddBoolToObject(info, "simulated", report->simulated);
-    cJSON_AddStringToObject(info, "chemistry", document_chemistry(pack->chemistry));
+    cJSON_AddStringToObject(info, "chemistry", chemistry_name(pack->chemistry));
     cJSON_AddNumberToObject(info, "cells", pack->n_cells);
     cJSON_AddNumberToObject(info, "rated_capacity_ah", pack->capacity_ah);
     cJSON_AddNumberToObject(info, "rated_charge_a", pack->charge_current_a);

@@ -11,5 +11,3 @@ char *document_info(const Report *report);
 
 /* The newest events, oldest first. */
 char *document_history(const EventBacklog *backlog, bool simulated);
-
-const char *document_chemistry(Chemistry chemistry);

@@ -31,9 +31,6 @@ static const char *const migrations[] = {
 
 #define SCHEMA_VERSION ((int64_t)ELEMENTSOF(migrations))
 
-static const char *const chemistry_names[CHEMISTRY_COUNT] = {
-    [CHEMISTRY_LFP] = "LFP", [CHEMISTRY_NMC] = "NMC", [CHEMISTRY_NCA] = "NCA", [CHEMISTRY_LTO] = "LTO"};
-
 int database_init(Database *database, const char *directory, const PackSettings *pack, Error *error) {
     *database = (Database){.pack = *pack, .lock_fd = -1};
 
@@ -122,7 +119,7 @@ static int build(Database *database, const char *path) {
         r = migrate(database->db, 0);
     if (r >= 0)
         r = sql_run(database->db, "INSERT INTO pack (name, chemistry, cells) VALUES (?, ?, ?)", "ssu",
-                    pack->name, chemistry_names[pack->chemistry], pack->n_cells);
+                    pack->name, chemistry_name(pack->chemistry), pack->n_cells);
     if (r >= 0 && database->corrupt)
         r = sql_run(database->db, "INSERT INTO faults (code, number, detail) VALUES (?, 0, ?)", "ss",
                     fault_info(FAULT_STATE_LOST)->code, "the database was corrupt and has been set aside");
@@ -207,7 +204,7 @@ static int check_pack(Database *database, Error *error) {
 
     const char *name = sql_column_text(row, 0), *chemistry = sql_column_text(row, 1);
     int64_t cells = sqlite3_column_int64(row, 2);
-    if (strcmp(name, pack->name) == 0 && strcmp(chemistry, chemistry_names[pack->chemistry]) == 0 &&
+    if (strcmp(name, pack->name) == 0 && strcmp(chemistry, chemistry_name(pack->chemistry)) == 0 &&
         cells == pack->n_cells)
         return 0;
     return error_set(error, -EMEDIUMTYPE, "The database belongs to another pack (%s, %d %s cells): %s", name,
