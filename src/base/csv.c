@@ -100,9 +100,9 @@ static bool is_blank(const char *line) {
     return !line[strspn(line, SEPARATORS "\"")];
 }
 
-/* The separator with which `line` is a row of numbers and the line above holds names for them, or 0. */
-static char find_separator(Csv *csv, const char *line) {
-    unsigned most = 1;
+/* The separator with which `line` has at least `n_numbers` and the line above holds names for them, or 0. */
+static char find_separator(Csv *csv, const char *line, unsigned n_numbers) {
+    unsigned most = n_numbers - 1;
     char best = 0;
 
     for (const char *separator = SEPARATORS; *separator; separator++) {
@@ -138,6 +138,7 @@ static int name_columns(Csv *csv, Error *error) {
 }
 
 static int find_header(Csv *csv, Error *error) {
+    unsigned near_miss = 0; /* the last line that would be the first row, had it one number more */
     char *line;
     int r;
 
@@ -145,12 +146,14 @@ static int find_header(Csv *csv, Error *error) {
            text_reader_line_number(csv->reader) <= CSV_PREAMBLE_LINES_MAX) {
         if (is_blank(line))
             continue;
-        csv->separator = find_separator(csv, line);
+        csv->separator = find_separator(csv, line, 2);
         if (csv->separator) {
             row_split(&csv->row, line, csv->separator);
             csv->row_waiting = true;
             return name_columns(csv, error);
         }
+        if (find_separator(csv, line, 1))
+            near_miss = text_reader_line_number(csv->reader);
         /* A header may be written as a comment, but a comment below a header does not replace it. */
         if (line[0] == '#' && !strpbrk(line, ",;\t|"))
             continue;
@@ -159,6 +162,10 @@ static int find_header(Csv *csv, Error *error) {
     }
     if (r < 0)
         return r;
+    if (near_miss > 0)
+        return error_set(error, -EINVAL,
+                         "%s:%u: the first row below the column names needs two plain numbers",
+                         text_reader_name(csv->reader), near_miss);
     return error_set(error, -EINVAL,
                      "%s: no line of column names with rows of numbers below it in the first %u lines",
                      text_reader_name(csv->reader), CSV_PREAMBLE_LINES_MAX);

@@ -57,6 +57,8 @@ TEST(refuses_with_the_line_and_the_cause) {
     static const char *const tables[][2] = {
         {"", "no line of column names"},
         {"1,2\n3,4\n", "no line of column names"},
+        {"t,i\nNaN,0\n3,4\n", ":2: the first row below the column names needs two plain numbers"},
+        {"t,i\n0 s,0\n3 s,4\n", ":2: the first row"},
         {"t,i\n1,2\n3,4x\n", ":3: i is \"4x\", which is not a number"},
         {"t,i\n1,2\n3,1e999\n", "not a number"},
         {"t,i\n1,2\n3,4,5\n", ":3: the row has 3 fields, but the header names 2"},
