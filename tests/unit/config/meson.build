@@ -1,1 +1,4 @@
-unit_tests += {'config': {'sources': files('test-config.c'), 'layers': ['chips']}}
+unit_tests += {
+  'compatibility': {'sources': files('test-compatibility.c'), 'layers': ['chips']},
+  'config': {'sources': files('test-config.c'), 'layers': ['chips']},
+}
