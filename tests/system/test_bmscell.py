@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from rig import BUILD, ROOT
+from paths import BUILD, ROOT
 
 CAPACITY_AH = 5.0
 HEADER = "time_s,current_a,voltage_v,temperature_c,soc_ref"

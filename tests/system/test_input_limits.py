@@ -6,15 +6,13 @@ Sanitizers need more address space than that, so this runs the programs in BMSD_
 
 import contextlib
 import itertools
-import os
 import resource
 import subprocess
 
 import pytest
 
-from simulator import ROOT, example
+from paths import FAST_BUILD, example
 
-BUILD = ROOT / os.environ.get("BMSD_FAST_BUILD", "build-fast")
 MEMORY_CAP = 256 << 20  # the steps of the longest scenario take more than half of it
 CPU_CAP_S = 20
 STDIN = "/dev/stdin"
@@ -26,7 +24,8 @@ LOG = ["bmscell", "replay", STDIN, "--model", "generic_nca"]
 SCENARIO = ["bmsim", "trace", example("ebike-13s"), STDIN]
 CAPTURE = ["bmsctl", "decode", STDIN]
 
-pytestmark = pytest.mark.skipif(not (BUILD / "bmsd").exists(), reason="BMSD_FAST_BUILD holds no build")
+pytestmark = pytest.mark.skipif(b"__asan_init" in (FAST_BUILD / "bmsd").read_bytes(),
+                                reason="BMSD_FAST_BUILD must name a build without sanitizers")
 
 
 def set_caps():
@@ -39,8 +38,8 @@ def feed(folder, command, chunks):
     messages = folder / "messages"
     peak_kib = None
     with messages.open("w") as stderr:
-        process = subprocess.Popen([BUILD / command[0], *command[1:]], stdin=subprocess.PIPE, stderr=stderr,
-                                   stdout=subprocess.DEVNULL, preexec_fn=set_caps)
+        process = subprocess.Popen([FAST_BUILD / command[0], *command[1:]], stdin=subprocess.PIPE,
+                                   stderr=stderr, stdout=subprocess.DEVNULL, preexec_fn=set_caps)
     with contextlib.suppress(BrokenPipeError), process.stdin:
         for chunk in chunks:
             process.stdin.write(chunk)
