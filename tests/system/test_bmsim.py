@@ -87,6 +87,14 @@ def test_a_profile_plays_each_row_up_to_its_time(tmp_path):
     assert trace(tmp_path, text, config="ebike-13s").stderr == ""
 
 
+def test_a_profile_may_have_a_row_of_its_own_units(tmp_path):
+    text = "0s connect\n1s profile p.csv\nexpect true current = -3A\n"
+    (tmp_path / "p.csv").write_text("time_s,current_a\ns,A\n0,0\n1,-3\n")
+    assert trace(tmp_path, text, config="ebike-13s").stderr == ""
+    (tmp_path / "p.csv").write_text("time_s,current_a\ns,mA\n0,0\n1,-3\n")
+    assert "it has 'time_s (s)', 'current_a (mA)'" in trace(tmp_path, text, config="ebike-13s").stderr
+
+
 def test_a_reload_takes_only_what_the_daemon_would(tmp_path):
     text = (CONNECTED + "1s reload pack.cells=12\nexpect outcome invalid\n"
             "2s reload overload.warning=5A\nexpect outcome done\n")
@@ -153,6 +161,9 @@ def test_a_missing_word_is_named(tmp_path):
         "expect cell 3": "the line ends early; expected <, <=, >, >=, =, !=, near, unknown or known",
         "expect true": "the line ends early; expected a quantity after 'true'",
         "expect reply within 2s": "the line ends early; expected TEXT...",
+        "expect fault overload 21s": "write 'within' or 'for' before '21s'",
+        "expect overcurrent": "write 'fault' or 'warning' before 'overcurrent'",
+        "load-voltage unknown": "this is a condition; write 'expect' before it",
         "allow": "the line ends early; expected CODE...",
         "wire open": "unexpected 'open'; expected N",
         "repeat every 5s": "unexpected 'every'; expected N",

@@ -5,6 +5,7 @@
 
 #include "base/csv.h"
 #include "base/duration.h"
+#include "base/text.h"
 
 #define ROWS_MAX 4000000U
 #define LENGTH_MAX_S 1e9
@@ -61,6 +62,20 @@ static int read_rows(Csv *csv, Columns columns, Profile **profile, Error *error)
     return r;
 }
 
+/* A row of units below the header comes joined to the names. */
+static int find_column(const Csv *csv, const char *path, const char *name, const char *unit, Error *error) {
+    char with_unit[32];
+    char names[256] = "";
+
+    snprintf(with_unit, sizeof(with_unit), "%s (%s)", name, unit);
+    int column = MAX(csv_find_column(csv, name), csv_find_column(csv, with_unit));
+    if (column >= 0)
+        return column;
+    for (unsigned i = 0; i < csv_n_columns(csv); i++)
+        text_append(names, sizeof(names), "%s'%s'", i > 0 ? ", " : "", csv_column_name(csv, i));
+    return error_set(error, -EINVAL, "%s: there is no column %s; it has %s", path, name, names);
+}
+
 int profile_load(const char *path, Profile **ret, Error *error) {
     CLEANUP(csv_freep) Csv *csv = NULL;
     CLEANUP(freep) Profile *profile = NULL;
@@ -69,11 +84,12 @@ int profile_load(const char *path, Profile **ret, Error *error) {
     if (r < 0)
         return r;
 
-    int time = csv_find_column(csv, "time_s");
-    int current = csv_find_column(csv, "current_a");
-    if (time < 0 || current < 0)
-        return error_set(error, -EINVAL, "%s: there is no column %s", path,
-                         time < 0 ? "time_s" : "current_a");
+    int time = find_column(csv, path, "time_s", "s", error);
+    if (time < 0)
+        return time;
+    int current = find_column(csv, path, "current_a", "A", error);
+    if (current < 0)
+        return current;
 
     r = read_rows(csv, (Columns){(unsigned)time, (unsigned)current}, &profile, error);
     if (r < 0)

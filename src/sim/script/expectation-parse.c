@@ -138,6 +138,12 @@ static size_t find_window(const Config *config, const char *const *words, size_t
     return n_words;
 }
 
+static bool is_duration(const char *word) {
+    double duration_s = 0;
+
+    return unit_parse(word, UNIT_SECOND, &duration_s, NULL) >= 0 && duration_s > 0;
+}
+
 static int parse_window(Expectation *ret, const char *const *words, size_t n_words, Error *error) {
     Match match = {.words = words, .n_words = n_words};
 
@@ -185,6 +191,33 @@ static int finish_form(Expectation *ret, const Match *match, Error *error) {
     return r;
 }
 
+/* For words that began no form. */
+static int parse_quantity(Expectation *ret, const Match *match, Error *error) {
+    const Config *config = match->config;
+    const char *const *words = match->words;
+    size_t n_words = match->n_words;
+
+    ret->of_truth = spelling_equal(words[0], "true");
+    if (ret->of_truth && n_words == 1)
+        return error_set(error, -EINVAL, "the line ends early; expected a quantity after 'true'");
+    Spelling spelling = {.word = words[ret->of_truth]};
+    ret->measure = measure_find(spelling.word);
+    if (ret->measure)
+        return parse_measure(ret, config, words + 1 + ret->of_truth, n_words - 1 - ret->of_truth, error);
+
+    if (fault_from_code(spelling.word) >= 0)
+        return error_set(error, -EINVAL, "write 'fault' or 'warning' before '%s'", spelling.word);
+    for (const Measure *measure = measures; measure->name; measure++)
+        spelling_offer(&spelling, measure->name);
+    if (spelling.nearest)
+        return error_set(error, -EINVAL, "unknown quantity '%.64s'; did you mean '%s'?", spelling.word,
+                         spelling.nearest);
+    if (ret->of_truth)
+        return error_set(error, -EINVAL, "unknown quantity '%.64s'; `bmsim actions` lists them",
+                         spelling.word);
+    return match_explain(match, error);
+}
+
 int expectation_parse(Expectation *ret, const Config *config, const char *const *words, size_t n_words,
                       Error *error) {
     size_t window = find_window(config, words, n_words);
@@ -199,26 +232,12 @@ int expectation_parse(Expectation *ret, const Config *config, const char *const 
     Match match = {.config = config, .words = words, .n_words = n_words};
     if (match_forms(&match, forms))
         return finish_form(ret, &match, error);
+    if (match.may_end && match.reached + 1 == n_words && is_duration(words[match.reached]))
+        return error_set(error, -EINVAL, "write 'within' or 'for' before '%.64s'", words[match.reached]);
     if (match.reached > 0)
         return match_explain(&match, error);
 
-    ret->of_truth = spelling_equal(words[0], "true");
-    if (ret->of_truth && n_words == 1)
-        return error_set(error, -EINVAL, "the line ends early; expected a quantity after 'true'");
-    Spelling spelling = {.word = words[ret->of_truth]};
-    ret->measure = measure_find(spelling.word);
-    if (ret->measure)
-        return parse_measure(ret, config, words + 1 + ret->of_truth, n_words - 1 - ret->of_truth, error);
-
-    for (const Measure *measure = measures; measure->name; measure++)
-        spelling_offer(&spelling, measure->name);
-    if (spelling.nearest)
-        return error_set(error, -EINVAL, "unknown quantity '%.64s'; did you mean '%s'?", spelling.word,
-                         spelling.nearest);
-    if (ret->of_truth)
-        return error_set(error, -EINVAL, "unknown quantity '%.64s'; `bmsim actions` lists them",
-                         spelling.word);
-    return match_explain(&match, error);
+    return parse_quantity(ret, &match, error);
 }
 
 bool expectation_is_about_truth(const Expectation *expectation) {

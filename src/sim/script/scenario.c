@@ -30,6 +30,17 @@ typedef struct Parser {
     int64_t round_us;
 } Parser;
 
+/* "cell 7 4V" reads as a condition too, but is more likely an action that lacks a word. */
+static int explain(const Match *match, Error *error) {
+    Expectation condition;
+
+    if (expectation_parse(&condition, match->config, match->words, match->n_words, NULL) >= 0 &&
+        (match->reached == 0 || condition.window != WINDOW_NOW ||
+         condition.comparison.relation == RELATION_NEAR))
+        return error_set(error, -EINVAL, "this is a condition; write 'expect' before it");
+    return match_explain(match, error);
+}
+
 int step_parse(ParsedStep *ret, const Config *config, const char *text, Error *error) {
     int r = words_split(&ret->words, text, error);
     if (r < 0)
@@ -45,7 +56,7 @@ int step_parse(ParsedStep *ret, const Config *config, const char *text, Error *e
     else if ((ret->group = action_match(&ret->match)))
         ret->kind = STEP_ACTION;
     else
-        return match_explain(&ret->match, error);
+        return explain(&ret->match, error);
     return 0;
 }
 
