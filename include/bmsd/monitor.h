@@ -67,6 +67,12 @@ struct ProbeReport {
     void (*fail)(ProbeReport *report, const char *step, const char *cause, const char *check);
 };
 
+/* The step that a probe is at. */
+typedef struct ProbeStep {
+    ProbeReport *report;
+    const char *name;
+} ProbeStep;
+
 /* One captured SPI transfer, or one write to or read from a UART, in the bytes that the port carried. */
 typedef struct Frame {
     int64_t time_us;
@@ -114,6 +120,12 @@ void monitor_lower(Monitor *monitor, AlarmKind kind);
 /* Appends to the running job's output. */
 void monitor_print(Monitor *monitor, const char *format, ...) PRINTF(2, 3);
 void monitor_finish_job(Monitor *monitor, Outcome outcome, const char *format, ...) PRINTF(3, 4);
+
+/* A step's verdict: these return 0 and -EIO. `check` says what to look at; the format gives the cause. */
+int probe_pass(const ProbeStep *step, const char *format, ...) PRINTF(2, 3);
+int probe_fail(const ProbeStep *step, const char *check, const char *format, ...) PRINTF(3, 4);
+/* Unlike ports_wait(), it does not return early. */
+void probe_wait_until(Ports *ports, int64_t until_us);
 
 /* The chips that this build knows. */
 extern const ConfigSection *const chip_sections[]; /* ends with NULL */

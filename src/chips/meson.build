@@ -1,4 +1,4 @@
-chips_sources = files('monitor.c', 'table.c')
+chips_sources = files('monitor.c', 'probe-step.c', 'table.c')
 subdir('ltc2949')
 subdir('ml5236')
 subdir('tle9012')

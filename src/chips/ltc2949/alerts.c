@@ -12,7 +12,6 @@
 #define HOLD_CYCLES 2U
 #define ERROR_MEMORY_US (2 * US_PER_S)
 #define ERROR_CLEAR_US (300 * US_PER_MS)
-#define LOCK_TIMEOUT_US 225000
 #define AT(address) ((address)-REG_STATUS)
 #define HIGH_AND_LOW(bit) ((bit) | (bit) << 1)
 

@@ -19,6 +19,7 @@
 
 #define ATTEMPTS_MAX 3U
 #define POLL_US 5000
+#define LOCK_TIMEOUT_US 225000
 #define WAVEFORM_BATCH 16U
 
 typedef struct Ltc2949 Ltc2949;

@@ -1,14 +1,11 @@
 /* Walks the link step by step, then lets the driver itself run for a while with its outputs off, and judges
  * what it measures. */
 
-#include <stdarg.h>
-
 #include "chips/ltc2949/driver.h"
 #include "chips/ltc2949/ltc2949.h"
 
 #define WAKE_TIMEOUT_US 300000
 #define IDLE_US 10000 /* longer than isoSPI stays ready */
-#define LOCK_TIMEOUT_US 225000
 #define PEC_READS 200U
 #define CYCLE_US 100000
 #define RUN_US (2500 * US_PER_MS)
@@ -22,35 +19,13 @@
 typedef struct Probe {
     Ltc2949 *driver;
     Ltc2949Link *link;
-    ProbeReport *report;
-    const char *step;
+    ProbeStep step;
     int64_t began_us;
 } Probe;
 
-static int PRINTF(2, 3) pass(Probe *probe, const char *format, ...) {
-    char finding[DETAIL_SIZE];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(finding, sizeof(finding), format, arguments);
-    va_end(arguments);
-    probe->report->pass(probe->report, probe->step, finding);
-    return 0;
-}
-
-static int PRINTF(3, 4) fail(Probe *probe, const char *check, const char *format, ...) {
-    char cause[2 * DETAIL_SIZE];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(cause, sizeof(cause), format, arguments);
-    va_end(arguments);
-    probe->report->fail(probe->report, probe->step, cause, check);
-    return -EIO;
-}
-
 static int fail_with(Probe *probe, Trouble trouble) {
-    return fail(probe, ltc2949_trouble_info(trouble)->check, "%s", ltc2949_trouble_info(trouble)->cause);
+    return probe_fail(&probe->step, ltc2949_trouble_info(trouble)->check, "%s",
+                      ltc2949_trouble_info(trouble)->cause);
 }
 
 /* Once the chip has been awake, finding it booting means that it has reset. */
@@ -58,16 +33,11 @@ static int fail_on_link(Probe *probe, int error) {
     return fail_with(probe, error == -EAGAIN ? TROUBLE_RESET : ltc2949_trouble_from_error(error));
 }
 
-static void wait_until(Probe *probe, int64_t until_us) {
-    while (ltc2949_now_us(probe->driver) < until_us)
-        ports_wait(probe->driver->monitor->ports, until_us);
-}
-
 /* Waits, and returns whether the step has time left. */
 static bool pause_within(Probe *probe, int64_t pause_us, int64_t timeout_us) {
     int64_t now_us = ltc2949_now_us(probe->driver);
 
-    wait_until(probe, now_us + pause_us);
+    probe_wait_until(probe->driver->monitor->ports, now_us + pause_us);
     return now_us - probe->began_us < timeout_us;
 }
 
@@ -85,7 +55,7 @@ static int probe_wake_up(Probe *probe) {
 
     int64_t took_ms = (ltc2949_now_us(probe->driver) - probe->began_us) / US_PER_MS;
     probe->driver->awake = true;
-    return pass(probe, "awake after %d ms", (int)took_ms);
+    return probe_pass(&probe->step, "awake after %d ms", (int)took_ms);
 }
 
 static int probe_pec(Probe *probe) {
@@ -95,15 +65,15 @@ static int probe_pec(Probe *probe) {
     for (unsigned i = 0; i < PEC_READS; i++)
         failures += ltc2949_link_read(probe->link, REG_OPCTRL, control, sizeof(control)) < 0;
     if (failures > 0)
-        return fail(probe, ltc2949_trouble_info(TROUBLE_PEC)->check,
-                    "%u of %u answers fail their PEC or are missing", failures, PEC_READS);
+        return probe_fail(&probe->step, ltc2949_trouble_info(TROUBLE_PEC)->check,
+                          "%u of %u answers fail their PEC or are missing", failures, PEC_READS);
 
     pause_within(probe, IDLE_US, 0);
     if (ltc2949_link_read(probe->link, REG_OPCTRL, control, sizeof(control)) == -ETIMEDOUT &&
         !probe->link->isospi)
-        return fail(probe, "That is how isoSPI behaves: set ltc2949.interface = isospi.",
-                    "the first frame after a pause gets no answer");
-    return pass(probe, "%u reads without an error", PEC_READS);
+        return probe_fail(&probe->step, "That is how isoSPI behaves: set ltc2949.interface = isospi.",
+                          "the first frame after a pause gets no answer");
+    return probe_pass(&probe->step, "%u reads without an error", PEC_READS);
 }
 
 static int probe_write(Probe *probe) {
@@ -114,7 +84,7 @@ static int probe_write(Probe *probe) {
         r = ltc2949_link_set(probe->link, REG_FAMUXN, patterns[i], sizeof(patterns[i]));
     if (r >= 0)
         r = ltc2949_link_set_byte(probe->link, REG_WKUPACK, 0);
-    return r < 0 ? fail_on_link(probe, r) : pass(probe, "what is written reads back");
+    return r < 0 ? fail_on_link(probe, r) : probe_pass(&probe->step, "what is written reads back");
 }
 
 static int probe_identity(Probe *probe) {
@@ -122,16 +92,17 @@ static int probe_identity(Probe *probe) {
     int r = ltc2949_link_read(probe->link, REG_DIGINFO, info, sizeof(info));
 
     if (r == -EIO)
-        return fail(probe, "Check for other software that writes REGSCTRL on this bus.",
-                    "page 1 cannot be selected");
+        return probe_fail(&probe->step, "Check for other software that writes REGSCTRL on this bus.",
+                          "page 1 cannot be selected");
     if (r < 0)
         return fail_on_link(probe, r);
     if ((info[0] & DIGINFO_MASK) != DIGINFO_LTC2949 || (info[1] & ANAINFO_MASK) != ANAINFO_LTC2949)
-        return fail(probe,
-                    "Check the part's marking. If it is an LTC2949, please report these bytes; the daemon "
-                    "runs regardless.",
-                    "DIGINFO %02X and ANAINFO %02X are not those of a known LTC2949", info[0], info[1]);
-    return pass(probe, "LTC2949, DIGINFO %02X, ANAINFO %02X", info[0], info[1]);
+        return probe_fail(
+            &probe->step,
+            "Check the part's marking. If it is an LTC2949, please report these bytes; the daemon "
+            "runs regardless.",
+            "DIGINFO %02X and ANAINFO %02X are not those of a known LTC2949", info[0], info[1]);
+    return probe_pass(&probe->step, "LTC2949, DIGINFO %02X, ANAINFO %02X", info[0], info[1]);
 }
 
 /* Pointed at the masks, a reply of registers cannot pass for a handshake. */
@@ -143,7 +114,8 @@ static int probe_fast_reply(Probe *probe) {
         r = ltc2949_link_unlock(probe->link);
     if (r >= 0)
         r = ltc2949_link_read_conversion(probe->link, codes);
-    return r < 0 && r != -ENODATA ? fail_on_link(probe, r) : pass(probe, "RDCV answers with conversions");
+    return r < 0 && r != -ENODATA ? fail_on_link(probe, r)
+                                  : probe_pass(&probe->step, "RDCV answers with conversions");
 }
 
 static int probe_boot(Probe *probe) {
@@ -167,16 +139,17 @@ static int probe_boot(Probe *probe) {
     if (page[REG_FAULTS] & FAULTS_TSD)
         return fail_with(probe, TROUBLE_THERMAL);
     if (page[REG_EXTFAULTS] & EXTFAULTS_ERRORS || page[REG_FAULTS] & ~FAULTS_EXTCOMMERR)
-        return fail(probe, "If the error outlasts a power cycle, replace the chip.",
-                    "the chip reports an internal error: EXTFAULTS %02X, FAULTS %02X", page[REG_EXTFAULTS],
-                    page[REG_FAULTS]);
+        return probe_fail(&probe->step, "If the error outlasts a power cycle, replace the chip.",
+                          "the chip reports an internal error: EXTFAULTS %02X, FAULTS %02X",
+                          page[REG_EXTFAULTS], page[REG_FAULTS]);
     if (!(page[REG_STATUS] & STATUS_UVLOSTBY))
-        return pass(probe, "no error; the chip has been in use since its power came on");
+        return probe_pass(&probe->step, "no error; the chip has been in use since its power came on");
     if (!(page[REG_EXTFAULTS] & EXTFAULTS_HWMBISTEXEC))
-        return fail(
-            probe, "Pull SDA up to BYP1 with 4.7 to 10 kOhm, even without an EEPROM, and cycle the power.",
+        return probe_fail(
+            &probe->step,
+            "Pull SDA up to BYP1 with 4.7 to 10 kOhm, even without an EEPROM, and cycle the power.",
             "SDA was low at power-up, so the chip skipped its memory test and never sleeps by itself");
-    return pass(probe, "the memory tests ran and passed");
+    return probe_pass(&probe->step, "the memory tests ran and passed");
 }
 
 static int probe_measuring(Probe *probe) {
@@ -205,20 +178,21 @@ static int probe_measuring(Probe *probe) {
     if (monitor->health.state != MONITOR_RUNNING)
         return fail_with(probe, TROUBLE_FROZEN);
     if (ltc2949_get(driver->results.page + REG_VCC, 2) == 0)
-        return fail(probe,
-                    "Any use of the fast auxiliary channel stops them for 300 ms: check for other software "
-                    "on this bus.",
-                    "the current is converted, but BAT, TEMP and VCC are not");
-    return pass(probe, "fast and slow results arrive; supply %.1f V, die %.0f C",
-                (double)ltc2949_get(driver->results.page + REG_VCC, 2) * LSB_SUPPLY_V,
-                monitor->measurements.die_c.value);
+        return probe_fail(
+            &probe->step,
+            "Any use of the fast auxiliary channel stops them for 300 ms: check for other software "
+            "on this bus.",
+            "the current is converted, but BAT, TEMP and VCC are not");
+    return probe_pass(&probe->step, "fast and slow results arrive; supply %.1f V, die %.0f degC",
+                      (double)ltc2949_get(driver->results.page + REG_VCC, 2) * LSB_SUPPLY_V,
+                      monitor->measurements.die_c.value);
 }
 
 static int probe_self_test(Probe *probe) {
     Trouble finding = ltc2949_first_finding(probe->driver);
 
     return finding ? fail_with(probe, finding)
-                   : pass(probe, "both references agree, and the sense wires are whole");
+                   : probe_pass(&probe->step, "both references agree, and the sense wires are whole");
 }
 
 static int probe_current(Probe *probe) {
@@ -230,17 +204,19 @@ static int probe_current(Probe *probe) {
         probe->driver->settings->channels == LTC2949_SINGLE ? slow_a : measurements->second_current_a.value;
 
     if (fmax(fabs(slow_a), fabs(fast_a)) >= monitor->wiring->current_ceiling_a)
-        return fail(probe,
-                    "Check that no current flows, that the sense wires go to the shunt's sense terminals, "
-                    "and its size. "
-                    "Above the range a fast result changes its sign.",
-                    "more than 110 mV lie across the shunt");
+        return probe_fail(
+            &probe->step,
+            "Check that no current flows, that the sense wires go to the shunt's sense terminals, "
+            "and its size. "
+            "Above the range a fast result changes its sign.",
+            "more than 110 mV lie across the shunt");
     if (fabs(fast_a - other_a) > monitor->config->faults[FAULT_CURRENT_MISMATCH].trip)
-        return fail(probe,
-                    "Check that the current is steady, that both channels are wired the same way round, and "
-                    "ltc2949.second_shunt.",
-                    "the two channels read %.2f A and %.2f A", fast_a, other_a);
-    return pass(probe, "%.2f A", fast_a);
+        return probe_fail(
+            &probe->step,
+            "Check that the current is steady, that both channels are wired the same way round, and "
+            "ltc2949.second_shunt.",
+            "the two channels read %.2f A and %.2f A", fast_a, other_a);
+    return probe_pass(&probe->step, "%.2f A", fast_a);
 }
 
 static int probe_voltage(Probe *probe) {
@@ -250,15 +226,17 @@ static int probe_voltage(Probe *probe) {
     double cell_v = pack_v / config->pack.n_cells;
 
     if (cell_v < config->pack.cell_empty_v / 2)
-        return fail(probe, "Check the divider to VBATP and VBATM, its polarity, and ltc2949.pack_divider.",
-                    "the stack reads only %.1f V", pack_v);
+        return probe_fail(&probe->step,
+                          "Check the divider to VBATP and VBATM, its polarity, and ltc2949.pack_divider.",
+                          "the stack reads only %.1f V", pack_v);
     if (cell_v < config->faults[FAULT_DEEP_DISCHARGE].trip ||
         cell_v > config->faults[FAULT_CELL_OVERVOLTAGE].trip)
-        return fail(probe,
-                    "Check ltc2949.pack_divider and pack.cells against a meter. A gain only trims; it cannot "
-                    "stand in for the divider.",
-                    "the stack reads %.1f V, which is %.2f V a cell", pack_v, cell_v);
-    return pass(probe, "%.1f V, which is %.2f V a cell", pack_v, cell_v);
+        return probe_fail(
+            &probe->step,
+            "Check ltc2949.pack_divider and pack.cells against a meter. A gain only trims; it cannot "
+            "stand in for the divider.",
+            "the stack reads %.1f V, which is %.2f V a cell", pack_v, cell_v);
+    return probe_pass(&probe->step, "%.1f V, which is %.2f V a cell", pack_v, cell_v);
 }
 
 static int probe_thermistors(Probe *probe) {
@@ -268,13 +246,15 @@ static int probe_thermistors(Probe *probe) {
 
     for (unsigned i = 0; i < measurements->n_sensors; i++) {
         if (isnan(measurements->sensor_c[i].value))
-            return fail(probe, "Check that thermistor, its pull-up to VREF, and ltc2949.thermistors.",
-                        "the thermistor on V%u is %s", driver->settings->thermistors.values[i],
-                        driver->alerts.sensors_shorted >> i & 1 ? "shorted" : "open");
+            return probe_fail(&probe->step,
+                              "Check that thermistor, its pull-up to VREF, and ltc2949.thermistors.",
+                              "the thermistor on V%u is %s", driver->settings->thermistors.values[i],
+                              driver->alerts.sensors_shorted >> i & 1 ? "shorted" : "open");
         lowest_c = fmin(lowest_c, measurements->sensor_c[i].value);
         highest_c = fmax(highest_c, measurements->sensor_c[i].value);
     }
-    return measurements->n_sensors > 0 ? pass(probe, "%.1f to %.1f C", lowest_c, highest_c) : 0;
+    return measurements->n_sensors > 0 ? probe_pass(&probe->step, "%.1f to %.1f degC", lowest_c, highest_c)
+                                       : 0;
 }
 
 static const struct {
@@ -296,19 +276,17 @@ static const struct {
 
 int ltc2949_probe(Monitor *monitor, ProbeReport *report) {
     Ltc2949 *driver = monitor->driver;
-    Probe probe = {.driver = driver, .link = &driver->link, .report = report, .step = "device"};
+    Probe probe = {.driver = driver, .link = &driver->link, .step = {report, "device"}};
     Error error;
 
     driver->probing = true;
     int r = ltc2949_chip.open(monitor, &error);
-    if (r < 0) {
-        report->fail(report, probe.step, error.text, "Check ltc2949.device.");
-        return r;
-    }
-    pass(&probe, "%s is open", driver->settings->device);
+    if (r < 0)
+        return probe_fail(&probe.step, "Check ltc2949.device.", "%s", error.text);
+    probe_pass(&probe.step, "%s is open", driver->settings->device);
 
     for (size_t i = 0; i < ELEMENTSOF(steps) && r >= 0; i++) {
-        probe.step = steps[i].name;
+        probe.step.name = steps[i].name;
         probe.began_us = ltc2949_now_us(driver);
         r = steps[i].run(&probe);
     }
@@ -318,7 +296,7 @@ int ltc2949_probe(Monitor *monitor, ProbeReport *report) {
     while (monitor->stopping) {
         int64_t next_us = ltc2949_chip.step(monitor, ltc2949_now_us(driver));
         if (monitor->stopping)
-            wait_until(&probe, next_us);
+            probe_wait_until(monitor->ports, next_us);
     }
     return r;
 }

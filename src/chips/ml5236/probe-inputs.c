@@ -48,29 +48,29 @@ int ml5236_probe_cells(Probe *probe) {
     }
 
     if (n_unused > 0 && present == (1U << n_cells) - 1)
-        return ml5236_probe_fail(
-            probe, "Wire the top cell to V14, and tie the unused low pins to GND.",
-            "the cells are on the bottom inputs, and the chip needs them on the top ones");
+        return probe_fail(&probe->step, "Wire the top cell to V14, and tie the unused low pins to GND.",
+                          "the cells are on the bottom inputs, and the chip needs them on the top ones");
     if (present & ((1U << n_unused) - 1))
-        return ml5236_probe_fail(
-            probe, "Check cells in [pack], and that the unused low pins are tied to GND.",
+        return probe_fail(
+            &probe->step, "Check cells in [pack], and that the unused low pins are tied to GND.",
             "%d inputs have a voltage, but the file says %u cells", __builtin_popcount(present), n_cells);
 
     for (unsigned cell = 0; cell < n_cells; cell++) {
         int wire = ml5236_find_open_wire(input_v + n_unused, n_cells, cell);
 
         if (wire >= 0)
-            return ml5236_probe_fail(
-                probe, "Check that wire and its resistor, the order of the wires, and cells in [pack].",
+            return probe_fail(
+                &probe->step,
+                "Check that wire and its resistor, the order of the wires, and cells in [pack].",
                 "cell %u reads %.3f V: the sense wire to pin V%u seems open", cell + 1,
                 input_v[n_unused + cell], n_unused + (unsigned)wire);
         low_v = fmin(low_v, input_v[n_unused + cell]);
         high_v = fmax(high_v, input_v[n_unused + cell]);
     }
     if (high_v > CELL_RANGE_MAX_V)
-        return ml5236_probe_fail(probe, "Check the order of the sense wires, and for 2.5 V on VREF.",
-                                 "a cell reads %.3f V, above the chip's range", high_v);
-    return ml5236_probe_pass(probe, "%u cells, from %.3f V to %.3f V", n_cells, low_v, high_v);
+        return probe_fail(&probe->step, "Check the order of the sense wires, and for 2.5 V on VREF.",
+                          "a cell reads %.3f V, above the chip's range", high_v);
+    return probe_pass(&probe->step, "%u cells, from %.3f V to %.3f V", n_cells, low_v, high_v);
 }
 
 /* The last of the cells' conversions has left its flag set. */
@@ -79,7 +79,7 @@ int ml5236_probe_interrupt(Probe *probe) {
     int levels[2] = {0};
 
     if (!line)
-        return ml5236_probe_pass(probe, "not wired, so the chip is polled");
+        return probe_pass(&probe->step, "not wired, so the chip is polled");
 
     int r = ml5236_set(probe->link, INT_EN2, 0);
     for (unsigned enabled = 0; enabled < 2 && r >= 0; enabled++) {
@@ -95,13 +95,13 @@ int ml5236_probe_interrupt(Probe *probe) {
         return ml5236_probe_fail_link(probe, r);
 
     if (levels[0] == 1 && levels[1] == 0)
-        return ml5236_probe_fail(probe, "/INTO is active low: correct interrupt_line's polarity.",
-                                 "the line is inverted");
+        return probe_fail(&probe->step, "/INTO is active low: correct interrupt_line's polarity.",
+                          "the line is inverted");
     if (levels[0] != 0 || levels[1] != 1)
-        return ml5236_probe_fail(probe,
-                                 "Check the wire from /INTO, its pull-up of 51 kOhm, and interrupt_line.",
-                                 "the line does not follow /INTO");
-    return ml5236_probe_pass(probe, "the line follows /INTO");
+        return probe_fail(&probe->step,
+                          "Check the wire from /INTO, its pull-up of 51 kOhm, and interrupt_line.",
+                          "the line does not follow /INTO");
+    return probe_pass(&probe->step, "the line follows /INTO");
 }
 
 static int convert_current(Probe *probe, unsigned control) {
@@ -115,27 +115,27 @@ int ml5236_probe_current(Probe *probe) {
     const Ml5236Settings *settings = driver_settings(probe->driver);
 
     if (isnan(settings->shunt_ohm))
-        return ml5236_probe_pass(probe, "no shunt");
+        return probe_pass(&probe->step, "no shunt");
 
     int zero = convert_current(probe, IMEAS_ENIM | IMEAS_ZERO);
     int code = zero < 0 ? zero : convert_current(probe, IMEAS_ENIM);
     if (code < 0)
         return ml5236_probe_fail_link(probe, code);
     if (!ml5236_zero_is_plausible((unsigned)zero, GAIN_WIDE))
-        return ml5236_probe_fail(probe, "Check for 2.5 V on VREF; else replace the chip.",
-                                 "the amplifier's zero is %04X, far from 3333", (unsigned)zero);
+        return probe_fail(&probe->step, "Check for 2.5 V on VREF; else replace the chip.",
+                          "the amplifier's zero is %04X, far from 3333", (unsigned)zero);
 
     double current_a = ml5236_shunt_v(zero, (unsigned)code, settings->wide_gain) / settings->shunt_ohm;
     if (settings->fets && !(probe->found[STATUS] & FET_BOTH) &&
         fabs(current_a) * settings->shunt_ohm > OPEN_SHUNT_V)
-        return ml5236_probe_fail(probe,
-                                 "Check ISP and ISM with their 1 kOhm resistors, and the FETs for a short.",
-                                 "%.1f A seem to flow although both FETs are off", current_a);
-    return ml5236_probe_pass(
-        probe, "%.2f A with zero %04X; bmsd arms a short-circuit trip at %.0f A after %.0f us", current_a,
-        (unsigned)zero,
-        ((probe->driver->arming.scwdt & SCWDT_SC) + 1) * SCWDT_SC_STEP_V / settings->shunt_ohm,
-        settings->short_circuit_f * T_SC_S_PER_F * 1e6);
+        return probe_fail(&probe->step,
+                          "Check ISP and ISM with their 1 kOhm resistors, and the FETs for a short.",
+                          "%.1f A seem to flow although both FETs are off", current_a);
+    return probe_pass(&probe->step,
+                      "%.2f A with zero %04X; bmsd arms a short-circuit trip at %.0f A after %.0f us",
+                      current_a, (unsigned)zero,
+                      ((probe->driver->arming.scwdt & SCWDT_SC) + 1) * SCWDT_SC_STEP_V / settings->shunt_ohm,
+                      settings->short_circuit_f * T_SC_S_PER_F * 1e6);
 }
 
 int ml5236_probe_thermistors(Probe *probe) {
@@ -154,22 +154,23 @@ int ml5236_probe_thermistors(Probe *probe) {
 
         ThermistorState state = ml5236_thermistor_state((unsigned)code);
         if (state == THERMISTOR_OPEN)
-            return ml5236_probe_fail(probe, "Check the thermistor and its return to TDRV.", "TEMP%u is open",
-                                     sensor + 1);
+            return probe_fail(&probe->step, "Check the thermistor and its return to TDRV.", "TEMP%u is open",
+                              sensor + 1);
         if (state == THERMISTOR_SHORTED)
-            return ml5236_probe_fail(
-                probe, "Check the thermistor, its pull-up to VREF, and thermistors in [ml5236].",
-                "TEMP%u is shorted to ground", sensor + 1);
+            return probe_fail(&probe->step,
+                              "Check the thermistor, its pull-up to VREF, and thermistors in [ml5236].",
+                              "TEMP%u is shorted to ground", sensor + 1);
         sensor_c[sensor] = ml5236_thermistor_c(settings, (unsigned)code);
         if (sensor_c[sensor] < PLAUSIBLE_LOW_C || sensor_c[sensor] > PLAUSIBLE_HIGH_C)
-            return ml5236_probe_fail(
-                probe, "Check the pack, then thermistor_resistance, thermistor_beta and thermistor_pullup.",
+            return probe_fail(
+                &probe->step,
+                "Check the pack, then thermistor_resistance, thermistor_beta and thermistor_pullup.",
                 "TEMP%u reads %.0f degC, which is unlikely", sensor + 1, sensor_c[sensor]);
     }
 
     if (settings->n_thermistors == 0)
-        return ml5236_probe_pass(probe, "none fitted");
+        return probe_pass(&probe->step, "none fitted");
     if (settings->n_thermistors == 1)
-        return ml5236_probe_pass(probe, "%.1f degC", sensor_c[0]);
-    return ml5236_probe_pass(probe, "%.1f degC and %.1f degC", sensor_c[0], sensor_c[1]);
+        return probe_pass(&probe->step, "%.1f degC", sensor_c[0]);
+    return probe_pass(&probe->step, "%.1f degC and %.1f degC", sensor_c[0], sensor_c[1]);
 }

@@ -5,54 +5,27 @@
 #include "chips/ml5236/probe.h"
 
 #include <errno.h>
-#include <stdarg.h>
 #include <string.h>
 
 #define PROBE_READS 50U
-#define TEXT_SIZE 256U
-
-int ml5236_probe_pass(Probe *probe, const char *format, ...) {
-    char finding[TEXT_SIZE];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(finding, sizeof(finding), format, arguments);
-    va_end(arguments);
-    probe->report->pass(probe->report, probe->step, finding);
-    return 0;
-}
-
-int ml5236_probe_fail(Probe *probe, const char *check, const char *format, ...) {
-    char cause[sizeof(Error)];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(cause, sizeof(cause), format, arguments);
-    va_end(arguments);
-    probe->report->fail(probe->report, probe->step, cause, check);
-    return -EIO;
-}
 
 int ml5236_probe_fail_link(Probe *probe, int error) {
     if (error == -ENODEV)
-        return ml5236_probe_fail(probe,
-                                 "Check that the SPI controller is there and takes mode 0 at this speed.",
-                                 "the transfer failed: %s", strerror(-probe->link->port_error));
+        return probe_fail(&probe->step,
+                          "Check that the SPI controller is there and takes mode 0 at this speed.",
+                          "the transfer failed: %s", strerror(-probe->link->port_error));
     if (error == -ETIMEDOUT)
-        return ml5236_probe_fail(probe, "Check VDD, and the 4.7 uF capacitors on VREG and VREF.",
-                                 "a conversion does not end");
+        return probe_fail(&probe->step, "Check VDD, and the 4.7 uF capacitors on VREG and VREF.",
+                          "a conversion does not end");
     if (error == -EIO)
-        return ml5236_probe_fail(probe, "Check SDI, and that no other program uses the chip.",
-                                 "the chip does not take what is written");
-    return ml5236_probe_fail(probe, "Check the connectors, the ground and VSPI, and try a lower speed.",
-                             "the chip stopped answering properly");
+        return probe_fail(&probe->step, "Check SDI, and that no other program uses the chip.",
+                          "the chip does not take what is written");
+    return probe_fail(&probe->step, "Check the connectors, the ground and VSPI, and try a lower speed.",
+                      "the chip stopped answering properly");
 }
 
 void ml5236_probe_wait(Probe *probe, int64_t duration_us) {
-    int64_t until_us = driver_now_us(probe->driver) + duration_us;
-
-    while (driver_now_us(probe->driver) < until_us)
-        ports_wait(probe->driver->monitor->ports, until_us);
+    probe_wait_until(probe->driver->monitor->ports, driver_now_us(probe->driver) + duration_us);
 }
 
 static int open_device(Probe *probe) {
@@ -61,10 +34,10 @@ static int open_device(Probe *probe) {
     Error error = {0};
 
     if (ml5236_open(monitor, &error) < 0)
-        return ml5236_probe_fail(probe, "Check device, interrupt_line and wake_line in [ml5236].", "%s",
-                                 error.text);
-    return ml5236_probe_pass(probe, "%s opens in mode 0 at %.0f kHz", settings->device,
-                             settings->speed_hz / 1e3);
+        return probe_fail(&probe->step, "Check device, interrupt_line and wake_line in [ml5236].", "%s",
+                          error.text);
+    return probe_pass(&probe->step, "%s opens in mode 0 at %.0f kHz", settings->device,
+                      settings->speed_hz / 1e3);
 }
 
 /* Whether the answer would be good one clock earlier. Its last bit is lost, so that one is not compared. */
@@ -81,30 +54,29 @@ static int diagnose_crc(Probe *probe, const uint8_t *tx, const uint8_t *rx) {
     uint8_t crc = rx[FRAME_SIZE(2) - 1];
 
     if (crc == ml5236_answer_crc(other_start, tx, rx, 2))
-        return ml5236_probe_fail(probe,
-                                 other_start
-                                     ? "Set crc_start = ff in [ml5236]."
-                                     : "Set crc_start = 00 in [ml5236], and report it with a capture.",
-                                 "this chip's CRC starts from %02X", other_start);
+        return probe_fail(&probe->step,
+                          other_start ? "Set crc_start = ff in [ml5236]."
+                                      : "Set crc_start = 00 in [ml5236], and report it with a capture.",
+                          "this chip's CRC starts from %02X", other_start);
     if (crc == ml5236_crc(CRC_START, rx + FRAME_HEADER_SIZE, 2))
-        return ml5236_probe_fail(probe, "bmsd cannot talk to such a chip yet: report it with a capture.",
-                                 "this chip's CRC covers the data alone");
+        return probe_fail(&probe->step, "bmsd cannot talk to such a chip yet: report it with a capture.",
+                          "this chip's CRC covers the data alone");
     if (is_one_bit_late(probe->link, tx, rx))
-        return ml5236_probe_fail(
-            probe, "Lower the speed: SDO lags SCK by up to 400 ns, and an isolator adds to that.",
-            "every bit from the chip arrives one clock late");
-    return ml5236_probe_fail(probe,
-                             "Check SCK, SDI, the ground and VSPI, and that this device is the ML5236.",
-                             "something answers, but never with a right CRC");
+        return probe_fail(&probe->step,
+                          "Lower the speed: SDO lags SCK by up to 400 ns, and an isolator adds to that.",
+                          "every bit from the chip arrives one clock late");
+    return probe_fail(&probe->step,
+                      "Check SCK, SDI, the ground and VSPI, and that this device is the ML5236.",
+                      "something answers, but never with a right CRC");
 }
 
 static int diagnose_silence(Probe *probe, uint8_t level) {
     if (level == 0x00)
-        return ml5236_probe_fail(
-            probe, "Check SDO for a short to ground, VSPI, and that the chip is not powered down.",
-            "MISO is always low");
-    return ml5236_probe_fail(
-        probe,
+        return probe_fail(&probe->step,
+                          "Check SDO for a short to ground, VSPI, and that the chip is not powered down.",
+                          "MISO is always low");
+    return probe_fail(
+        &probe->step,
         probe->driver->wake ? "Check for 3.3 V on VREG. If it is missing, check VDD and the wake_line to "
                               "/PUPIN; else SDO, SDI, and that /CS stays low for a whole frame."
                             : "Check for 3.3 V on VREG. If it is missing, attach a charger or pull /PUPIN "
@@ -135,8 +107,8 @@ static int wake_up(Probe *probe) {
         return diagnose_silence(probe, rx[FRAME_HEADER_SIZE]);
     if (r == -ENODEV)
         return ml5236_probe_fail_link(probe, r);
-    ml5236_probe_pass(probe, pulsed ? "the chip was powered down, and /PUPIN woke it" : "the chip answers");
-    probe->step = "crc";
+    probe_pass(&probe->step, pulsed ? "the chip was powered down, and /PUPIN woke it" : "the chip answers");
+    probe->step.name = "crc";
     if (r < 0)
         return diagnose_crc(probe, tx, rx);
 
@@ -144,10 +116,10 @@ static int wake_up(Probe *probe) {
     for (unsigned i = 0; i < PROBE_READS; i++)
         n_bad += ml5236_exchange(probe->link, OVDETL, 2, tx, rx) < 0;
     if (n_bad > 1)
-        return ml5236_probe_fail(probe, "Shorten the wires, check the ground, and try a lower speed.",
-                                 "%u of %u answers were damaged", n_bad, PROBE_READS);
-    return ml5236_probe_pass(probe, "%u of %u answers fit start value %02X", PROBE_READS - n_bad, PROBE_READS,
-                             probe->link->crc_start);
+        return probe_fail(&probe->step, "Shorten the wires, check the ground, and try a lower speed.",
+                          "%u of %u answers were damaged", n_bad, PROBE_READS);
+    return probe_pass(&probe->step, "%u of %u answers fit start value %02X", PROBE_READS - n_bad, PROBE_READS,
+                      probe->link->crc_start);
 }
 
 static int check_identity(Probe *probe) {
@@ -157,8 +129,8 @@ static int check_identity(Probe *probe) {
         r = ml5236_test_link(probe->link);
     if (r < 0)
         return ml5236_probe_fail_link(probe, r);
-    return ml5236_probe_pass(
-        probe, "NOOP holds what is written, and unused bits read 0; the chip has no ID register");
+    return probe_pass(&probe->step,
+                      "NOOP holds what is written, and unused bits read 0; the chip has no ID register");
 }
 
 static int check_state(Probe *probe) {
@@ -166,16 +138,17 @@ static int check_state(Probe *probe) {
     unsigned switches = ml5236_pair(found + CBALL);
 
     if (found[STATUS] & STATUS_CKSP)
-        return ml5236_probe_fail(
-            probe, "Check VDD and VREG, then power the chip down and up; else replace it.",
-            "the chip's clock has stopped, so it holds the FETs open and cannot measure");
+        return probe_fail(&probe->step,
+                          "Check VDD and VREG, then power the chip down and up; else replace it.",
+                          "the chip's clock has stopped, so it holds the FETs open and cannot measure");
     if (switches)
-        return ml5236_probe_fail(
-            probe, "Start bmsd, which opens them, or power the chip down. Its watchdog does not.",
+        return probe_fail(
+            &probe->step, "Start bmsd, which opens them, or power the chip down. Its watchdog does not.",
             "balancing switches %04X were left closed; they drain cells and falsify readings", switches);
     if (found[POWER] & POWER_PUPIN)
-        return ml5236_probe_fail(
-            probe, "Check the button, and wake_line's polarity: /PUPIN is low only while it is active.",
+        return probe_fail(
+            &probe->step,
+            "Check the button, and wake_line's polarity: /PUPIN is low only while it is active.",
             "/PUPIN is held low, so the chip could never power down");
 
     probe->has_measured = true;
@@ -185,13 +158,13 @@ static int check_state(Probe *probe) {
     /* Long enough for a scan in progress, and for VREF if the chip has only just powered up. */
     ml5236_probe_wait(probe,
                       MAX(driver_settings(probe->driver)->wake_time_us, (int64_t)INPUT_COUNT * T_SEL_MAX_US));
-    return ml5236_probe_pass(probe, "charge FET %s, discharge FET %s%s%s%s%s%s",
-                             found[STATUS] & FET_CF ? "on" : "off", found[STATUS] & FET_DF ? "on" : "off",
-                             found[POWER] & POWER_PSV ? "; in power-save" : "",
-                             found[INT_REQ2] & QSC ? "; a short circuit opened the FETs" : "",
-                             found[INT_REQ2] & QOV ? "; an overvoltage opened the charge FET" : "",
-                             found[INT_REQ2] & QWDT ? "; the watchdog ran out" : "",
-                             found[SCWDT] & SCWDT_ENWD ? "" : "; not armed until bmsd runs");
+    return probe_pass(&probe->step, "charge FET %s, discharge FET %s%s%s%s%s%s",
+                      found[STATUS] & FET_CF ? "on" : "off", found[STATUS] & FET_DF ? "on" : "off",
+                      found[POWER] & POWER_PSV ? "; in power-save" : "",
+                      found[INT_REQ2] & QSC ? "; a short circuit opened the FETs" : "",
+                      found[INT_REQ2] & QOV ? "; an overvoltage opened the charge FET" : "",
+                      found[INT_REQ2] & QWDT ? "; the watchdog ran out" : "",
+                      found[SCWDT] & SCWDT_ENWD ? "" : "; not armed until bmsd runs");
 }
 
 /* In power-save the watchdog is halted; left running, it would open FETs that were found on. */
@@ -212,12 +185,12 @@ int ml5236_probe(Monitor *monitor, ProbeReport *report) {
         {"current", ml5236_probe_current}, {"thermistors", ml5236_probe_thermistors},
     };
     Driver *driver = monitor->driver;
-    Probe probe = {.driver = driver, .link = &driver->link, .report = report};
+    Probe probe = {.driver = driver, .link = &driver->link, .step.report = report};
     int r = 0;
 
     driver->monitor = monitor;
     for (size_t i = 0; i < ELEMENTSOF(steps) && r >= 0; i++) {
-        probe.step = steps[i].name;
+        probe.step.name = steps[i].name;
         r = steps[i].run(&probe);
     }
 

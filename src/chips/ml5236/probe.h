@@ -7,15 +7,11 @@
 typedef struct Probe {
     Driver *driver;
     Link *link;
-    ProbeReport *report;
-    const char *step;
+    ProbeStep step;
     uint8_t found[SCWDT + 1]; /* the registers, as the probe found them */
     bool has_measured;
 } Probe;
 
-int ml5236_probe_pass(Probe *probe, const char *format, ...) PRINTF(2, 3);
-/* `check` says what to look at; the format gives the cause. */
-int ml5236_probe_fail(Probe *probe, const char *check, const char *format, ...) PRINTF(3, 4);
 int ml5236_probe_fail_link(Probe *probe, int error);
 void ml5236_probe_wait(Probe *probe, int64_t duration_us);
 

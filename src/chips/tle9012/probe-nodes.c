@@ -2,7 +2,6 @@
 
 #include "chips/tle9012/probe.h"
 
-#define TRIES 3U
 #define TEST_WD_CNT 100U
 #define TEST_WD_SLACK 50U
 #define CELL_PRESENT_V 0.5
@@ -12,15 +11,8 @@
 #define COLDEST_C (-40.0)
 #define HOTTEST_C 80.0
 
-static bool ask_firmly(const Probe *probe, Request request) {
-    for (unsigned i = 0; i < TRIES; i++)
-        if (tle_probe_ask(probe, request))
-            return true;
-    return false;
-}
-
 /* Writes what is dirty and reads `registers` from every node. */
-static bool fetch(const Probe *probe, const char *step, RegisterSet registers) {
+static int fetch(const Probe *probe, RegisterSet registers) {
     FOR_EACH_NODE (node, probe->driver) {
         node->heard = 0;
         node->wanted = registers;
@@ -30,78 +22,79 @@ static bool fetch(const Probe *probe, const char *step, RegisterSet registers) {
 
     const Chain *chain = probe->chain;
     if (!chain->failure)
-        return true;
+        return 0;
     const char *check = "Look for a loose iso UART cable or a supply that sags.";
     if (chain->failed_node)
-        return tle_probe_fail(probe, step, check, "node %u: %s", chain->failed_node, chain->failure);
-    return tle_probe_fail(probe, step, check, "%s", chain->failure);
+        return probe_fail(&probe->step, check, "node %u: %s", chain->failed_node, chain->failure);
+    return probe_fail(&probe->step, check, "%s", chain->failure);
 }
 
-static bool check_broadcast(const Probe *probe) {
-    if (!ask_firmly(probe, (Request){REQUEST_WRITE, TLE_ID_BROADCAST, WDOG_CNT, TEST_WD_CNT}))
-        return tle_probe_fail(probe, "broadcast",
-                              "The last node replies only with FN set in CONFIG. Take its supply away for a "
-                              "moment, and try again.",
-                              "each node answers alone, but broadcasts time out");
-    return tle_probe_pass(probe, "broadcast", "the final node replies");
+int tle_probe_broadcast(const Probe *probe) {
+    if (!tle_probe_ask_firmly(probe, (Request){REQUEST_WRITE, TLE_ID_BROADCAST, WDOG_CNT, TEST_WD_CNT}))
+        return probe_fail(&probe->step,
+                          "The last node replies only with FN set in CONFIG. Take its supply away for a "
+                          "moment, and try again.",
+                          "each node answers alone, but broadcasts time out");
+    return probe_pass(&probe->step, "the final node replies");
 }
 
-static bool check_watchdog(const Probe *probe) {
+int tle_probe_watchdog(const Probe *probe) {
     const Chain *chain = probe->chain;
     int64_t watchdog_us = probe->driver->settings->watchdog_us;
 
-    bool answered = ask_firmly(probe, (Request){REQUEST_READ, probe->driver->n_nodes, WDOG_CNT, 0});
+    bool answered = tle_probe_ask_firmly(probe, (Request){REQUEST_READ, probe->driver->n_nodes, WDOG_CNT, 0});
     unsigned count = field_get(chain->order_value, WD_CNT);
     if (!answered || count > TEST_WD_CNT || count < TEST_WD_CNT - TEST_WD_SLACK)
-        return tle_probe_fail(
-            probe, "watchdog", "Capture the traffic with --capture, and look at the writes to WDOG_CNT.",
+        return probe_fail(
+            &probe->step, "Capture the traffic with --capture, and look at the writes to WDOG_CNT.",
             "feeding does not reach the watchdog, so the chain would work for 2 s and then time out");
     if (chain->link.usual_delay_us * 8 > watchdog_us)
-        return tle_probe_fail(
-            probe, "watchdog", "Lower the USB adapter's latency_timer to 1, or lengthen tle9012.watchdog.",
-            "the port's delay of %.0f ms leaves too little room in a watchdog of %.0f ms",
-            (double)chain->link.usual_delay_us / US_PER_MS, (double)watchdog_us / US_PER_MS);
-    return tle_probe_pass(probe, "watchdog", "it takes its count");
+        return probe_fail(&probe->step,
+                          "Lower the USB adapter's latency_timer to 1, or lengthen tle9012.watchdog.",
+                          "the port's delay of %.0f ms leaves too little room in a watchdog of %.0f ms",
+                          (double)chain->link.usual_delay_us / US_PER_MS, (double)watchdog_us / US_PER_MS);
+    return probe_pass(&probe->step, "it takes its count");
 }
 
-static bool check_settings(const Probe *probe) {
+int tle_probe_settings(const Probe *probe) {
     Driver *driver = probe->driver;
     Chain *chain = probe->chain;
 
     tle_chain_assign(chain, driver->nodes, driver->n_nodes, driver->n_nodes);
     chain->configuring = true;
     tle_setup_chain(driver, chain);
-    if (!fetch(probe, "settings", ONLY(GEN_DIAG)))
-        return false;
+    int r = fetch(probe, ONLY(GEN_DIAG));
+    if (r < 0)
+        return r;
     chain->configuring = false;
 
     if (((chain->nodes[0]->value[GEN_DIAG] & DIAG_MOT_MOB_N) != 0) != chain->from_top)
-        return tle_probe_fail(probe, "settings",
-                              "Change tle9012.primary, or swap the two ends: UART_LS enters at the bottom.",
-                              "%s enters at the %s of the stack, so the cells would be out of order",
-                              chain->device, chain->from_top ? "bottom" : "top");
-    return tle_probe_pass(probe, "settings", "every node keeps them, and the chain enters at the %s",
-                          chain->from_top ? "top" : "bottom");
+        return probe_fail(&probe->step,
+                          "Change tle9012.primary, or swap the two ends: UART_LS enters at the bottom.",
+                          "%s enters at the %s of the stack, so the cells would be out of order",
+                          chain->device, chain->from_top ? "bottom" : "top");
+    return probe_pass(&probe->step, "every node keeps them, and the chain enters at the %s",
+                      chain->from_top ? "top" : "bottom");
 }
 
-static bool check_multi_read(const Probe *probe) {
+int tle_probe_multi_read(const Probe *probe) {
     TleCommand command = tle_frame_read(1, tle_registers[MULTI_READ].address);
     unsigned selected = register_set_count(probe->chain->burst);
     size_t answers = 0;
 
-    for (unsigned i = 0; i < TRIES && answers != selected; i++) {
+    for (unsigned i = 0; i < PROBE_TRIES && answers != selected; i++) {
         answers = tle_probe_exchange(probe, &command, (selected + 1) * TLE_ANSWER_SIZE) / TLE_ANSWER_SIZE;
         tle_probe_run(probe, US_PER_MS);
     }
     if (answers != selected)
-        return tle_probe_fail(probe, "multi-read",
-                              "Capture the traffic with --capture, and compare it with MULTI_READ_CFG.",
-                              "%zu answers come where %u are selected%s", answers, selected,
-                              answers > selected ? ", so the next command would collide with them" : "");
-    return tle_probe_pass(probe, "multi-read", "%u answers, as selected", selected);
+        return probe_fail(&probe->step,
+                          "Capture the traffic with --capture, and compare it with MULTI_READ_CFG.",
+                          "%zu answers come where %u are selected%s", answers, selected,
+                          answers > selected ? ", so the next command would collide with them" : "");
+    return probe_pass(&probe->step, "%u answers, as selected", selected);
 }
 
-static bool check_conversion(const Probe *probe) {
+int tle_probe_conversion(const Probe *probe) {
     const Driver *driver = probe->driver;
     unsigned control = (tle_setup_meas_ctrl(driver, PCVM_START | SCVM_START) & ~(unsigned)CVM_MODE) |
                        field_put(TLE9012_16_BIT, CVM_MODE);
@@ -113,27 +106,29 @@ static bool check_conversion(const Probe *probe) {
         node_set(node, CONFIG, node->desired[CONFIG] | EN_ALL_ADC);
         node_clear_flags(node, DIAG_FAULTS);
     }
-    if (!fetch(probe, "conversion", ONLY(SCVM_HIGH)))
-        return false;
+    int r = fetch(probe, ONLY(SCVM_HIGH));
+    if (r < 0)
+        return r;
     FOR_EACH_NODE (node, probe->driver)
         node->scvm_updates = field_get(node->value[SCVM_HIGH], SCVM_UPDATES);
 
-    for (unsigned i = 0; i < TRIES; i++) {
+    for (unsigned i = 0; i < PROBE_TRIES; i++) {
         bool started =
             tle_probe_ask(probe, (Request){REQUEST_WRITE, TLE_ID_BROADCAST, MEAS_CTRL, (uint16_t)control});
         tle_probe_run(probe, duration_us);
         if (started)
             break;
     }
-    if (!fetch(probe, "conversion", SPAN(PCVM_0, TLE_CHANNELS) | ONLY(SCVM_HIGH)))
-        return false;
+    r = fetch(probe, SPAN(PCVM_0, TLE_CHANNELS) | ONLY(SCVM_HIGH));
+    if (r < 0)
+        return r;
 
     FOR_EACH_NODE (node, probe->driver)
         if (node->scvm_updates == field_get(node->value[SCVM_HIGH], SCVM_UPDATES))
-            return tle_probe_fail(
-                probe, "conversion", "Check its supply at VS under the 24 mA of a conversion, or replace it.",
+            return probe_fail(
+                &probe->step, "Check its supply at VS under the 24 mA of a conversion, or replace it.",
                 "node %u answers but does not convert, so its voltages would be old ones", node->number);
-    return tle_probe_pass(probe, "conversion", "every node converts on the broadcast");
+    return probe_pass(&probe->step, "every node converts on the broadcast");
 }
 
 static unsigned occupied_channels(const Node *node) {
@@ -147,70 +142,71 @@ static unsigned cell_number(const Node *node, unsigned channel) {
     return node->first_cell + channel - node_first_channel(node) + 1;
 }
 
-static bool check_wiring(const Probe *probe, const Node *node) {
+static int check_wiring(const Probe *probe, const Node *node) {
     unsigned occupied = occupied_channels(node);
     unsigned open = node->value[DIAG_OL] & node_channels(node);
 
     if (occupied != node_channels(node) && occupied == SPAN(0, node->n_cells))
-        return tle_probe_fail(
-            probe, "cells",
-            "Move the cells to the top inputs, ending at U12, and tie the unused inputs to U0.",
-            "node %u has its cells on the bottom inputs, so some would read 0 V", node->number);
+        return probe_fail(&probe->step,
+                          "Move the cells to the top inputs, ending at U12, and tie the unused inputs to U0.",
+                          "node %u has its cells on the bottom inputs, so some would read 0 V", node->number);
     if (open == node_channels(node) && node->n_cells > 2)
-        return tle_probe_fail(
-            probe, "cells",
-            "On a resistor ladder, set tle9012.open_wire_check = no. Otherwise check "
-            "tle9012.filter_resistance.",
-            "every input of node %u fails the open-load check, as it does on a resistor ladder",
-            node->number);
+        return probe_fail(&probe->step,
+                          "On a resistor ladder, set tle9012.open_wire_check = no. Otherwise check "
+                          "tle9012.filter_resistance.",
+                          "every input of node %u fails the open-load check, as it does on a resistor ladder",
+                          node->number);
     if (open)
-        return tle_probe_fail(probe, "cells", "Check that wire, its connector and its fuse.",
-                              "a sense wire of cell %u on node %u is open",
-                              cell_number(node, (unsigned)__builtin_ctz(open)), node->number);
+        return probe_fail(&probe->step, "Check that wire, its connector and its fuse.",
+                          "a sense wire of cell %u on node %u is open",
+                          cell_number(node, (unsigned)__builtin_ctz(open)), node->number);
     if (occupied & ~node_channels(node))
-        return tle_probe_fail(probe, "cells", "Correct tle9012.cells, and tie the unused inputs to U0.",
-                              "node %u has cells on %d inputs, but the file lists %u", node->number,
-                              __builtin_popcount(occupied), node->n_cells);
-    return true;
+        return probe_fail(&probe->step, "Correct tle9012.cells, and tie the unused inputs to U0.",
+                          "node %u has cells on %d inputs, but the file lists %u", node->number,
+                          __builtin_popcount(occupied), node->n_cells);
+    return 0;
 }
 
-static bool check_cells(const Probe *probe) {
+int tle_probe_cells(const Probe *probe) {
     double lowest_v = INFINITY;
     double highest_v = 0;
 
     tle_probe_run(probe, OPEN_LOAD_ROUNDS * tle_round_period_us(probe->driver->settings));
-    if (!fetch(probe, "cells", ONLY(DIAG_OL)))
-        return false;
+    int r = fetch(probe, ONLY(DIAG_OL));
+    if (r < 0)
+        return r;
 
     FOR_EACH_NODE (node, probe->driver) {
-        if (!check_wiring(probe, node))
-            return false;
+        r = check_wiring(probe, node);
+        if (r < 0)
+            return r;
         for (unsigned channel = node_first_channel(node); channel < TLE_CHANNELS; channel++) {
             double cell_v = tle_cell_v(node->value[PCVM_0 + channel]);
             if (cell_v <= CELL_PRESENT_V || cell_v > CELL_PLAUSIBLE_V)
-                return tle_probe_fail(
-                    probe, "cells",
+                return probe_fail(
+                    &probe->step,
                     "Measure that cell, check the order of its sense wires, and check tle9012.cells.",
                     "cell %u on node %u reads %.3f V", cell_number(node, channel), node->number, cell_v);
             lowest_v = fmin(lowest_v, cell_v);
             highest_v = fmax(highest_v, cell_v);
         }
     }
-    return tle_probe_pass(probe, "cells", "%zu cells from %.3f V to %.3f V",
-                          probe->driver->monitor->measurements.n_cells, lowest_v, highest_v);
+    return probe_pass(&probe->step, "%zu cells from %.3f V to %.3f V",
+                      probe->driver->monitor->measurements.n_cells, lowest_v, highest_v);
 }
 
-static bool check_thermistors(const Probe *probe) {
+int tle_probe_thermistors(const Probe *probe) {
     const Tle9012Settings *settings = probe->driver->settings;
     const Measurements *measurements = &probe->driver->monitor->measurements;
     double coldest_c = INFINITY;
     double hottest_c = -INFINITY;
 
     if (measurements->n_sensors == 0)
-        return true;
+        return 0;
     tle_probe_run(probe, RANGING_PERIODS * tle_thermistor_period_us(settings, TLE_THERMISTORS));
-    if (!fetch(probe, "thermistors", SPAN(EXT_TEMP_0, TLE_THERMISTORS)))
-        return false;
+    int r = fetch(probe, SPAN(EXT_TEMP_0, TLE_THERMISTORS));
+    if (r < 0)
+        return r;
 
     FOR_EACH_NODE (node, probe->driver) {
         for (unsigned i = 0; i < node->n_sensors; i++) {
@@ -220,29 +216,19 @@ static bool check_thermistors(const Probe *probe) {
                 tle_thermistor_c(settings, result, field_get(node->value[EXT_TEMP_0 + i], TEMP_INTC));
 
             if (result < TLE_NTC_SHORT || result == TLE_RESULT_MAX)
-                return tle_probe_fail(probe, "thermistors",
-                                      "Check its wires. Thermistors go on TMP0 upwards without a gap.",
-                                      "sensor %zu, on TMP%u of node %u, is %s", sensor, i, node->number,
-                                      result == TLE_RESULT_MAX ? "open" : "shorted");
+                return probe_fail(&probe->step,
+                                  "Check its wires. Thermistors go on TMP0 upwards without a gap.",
+                                  "sensor %zu, on TMP%u of node %u, is %s", sensor, i, node->number,
+                                  result == TLE_RESULT_MAX ? "open" : "shorted");
             if (!(temperature_c > COLDEST_C && temperature_c < HOTTEST_C))
-                return tle_probe_fail(probe, "thermistors",
-                                      "Check tle9012.thermistor_resistance and tle9012.thermistor_beta.",
-                                      "sensor %zu, on TMP%u of node %u, reads %.0f degC", sensor, i,
-                                      node->number, temperature_c);
+                return probe_fail(&probe->step,
+                                  "Check tle9012.thermistor_resistance and tle9012.thermistor_beta.",
+                                  "sensor %zu, on TMP%u of node %u, reads %.0f degC", sensor, i, node->number,
+                                  temperature_c);
             coldest_c = fmin(coldest_c, temperature_c);
             hottest_c = fmax(hottest_c, temperature_c);
         }
     }
-    return tle_probe_pass(probe, "thermistors", "%zu from %.1f to %.1f degC", measurements->n_sensors,
-                          coldest_c, hottest_c);
-}
-
-bool tle_probe_nodes(const Probe *probe) {
-    if (!check_broadcast(probe) || !check_watchdog(probe) || !check_settings(probe))
-        return false;
-    /* The second end of a ring sees the same cells. */
-    if (probe->chain != probe->driver->chains)
-        return true;
-    return check_multi_read(probe) && check_conversion(probe) && check_cells(probe) &&
-           check_thermistors(probe);
+    return probe_pass(&probe->step, "%zu from %.1f to %.1f degC", measurements->n_sensors, coldest_c,
+                      hottest_c);
 }

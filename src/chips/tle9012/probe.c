@@ -1,11 +1,7 @@
 /* The probe's first half: from opening the device to an enumerated chain. A ring is walked from each end. */
 
-#include <errno.h>
-#include <stdarg.h>
-
 #include "chips/tle9012/probe.h"
 
-#define TRIES 3U
 #define ECHO_TIMEOUT_US (500 * US_PER_MS)
 #define FALL_ASLEEP_US (10 * US_PER_MS)
 #define WAKE_UP_US ((NODES_MAX + 2) * TLE_WAKE_US)
@@ -13,26 +9,6 @@
 #define LINK_TEST_US (300 * US_PER_MS) /* nodes without an ID cannot be fed */
 #define LINK_TEST_ERRORS_MAX 1U
 #define AQU_POLYNOMIAL 0x2FU
-
-bool tle_probe_pass(const Probe *probe, const char *step, const char *format, ...) {
-    char finding[PATH_SIZE + DETAIL_SIZE];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(finding, sizeof(finding), format, arguments);
-    va_end(arguments);
-    probe->report->pass(probe->report, step, finding);
-    return true;
-}
-
-bool tle_probe_fail(const Probe *probe, const char *step, const char *check, const char *format, ...) {
-    char cause[sizeof(Error)];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(cause, sizeof(cause), format, arguments);
-    va_end(arguments);
-    probe->report->fail(probe->report, step, cause, check);
-    return false;
-}
 
 void tle_probe_run(const Probe *probe, int64_t duration_us) {
     Ports *ports = probe->driver->monitor->ports;
@@ -53,6 +29,13 @@ bool tle_probe_ask(const Probe *probe, Request request) {
     return probe->chain->order_answered;
 }
 
+bool tle_probe_ask_firmly(const Probe *probe, Request request) {
+    for (unsigned i = 0; i < PROBE_TRIES; i++)
+        if (tle_probe_ask(probe, request))
+            return true;
+    return false;
+}
+
 size_t tle_probe_exchange(const Probe *probe, const TleCommand *command, size_t expected) {
     Link *link = &probe->chain->link;
     tle_link_send(link, command, expected);
@@ -62,10 +45,7 @@ size_t tle_probe_exchange(const Probe *probe, const TleCommand *command, size_t 
 }
 
 static bool can_read(const Probe *probe, unsigned id, Register reg) {
-    for (unsigned i = 0; i < TRIES; i++)
-        if (tle_probe_ask(probe, (Request){REQUEST_READ, id, reg, 0}))
-            return true;
-    return false;
+    return tle_probe_ask_firmly(probe, (Request){REQUEST_READ, id, reg, 0});
 }
 
 static void put_to_sleep(const Probe *probe) {
@@ -79,25 +59,24 @@ static void wake(const Probe *probe) {
     tle_probe_run(probe, WAKE_UP_US);
 }
 
-static bool check_echo(const Probe *probe) {
+static int check_echo(const Probe *probe) {
     const Chain *chain = probe->chain;
-    for (unsigned i = 0; i < TRIES; i++) {
+    for (unsigned i = 0; i < PROBE_TRIES; i++) {
         wake(probe);
         if (chain->order_result == LINK_WHOLE)
-            return tle_probe_pass(probe, "echo", "the host hears itself after %.1f ms",
-                                  (double)chain->link.peak_delay_us / US_PER_MS);
+            return probe_pass(&probe->step, "the host hears itself after %.1f ms",
+                              (double)chain->link.peak_delay_us / US_PER_MS);
     }
     if (chain->order_result == LINK_DEAD)
-        return tle_probe_fail(
-            probe, "echo",
+        return probe_fail(
+            &probe->step,
             "RX goes straight to the one UART pin, and TX to the same pin through 1 to 1.5 kOhm. "
             "UART_HS and UART_LS are the two ends of the chain, not a pair for RX and TX.",
             "the host does not hear its own bytes");
-    return tle_probe_fail(
-        probe, "echo",
-        "Check the resistor in TX, the logic level against VIO, and that no console or other "
-        "program uses the port.",
-        "the echo comes back damaged");
+    return probe_fail(&probe->step,
+                      "Check the resistor in TX, the logic level against VIO, and that no console or other "
+                      "program uses the port.",
+                      "the echo comes back damaged");
 }
 
 static bool answers_old_crc(const Probe *probe) {
@@ -119,31 +98,30 @@ static bool answers_unmirrored(const Probe *probe) {
     return tle_probe_exchange(probe, &command, TLE_ANSWER_SIZE) > 0;
 }
 
-static bool explain_silence(const Probe *probe) {
+static int explain_silence(const Probe *probe) {
     size_t received = probe->chain->link.answer_size;
     if (received >= TLE_ANSWER_SIZE)
-        return tle_probe_fail(probe, "wake-up",
-                              "Shorten the wires, check the ground, and try tle9012.baud = 1 Mbit/s.",
-                              "the first node answers, but always with a wrong CRC");
+        return probe_fail(&probe->step,
+                          "Shorten the wires, check the ground, and try tle9012.baud = 1 Mbit/s.",
+                          "the first node answers, but always with a wrong CRC");
     if (received > 0)
-        return tle_probe_fail(
-            probe, "wake-up",
-            "The answer starts within 3 us, so the receiver must always be on. Do not use an "
-            "RS-485 or single-wire mode.",
-            "the first bytes of each answer are lost");
+        return probe_fail(&probe->step,
+                          "The answer starts within 3 us, so the receiver must always be on. Do not use an "
+                          "RS-485 or single-wire mode.",
+                          "the first bytes of each answer are lost");
     if (answers_old_crc(probe))
-        return tle_probe_fail(probe, "wake-up", "Read the marking: only the TLE9012DQU is supported.",
-                              "the first node uses the CRC of the older TLE9012AQU");
+        return probe_fail(&probe->step, "Read the marking: only the TLE9012DQU is supported.",
+                          "the first node uses the CRC of the older TLE9012AQU");
     if (answers_unmirrored(probe))
-        return tle_probe_fail(
-            probe, "wake-up",
+        return probe_fail(
+            &probe->step,
             "Set the UART or adapter to send the least significant bit first: bmsd mirrors the bits itself.",
             "the bits arrive mirrored twice");
     if (can_read(probe, 1, CONFIG))
-        return tle_probe_fail(probe, "wake-up", "Stop any other program that uses the port, and wait 3 s.",
-                              "the chain is still enumerated and does not go to sleep");
-    return tle_probe_fail(
-        probe, "wake-up",
+        return probe_fail(&probe->step, "Stop any other program that uses the port, and wait 3 s.",
+                          "the chain is still enumerated and does not go to sleep");
+    return probe_fail(
+        &probe->step,
         probe->driver->settings->transceiver
             ? "Check that the TLE9015 has VS and VIO, that the iso UART cable joins a high side to a low "
               "side, that the first node has 4.75 V, and that the port really runs at 1 Mbit/s or more."
@@ -152,26 +130,25 @@ static bool explain_silence(const Probe *probe) {
         "there is an echo, but no node answers");
 }
 
-static bool check_wake_up(const Probe *probe) {
+static int check_wake_up(const Probe *probe) {
     bool was_awake = can_read(probe, 1, CONFIG);
     put_to_sleep(probe);
     wake(probe);
     if (!can_read(probe, TLE_ID_UNASSIGNED, ICVID))
         return explain_silence(probe);
-    return tle_probe_pass(probe, "wake-up", "the first node answers%s",
-                          was_awake ? "; the chain was still awake from an earlier run, and has been reset"
-                                    : "");
+    return probe_pass(&probe->step, "the first node answers%s",
+                      was_awake ? "; the chain was still awake from an earlier run, and has been reset" : "");
 }
 
-static bool check_identity(const Probe *probe) {
+static int check_identity(const Probe *probe) {
     unsigned identity = probe->chain->order_value;
     if (field_get(identity, MANUFACTURER_ID) != MANUFACTURER_INFINEON)
-        return tle_probe_fail(probe, "identity", "Read the marking: only the TLE9012DQU is supported.",
-                              "ICVID is %04X", identity);
-    return tle_probe_pass(probe, "identity", "TLE9012DQU version %02X", field_get(identity, VERSION_ID));
+        return probe_fail(&probe->step, "Read the marking: only the TLE9012DQU is supported.",
+                          "ICVID is %04X", identity);
+    return probe_pass(&probe->step, "TLE9012DQU version %02X", field_get(identity, VERSION_ID));
 }
 
-static bool check_crc(const Probe *probe) {
+static int check_crc(const Probe *probe) {
     Ports *ports = probe->driver->monitor->ports;
     int64_t end_us = ports_now_us(ports) + LINK_TEST_US;
     unsigned rounds = 0;
@@ -184,11 +161,11 @@ static bool check_crc(const Probe *probe) {
                   probe->chain->order_value != pattern;
     }
     if (errors > LINK_TEST_ERRORS_MAX)
-        return tle_probe_fail(
-            probe, "CRC",
+        return probe_fail(
+            &probe->step,
             "Shorten the wires, twist the iso UART pair, check the ground, and try tle9012.baud = 1 Mbit/s.",
             "%u of %u words were damaged on the way to MAILBOX and back", errors, rounds);
-    return tle_probe_pass(probe, "CRC", "%u of %u words went to MAILBOX and back", rounds - errors, rounds);
+    return probe_pass(&probe->step, "%u of %u words went to MAILBOX and back", rounds - errors, rounds);
 }
 
 /* Returns the count of nodes that took an ID. With a `final` of 0, none gets the final-node bit. */
@@ -207,7 +184,7 @@ static unsigned enumerate(const Probe *probe, unsigned final) {
     return id - 1;
 }
 
-static bool check_length(const Probe *probe) {
+static int check_length(const Probe *probe) {
     unsigned listed = probe->driver->n_nodes;
     unsigned found = enumerate(probe, 0);
     if (found == listed) {
@@ -217,40 +194,70 @@ static bool check_length(const Probe *probe) {
     }
 
     if (found > listed)
-        return tle_probe_fail(probe, "chain length", "List every node in tle9012.cells.",
-                              "%u nodes answer, but the file lists %u", found, listed);
+        return probe_fail(&probe->step, "List every node in tle9012.cells.",
+                          "%u nodes answer, but the file lists %u", found, listed);
     if (found < listed)
-        return tle_probe_fail(probe, "chain length",
-                              "Check that node's supply, and that its cable joins a high side to a low side.",
-                              "%u of %u nodes answer: node %u is the first that does not", found, listed,
-                              probe->chain->from_top ? listed - found : found + 1);
-    return tle_probe_pass(probe, "chain length", "%u node%s", found, found == 1 ? "" : "s");
+        return probe_fail(&probe->step,
+                          "Check that node's supply, and that its cable joins a high side to a low side.",
+                          "%u of %u nodes answer: node %u is the first that does not", found, listed,
+                          probe->chain->from_top ? listed - found : found + 1);
+    return probe_pass(&probe->step, "%u node%s", found, found == 1 ? "" : "s");
 }
 
-static bool check_end(const Probe *probe) {
+static int open_device(const Probe *probe) {
     Error error;
     if (tle_driver_open_chain(probe->driver, probe->chain, &error) < 0)
-        return tle_probe_fail(probe, "device", "Check the device's name in the pack's file.", "%s",
-                              error.text);
+        return probe_fail(&probe->step, "Check the device's name in the pack's file.", "%s", error.text);
     /* Nothing is protected meanwhile, so a busy host may take its time. */
     probe->chain->link.echo_timeout_us = ECHO_TIMEOUT_US;
     probe->chain->wd_cnt = WD_CNT;
-    tle_probe_pass(probe, "device", "%s opens at %.0f Mbit/s", probe->chain->device,
-                   probe->driver->settings->baud / 1e6);
-    if (!check_echo(probe))
-        return false;
+    return probe_pass(&probe->step, "%s opens at %.0f Mbit/s", probe->chain->device,
+                      probe->driver->settings->baud / 1e6);
+}
 
-    bool passed = check_wake_up(probe) && check_identity(probe) && check_crc(probe) && check_length(probe) &&
-                  tle_probe_nodes(probe);
-    put_to_sleep(probe);
-    return passed;
+static const struct {
+    const char *name;
+    int (*run)(const Probe *probe);
+    bool once; /* the second end of a ring sees the same cells */
+} steps[] = {
+    {"wake-up", check_wake_up, false},
+    {"identity", check_identity, false},
+    {"CRC", check_crc, false},
+    {"chain length", check_length, false},
+    {"broadcast", tle_probe_broadcast, false},
+    {"watchdog", tle_probe_watchdog, false},
+    {"settings", tle_probe_settings, false},
+    {"multi-read", tle_probe_multi_read, true},
+    {"conversion", tle_probe_conversion, true},
+    {"cells", tle_probe_cells, true},
+    {"thermistors", tle_probe_thermistors, true},
+};
+
+static int walk_from_end(Driver *driver, Chain *chain, ProbeReport *report) {
+    Probe probe = {driver, chain, {report, "device"}};
+    int r = open_device(&probe);
+    if (r < 0)
+        return r;
+    probe.step.name = "echo";
+    r = check_echo(&probe);
+    if (r < 0)
+        return r;
+
+    for (size_t i = 0; i < ELEMENTSOF(steps) && r >= 0; i++) {
+        probe.step.name = steps[i].name;
+        if (!steps[i].once || chain == driver->chains)
+            r = steps[i].run(&probe);
+    }
+    put_to_sleep(&probe);
+    return r;
 }
 
 int tle_probe(Monitor *monitor, ProbeReport *report) {
     Driver *driver = monitor->driver;
+    int r = 0;
+
     tle_driver_init(driver, monitor);
-    FOR_EACH_CHAIN (chain, driver)
-        if (!check_end(&(Probe){driver, chain, report}))
-            return -EIO;
-    return 0;
+    for (unsigned i = 0; i < driver->n_chains && r >= 0; i++)
+        r = walk_from_end(driver, &driver->chains[i], report);
+    return r;
 }
