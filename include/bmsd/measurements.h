@@ -81,7 +81,6 @@ typedef struct Measurements {
     Reading pack_v;    /* measured across the stack, never summed from the cell readings */
     Reading load_v;    /* across the pack's terminals, outside the switches */
     Reading chassis_v; /* against the negative end of the stack; converted together with pack_v */
-    Reading power_w;
 
     /* Totals since the driver was made. They never jump back, whatever happens to the chip. */
     Reading charge_in_as;

@@ -135,7 +135,6 @@ Trouble ltc2949_take_alerts(Ltc2949 *driver) {
         return TROUBLE_RESET;
     if (driver->running && page[REG_STATUS] & STATUS_TBERR) {
         ltc2949_setup_use_clock(&driver->setup, 0);
-        driver->clock_failed = true;
         return TROUBLE_CLOCK;
     }
 

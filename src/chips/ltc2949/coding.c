@@ -80,10 +80,14 @@ bool ltc2949_unpack(const uint8_t *groups, size_t group_size, uint8_t *data, siz
     return good;
 }
 
-bool ltc2949_is_booting(const uint8_t *data, size_t size) {
-    while (size > 0 && data[size - 1] == OPCTRL_SLEEP)
+bool ltc2949_is_all(const uint8_t *data, size_t size, uint8_t value) {
+    while (size > 0 && data[size - 1] == value)
         size--;
     return size == 0;
+}
+
+bool ltc2949_is_booting(const uint8_t *data, size_t size) {
+    return ltc2949_is_all(data, size, OPCTRL_SLEEP);
 }
 
 bool ltc2949_may_mimic_booting(unsigned address, size_t size) {

@@ -27,6 +27,7 @@ size_t ltc2949_pack_dcmd(uint8_t *frame, uint8_t address, const uint8_t *data, s
 /* Copies whole groups without their PECs, and returns whether every PEC is right. */
 bool ltc2949_unpack(const uint8_t *groups, size_t group_size, uint8_t *data, size_t size);
 
+bool ltc2949_is_all(const uint8_t *data, size_t size, uint8_t value);
 /* A chip that sleeps or boots answers 01 to every read. Whether that answer has a good PEC is not known. */
 bool ltc2949_is_booting(const uint8_t *data, size_t size);
 /* Whether an awake chip could answer this read so too. */

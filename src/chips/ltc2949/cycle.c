@@ -2,8 +2,8 @@
 
 #include "chips/ltc2949/driver.h"
 
-#define VOLTAGE_STEP \
-    0.003 /* a change of the pack's voltage, as a share of it, that only a current explains */
+/* A change of the pack's voltage, as a share of it, that only a current explains. */
+#define VOLTAGE_STEP 0.003
 #define FINE_RANGE_V 0.1
 
 double ltc2949_a_per_v(const Ltc2949 *driver, unsigned channel) {

@@ -19,16 +19,13 @@ typedef struct Payload {
 /* Returns false, having said why, if there is nothing to decode. */
 static bool take_payload(Payload *payload, const uint8_t *groups, size_t size, size_t group_size, FILE *out) {
     size_t n_groups = MIN(size / (group_size + PEC_SIZE), DATA_MAX / group_size);
-    size_t high = 0;
 
     payload->size = n_groups * group_size;
     payload->good = ltc2949_unpack(groups, group_size, payload->data, payload->size);
-    while (high < size && groups[high] == 0xFF)
-        high++;
 
     if (n_groups == 0)
         fprintf(out, " ends before its first PEC");
-    else if (!payload->good && high == size)
+    else if (!payload->good && ltc2949_is_all(groups, size, 0xFF))
         fprintf(out, " no answer");
     else if (!payload->good) {
         fprintf(out, " WRONG PEC");

@@ -145,7 +145,6 @@ struct Ltc2949 {
     bool closing;
     bool self_tested;
     bool gains_restored;
-    bool clock_failed;
     bool must_rearm;
     unsigned starts;
     unsigned failed_starts;
@@ -178,7 +177,8 @@ int ltc2949_begin(Ltc2949 *driver, Stage *stage);
 int ltc2949_set_factrl(Ltc2949 *driver, uint8_t factrl);
 /* Writes FCURGPIOCTRL to FAMUXP in the same manner. */
 int ltc2949_set_pins(Ltc2949 *driver, uint8_t sources, uint8_t mux_p, uint8_t mux_n);
-unsigned ltc2949_wanted_gpio(const Ltc2949 *driver);
+/* Ends a stage for which either of them did not return 1. */
+int ltc2949_defer(Ltc2949 *driver, int r);
 
 /* start.c */
 Stage ltc2949_wake, ltc2949_rearm, ltc2949_audit, ltc2949_close, ltc2949_enter_standby;

@@ -21,12 +21,6 @@ int ltc2949_link_open(Ltc2949Link *link, Monitor *monitor, Error *error) {
     return monitor->ports->open_spi(monitor->ports, &spi, &link->spi, error);
 }
 
-static bool is_all(const uint8_t *data, size_t size, uint8_t value) {
-    while (size > 0 && data[size - 1] == value)
-        size--;
-    return size == 0;
-}
-
 /* After an error the page is unknown. Selecting it again would drop a lock, whose holder has to cope. */
 static int fail(Ltc2949Link *link, int error) {
     MonitorHealth *health = &link->monitor->health;
@@ -62,9 +56,9 @@ static int check_groups(const uint8_t *groups, size_t group_size, uint8_t *data,
         return 0;
     if (ltc2949_is_booting(data, size))
         return -EAGAIN;
-    if (is_all(groups, group_size + PEC_SIZE, 0xFF) && is_all(data, size, 0xFF))
+    if (ltc2949_is_all(groups, group_size + PEC_SIZE, 0xFF) && ltc2949_is_all(data, size, 0xFF))
         return -ETIMEDOUT;
-    return is_all(groups, group_size + PEC_SIZE, 0) ? -ENOLINK : -EBADMSG;
+    return ltc2949_is_all(groups, group_size + PEC_SIZE, 0) ? -ENOLINK : -EBADMSG;
 }
 
 static int read_frame(Ltc2949Link *link, unsigned address, uint8_t *data, size_t size) {

@@ -57,7 +57,7 @@ static unsigned switch_bits(const Ltc2949 *driver, unsigned gpio, bool closed) {
     return gpio ? (closed ? closing : GPIO_LOW) << GPIO_BITS * (gpio - 1) : 0;
 }
 
-unsigned ltc2949_wanted_gpio(const Ltc2949 *driver) {
+static unsigned wanted_gpio(const Ltc2949 *driver) {
     if (driver->probing || driver->closing)
         return 0;
 
@@ -72,7 +72,7 @@ unsigned ltc2949_wanted_gpio(const Ltc2949 *driver) {
 }
 
 int ltc2949_set_pins(Ltc2949 *driver, uint8_t sources, uint8_t mux_p, uint8_t mux_n) {
-    unsigned gpio = ltc2949_wanted_gpio(driver);
+    unsigned gpio = wanted_gpio(driver);
     uint8_t pins[] = {(uint8_t)(sources | gpio >> 8), (uint8_t)gpio, mux_n, mux_p};
 
     if (ltc2949_now_us(driver) < driver->factrl_us + GPIO_FACTRL_GAP_US)
@@ -84,8 +84,12 @@ int ltc2949_set_pins(Ltc2949 *driver, uint8_t sources, uint8_t mux_p, uint8_t mu
     return r < 0 ? r : 1;
 }
 
+int ltc2949_defer(Ltc2949 *driver, int r) {
+    return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+}
+
 static int64_t gpio_due_us(const Ltc2949 *driver) {
-    if (!driver->running || driver->gpio == (int)ltc2949_wanted_gpio(driver) ||
+    if (!driver->running || driver->gpio == (int)wanted_gpio(driver) ||
         ltc2949_link_is_locking(&driver->link))
         return TIME_NEVER;
     return MAX(driver->factrl_us + GPIO_FACTRL_GAP_US,
@@ -97,7 +101,7 @@ static int restore_factrl(Ltc2949 *driver) {
     int r = ltc2949_set_factrl(driver, driver->setup.factrl);
 
     if (r <= 0)
-        return r < 0 ? r : ltc2949_again(driver, RETRY_US);
+        return ltc2949_defer(driver, r);
     return ltc2949_then(driver, NULL, 0);
 }
 

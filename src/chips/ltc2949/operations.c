@@ -117,7 +117,7 @@ static int apply_gpio(Ltc2949 *driver) {
     int r = ltc2949_set_pins(driver, 0, MUX_AGND, MUX_AGND);
 
     if (r <= 0)
-        return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+        return ltc2949_defer(driver, r);
     return reply(driver, OUTCOME_DONE, "the pin is set");
 }
 

@@ -14,4 +14,3 @@
 #define GPIO_INPUT(gpio) ((gpio) + 7U) /* the input that shares its pin */
 #define SLOT_COUNT 2U
 #define SLOT_SHARERS_MAX 4U /* each costs 200 ms of the others' freshness */
-#define ZERO_CELSIUS_K 273.15

@@ -26,7 +26,6 @@ enum {
     REG_I1 = 0x90,
     REG_P1 = 0x93,
     REG_I2 = 0x96,
-    REG_P2 = 0x99,
     REG_BAT = 0xA0,
     REG_TEMP = 0xA2,
     REG_VCC = 0xA4,
@@ -46,7 +45,6 @@ enum {
 
     REG_OPCTRL = 0xF0, /* this row is on both pages */
     REG_FCURGPIOCTRL = 0xF1,
-    REG_FGPIOCTRL = 0xF2,
     REG_FAMUXN = 0xF3,
     REG_FACTRL = 0xF5,
     REG_FIFOI1 = 0xF7,
@@ -59,9 +57,7 @@ enum {
     REG_TB4TH = PAGE1(0x6C),
     REG_RS2TC2 = PAGE1(0x7C),
     REG_I1TH = PAGE1(0x80), /* each low threshold follows its high one */
-    REG_P1TH = PAGE1(0x84),
     REG_I2TH = PAGE1(0x88),
-    REG_P2TH = PAGE1(0x8C),
     REG_BATTH = PAGE1(0x90),
     REG_TEMPTH = PAGE1(0x94),
     REG_VCCTH = PAGE1(0x98),

@@ -82,7 +82,6 @@ static void take_currents(Ltc2949 *driver, int64_t time_us) {
     measurements->energy_in_j = (Reading){meter->energy_j.in, time_us};
     measurements->energy_out_j = (Reading){meter->energy_j.out, time_us};
     measurements->mean_current_a = (Reading){sample.current_a, time_us};
-    measurements->power_w = (Reading){sample.power_w, time_us};
 
     double lowest_a = sample.current_a, highest_a = sample.current_a;
     int64_t tracked[] = {ltc2949_get(page + REG_I1MIN, 2), ltc2949_get(page + REG_I1MAX, 2)};

@@ -4,6 +4,7 @@
 
 #include "chips/ltc2949/ltc2949.h"
 #include "chips/ltc2949/ranges.h"
+#include "chips/thermistor.h"
 
 #define ROW(name, type, field) KEY(name, type, Ltc2949Settings, field)
 #define GAIN(name, field) ROW(name, KEY_QUANTITY, field), .min = 0.8, .max = 1.25, .fallback = "1"
@@ -14,7 +15,6 @@
 #define CHOICES(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 #define OVERVOLTAGE_HEADROOM 1.1
-#define THERMISTOR_NOMINAL_C 25.0
 #define THERMISTOR_HOT_SHARE 0.25 /* of its nominal resistance, at about 65 C */
 
 static const ConfigKey keys[] = {
@@ -148,8 +148,7 @@ static void finish_thermistors(Ltc2949Settings *s, ConfigCheck *check) {
     int given = !isnan(s->steinhart[0]) + !isnan(s->steinhart[1]) + !isnan(s->steinhart[2]);
 
     if (given == 0) {
-        s->steinhart[0] =
-            1 / (THERMISTOR_NOMINAL_C + ZERO_CELSIUS_K) - log(s->thermistor_ohm) / s->thermistor_beta_k;
+        s->steinhart[0] = thermistor_inverse_k(1, s->thermistor_ohm, s->thermistor_beta_k);
         s->steinhart[1] = 1 / s->thermistor_beta_k;
         s->steinhart[2] = 0;
     } else if (given < 3)

@@ -43,7 +43,7 @@ static int conclude(Ltc2949 *driver) {
     int r = ltc2949_set_pins(driver, 0, MUX_AGND, MUX_AGND);
 
     if (r <= 0)
-        return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+        return ltc2949_defer(driver, r);
 
     driver->self_tested = true;
     for (size_t i = 0; i < ELEMENTSOF(checks); i++)
@@ -62,7 +62,7 @@ static int stop_converting(Ltc2949 *driver) {
     int r = ltc2949_set_factrl(driver, 0);
 
     if (r <= 0)
-        return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+        return ltc2949_defer(driver, r);
     return ltc2949_then(driver, ++driver->core.index < ELEMENTSOF(checks) ? ltc2949_self_test : conclude,
                         GPIO_FACTRL_GAP_US);
 }
@@ -81,7 +81,7 @@ static int start_converting(Ltc2949 *driver) {
     int r = ltc2949_set_factrl(driver, FACTRL_FACHA | FACTRL_FACONV);
 
     if (r <= 0)
-        return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+        return ltc2949_defer(driver, r);
     return ltc2949_then(driver, read_check, checks[driver->core.index].sources ? WIRE_CHARGE_US : SETTLE_US);
 }
 
@@ -90,7 +90,7 @@ int ltc2949_self_test(Ltc2949 *driver) {
     int r = ltc2949_set_pins(driver, check->sources, check->mux_p, check->mux_n);
 
     if (r <= 0)
-        return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+        return ltc2949_defer(driver, r);
     return ltc2949_then(driver, start_converting, GPIO_FACTRL_GAP_US);
 }
 

@@ -21,7 +21,7 @@ static int run(Ltc2949 *driver) {
     int r = ltc2949_set_factrl(driver, driver->setup.factrl);
 
     if (r <= 0)
-        return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+        return ltc2949_defer(driver, r);
     driver->configured = driver->running = true;
     driver->audit_us = ltc2949_now_us(driver) + AUDIT_PERIOD_US;
     return ltc2949_then(driver, NULL, 0);
@@ -64,12 +64,11 @@ static int adjust(Ltc2949 *driver) {
 static int select_inputs(Ltc2949 *driver) {
     int r = ltc2949_set_pins(driver, 0, MUX_AGND, MUX_AGND);
 
-    if (r == 0)
-        return ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+    if (r <= 0)
+        return ltc2949_defer(driver, r);
     for (unsigned i = 0; i < SLOT_COUNT; i++)
         driver->slots.slots[i].selected_us = TIME_NEVER;
-    if (r > 0)
-        r = ltc2949_select_slots(driver);
+    r = ltc2949_select_slots(driver);
     if (r >= 0)
         r = ltc2949_feed(driver);
     return r < 0 ? r : ltc2949_then(driver, adjust, 0);
@@ -80,7 +79,7 @@ static int clear_factrl(Ltc2949 *driver) {
     int r = ltc2949_set_factrl(driver, 0);
 
     if (r <= 0)
-        return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+        return ltc2949_defer(driver, r);
     return ltc2949_then(driver, select_inputs, GPIO_FACTRL_GAP_US);
 }
 
@@ -279,6 +278,6 @@ int ltc2949_close(Ltc2949 *driver) {
     if (r >= 0)
         r = ltc2949_set_pins(driver, 0, MUX_AGND, MUX_AGND);
     if (r <= 0)
-        return r < 0 ? r : ltc2949_again(driver, GPIO_FACTRL_GAP_US);
+        return ltc2949_defer(driver, r);
     return ltc2949_then(driver, fall_asleep, 0);
 }

@@ -6,9 +6,8 @@
 #include "chips/ml5236/driver.h"
 
 #define FINE_ENTRY 0.6 /* of the fine range: the current must be this small to go back to it */
-#define ZERO_WEIGHT                                                                                          \
-    0.5                   /* of a new zero against those before: halves the noise's power, and follows drift \
-                           */
+/* Of a new zero against those before: halves the noise's power, and follows drift. */
+#define ZERO_WEIGHT 0.5
 #define BAD_ZEROES_MAX 2U /* in a row */
 
 static unsigned control_of(Gain gain, bool grounded) {

@@ -17,10 +17,6 @@ enum {
     CYCLE_TAKE_CELLS,
 };
 
-static bool has_shunt(const Driver *driver) {
-    return driver->monitor->wiring->abilities & MONITOR_CURRENT;
-}
-
 static int finish(Driver *driver) {
     driver->cycles++;
     driver->trouble_since_us = TIME_NEVER;
@@ -29,7 +25,7 @@ static int finish(Driver *driver) {
     driver->monitor->measuring = false;
 
     /* A new gain settles before the next cycle. */
-    return has_shunt(driver) ? ml5236_select_gain(driver, driver->gain, false) : TASK_DONE;
+    return driver_has_shunt(driver) ? ml5236_select_gain(driver, driver->gain, false) : TASK_DONE;
 }
 
 int ml5236_cycle(Driver *driver) {
@@ -38,7 +34,7 @@ int ml5236_cycle(Driver *driver) {
     switch (driver->stage) {
     case CYCLE_PREPARE:
         r = ml5236_set_switches(driver, 0);
-        if (r < 0 || !has_shunt(driver))
+        if (r < 0 || !driver_has_shunt(driver))
             return driver_go_at(driver, r, CYCLE_SCAN, driver->inputs_ready_us);
         r = ml5236_select_gain(driver, driver->gain, false);
         return driver_go_at(driver, r, CYCLE_CONVERT_CURRENT, driver->amplifier_ready_us);
@@ -72,7 +68,7 @@ static ChoreRule rule_of(const Driver *driver, Chore chore) {
         return (ChoreRule){settings->n_thermistors ? ml5236_measure_thermistors : NULL,
                            THERMISTOR_INTERVAL_US};
     case CHORE_ZERO:
-        return (ChoreRule){has_shunt(driver) ? ml5236_zero : NULL, settings->zero_interval_us};
+        return (ChoreRule){driver_has_shunt(driver) ? ml5236_zero : NULL, settings->zero_interval_us};
     case CHORE_TERMINALS:
         return (ChoreRule){settings->fets ? ml5236_watch_terminals : NULL, settings->terminal_settle_us};
     default:

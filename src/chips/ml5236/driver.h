@@ -129,6 +129,10 @@ static inline unsigned driver_cells(const Driver *driver) {
     return driver->monitor->config->pack.n_cells;
 }
 
+static inline bool driver_has_shunt(const Driver *driver) {
+    return driver->monitor->wiring->abilities & MONITOR_CURRENT;
+}
+
 /* A pack of fewer than 14 cells uses the top inputs. */
 static inline unsigned driver_first_input(const Driver *driver) {
     return INPUT_COUNT - driver_cells(driver);

@@ -37,8 +37,6 @@ int ml5236_open(Monitor *monitor, Error *error) {
         .drained_since_us = TIME_NEVER,
     };
     ml5236_begin_setup(driver, false);
-    monitor->measurements.current_floor_a = monitor->wiring->current_floor_a;
-    monitor->measurements.current_ceiling_a = monitor->wiring->current_ceiling_a;
     snprintf(monitor->health.identity, sizeof(monitor->health.identity), "ML5236, cells on inputs %u to %u",
              driver_first_input(driver) + 1, INPUT_COUNT);
 
@@ -138,12 +136,7 @@ static Task next_while_running(Driver *driver, int64_t now_us) {
     driver->chore_time = chore != NULL;
     if (chore)
         return chore;
-    if (!is_ready) {
-        /* The detail goes on saying why the driver last started over. */
-        char detail[DETAIL_SIZE];
-        memcpy(detail, monitor->health.detail, sizeof(detail));
-        monitor_set_state(monitor, MONITOR_RUNNING, "%s", detail);
-    }
+    monitor->health.state = MONITOR_RUNNING; /* the detail goes on saying why it last started over */
     if (monitor->measuring)
         return ml5236_cycle;
     return ml5236_is_drained(driver, now_us) ? ml5236_power_down : NULL;

@@ -117,7 +117,7 @@ static int show_terminals(Driver *driver) {
 }
 
 static int zero(Driver *driver) {
-    if (!(driver->monitor->wiring->abilities & MONITOR_CURRENT))
+    if (!driver_has_shunt(driver))
         return finish(driver, OUTCOME_INVALID, "the chip has no shunt");
 
     /* Whoever asks wants the present zero, not an average with older ones. */

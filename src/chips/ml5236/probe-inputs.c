@@ -114,7 +114,7 @@ static int convert_current(Probe *probe, unsigned control) {
 int ml5236_probe_current(Probe *probe) {
     const Ml5236Settings *settings = driver_settings(probe->driver);
 
-    if (isnan(settings->shunt_ohm))
+    if (!driver_has_shunt(probe->driver))
         return probe_pass(&probe->step, "no shunt");
 
     int zero = convert_current(probe, IMEAS_ENIM | IMEAS_ZERO);

@@ -24,7 +24,6 @@ enum {
     VCELL1L = 0x12,
     CURL = 0x2E,
     TEMP1L = 0x30,
-    TEMP2L = 0x32,
     SNSL = 0x34,
     REGISTER_COUNT = 0x36,
 };

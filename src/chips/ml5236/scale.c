@@ -4,9 +4,7 @@
 
 #include "base/duration.h"
 #include "chips/ml5236/registers.h"
-
-#define ZERO_CELSIUS_K 273.15
-#define THERMISTOR_RATED_K (ZERO_CELSIUS_K + 25)
+#include "chips/thermistor.h"
 
 /* Twice the converter's error of 25 mV from either end of its range. */
 #define THERMISTOR_SHORTED_CODE 82U
@@ -49,8 +47,7 @@ ThermistorState ml5236_thermistor_state(unsigned code) {
 static double inverse_kelvin(const Ml5236Settings *settings, unsigned code) {
     double resistance_ohm = settings->thermistor_pullup_ohm * code / (CODE_MAX - code);
 
-    return 1 / THERMISTOR_RATED_K +
-           log(resistance_ohm / settings->thermistor_ohm) / settings->thermistor_beta_k;
+    return thermistor_inverse_k(resistance_ohm, settings->thermistor_ohm, settings->thermistor_beta_k);
 }
 
 double ml5236_thermistor_c(const Ml5236Settings *settings, unsigned code) {

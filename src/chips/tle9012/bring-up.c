@@ -8,8 +8,6 @@
  * then, because any traffic wakes a sleeping node and turns it that way. The nodes behind a fresh break still
  * face the first UART, and can be turned only once their watchdog has put them to sleep. */
 
-#include <string.h>
-
 #include "chips/tle9012/driver.h"
 
 #define FALL_ASLEEP_US (5 * US_PER_MS)
@@ -53,11 +51,7 @@ static void report_complete(Driver *driver, int64_t now_us) {
 
     snprintf(monitor->health.identity, sizeof(monitor->health.identity), "%u x TLE9012DQU version %02X",
              driver->n_nodes, field_get(driver->nodes[0].value[ICVID], VERSION_ID));
-    if (monitor->health.state != MONITOR_RUNNING) {
-        char why[DETAIL_SIZE];
-        memcpy(why, monitor->health.detail, sizeof(why));
-        monitor_set_state(monitor, MONITOR_RUNNING, "%s", why);
-    }
+    monitor->health.state = MONITOR_RUNNING; /* the detail goes on saying why it last started over */
 
     /* Neither end hears the other across a mended break, so the only test is to try the whole ring again. */
     bool split = driver->chains[0].n_nodes > 0 && driver->chains[1].n_nodes > 0;

@@ -5,9 +5,6 @@
 #define EXCUSED_CYCLES 2U /* a flag may rise between this cycle's read and the correction */
 #define ASSIGNMENT_QUIET_US 300
 #define FEEDS_PER_TIMEOUT 4
-#define WD_STEP_MIN_US 14500
-#define WD_STEP_US 16000
-#define WD_STEP_MAX_US 17800
 
 /* What the host's turn-around costs, in bytes on the wire. */
 #define TURN_AROUND_BYTES 20U
@@ -49,11 +46,11 @@ void tle_chain_fail(Chain *chain, const Node *node, const char *failure) {
 
 bool tle_chain_is_awake(const Chain *chain, int64_t now_us) {
     /* The counter's first step may come at once. */
-    return now_us < chain->fed_us + ((int64_t)chain->wd_cnt - 1) * WD_STEP_MIN_US;
+    return now_us < chain->fed_us + ((int64_t)chain->wd_cnt - 1) * TLE_WD_STEP_MIN_US;
 }
 
 int64_t tle_chain_asleep_us(const Chain *chain) {
-    return chain->fed_us + (int64_t)chain->wd_cnt * WD_STEP_MAX_US;
+    return chain->fed_us + (int64_t)chain->wd_cnt * TLE_WD_STEP_MAX_US;
 }
 
 static bool can_broadcast(const Chain *chain, Register reg) {
@@ -285,7 +282,7 @@ static void finish(Chain *chain, LinkResult result, int64_t now_us) {
         chain->strikes = 0;
         if (chain->purpose == PURPOSE_FEED) {
             chain->fed_us = now_us;
-            chain->feed_us = now_us + (int64_t)chain->wd_cnt * WD_STEP_US / FEEDS_PER_TIMEOUT;
+            chain->feed_us = now_us + (int64_t)chain->wd_cnt * TLE_WD_STEP_US / FEEDS_PER_TIMEOUT;
         } else if (chain->request.kind == REQUEST_WRITE) {
             note_written(chain);
         }

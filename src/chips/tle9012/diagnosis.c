@@ -7,7 +7,6 @@
 
 #define WHOLE_CHIP 1U
 #define MISSES_FOR_ALARM 3U
-#define SPARE_ROUNDS 2
 
 /* A switch that drew the wrong current stays open for a window, and is tried again in the next. */
 #define BLEED_WINDOW_US (10 * US_PER_S)

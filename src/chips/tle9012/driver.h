@@ -10,6 +10,8 @@
 
 #include "chips/tle9012/chain.h"
 
+#define SPARE_ROUNDS 2 /* beyond error_rounds, before a flag that has not come counts as absent */
+
 typedef struct Driver Driver;
 typedef void (*Stage)(Driver *driver, int64_t now_us);
 

@@ -82,10 +82,6 @@ static inline unsigned node_channels(const Node *node) {
     return (unsigned)SPAN(node_first_channel(node), node->n_cells);
 }
 
-static inline RegisterSet node_cell_registers(const Node *node) {
-    return (RegisterSet)node_channels(node) << PCVM_0;
-}
-
 static inline unsigned node_finding(const Node *node, FindingKind kind) {
     return node->findings[kind].this_window | node->findings[kind].last_window;
 }

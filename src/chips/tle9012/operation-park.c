@@ -5,8 +5,6 @@
 
 #define SLEEP_MIN_S 1.0
 #define SLEEP_MAX_S (366 * 86400.0)
-#define TIMER_STEP_MAX_US (471 * US_PER_S)
-#define SPARE_ROUNDS 2
 #define LINE_SETTLE_US (20 * US_PER_MS)
 
 static void park(Driver *driver, int64_t duration_us, int64_t now_us, const char *detail) {
@@ -134,7 +132,7 @@ static unsigned timer_steps(const Driver *driver) {
 }
 
 static void timers_started(Driver *driver, int64_t now_us) {
-    park(driver, timer_steps(driver) * TIMER_STEP_MAX_US, now_us, "balancing by timer");
+    park(driver, timer_steps(driver) * TLE_BAL_CNT_STEP_MAX_US, now_us, "balancing by timer");
     tle_task_finish(driver, OUTCOME_DONE, "balancing for %.0f min",
                     seconds_from_us(timer_steps(driver) * TLE_BAL_CNT_STEP_US) / 60);
 }
@@ -146,7 +144,7 @@ static void start_timers(Driver *driver, int64_t now_us UNUSED) {
         chain->feed_us = TIME_NEVER;
     FOR_EACH_NODE (node, driver)
         node_write(node, WDOG_CNT,
-                   (unsigned)(timer_steps(driver) * TIMER_STEP_MAX_US / TLE_EXT_WD_STEP_MIN_US) + 2);
+                   (unsigned)(timer_steps(driver) * TLE_BAL_CNT_STEP_MAX_US / TLE_EXT_WD_STEP_MIN_US) + 2);
     driver_exchange(driver, timers_started);
 }
 

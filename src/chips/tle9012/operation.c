@@ -38,9 +38,9 @@ const ChipOperation tle_operations[TLE_N_OPERATIONS] = {
          .help = "[DURATION]: the nodes sleep until then, until wake, or until one signals a fault.",
          .needs_open_pack = true},
     [OPERATION_TIMED_BALANCE] =
-        {"timed-balance",
-         "CELLS DURATION: the nodes balance by their own timers, as in 3,7-9 2h, even "
-         "if the daemon stops.",
+        {.name = "timed-balance",
+         .help = "CELLS DURATION: the nodes balance by their own timers, as in 3,7-9 2h, even "
+                 "if the daemon stops.",
          .needs_open_pack = true},
     [OPERATION_WAKE] = {.name = "wake", .help = "Ends sleep or timed balancing."},
 };

@@ -1,10 +1,8 @@
 #include <math.h>
 
 #include "base/duration.h"
+#include "chips/thermistor.h"
 #include "chips/tle9012/scale.h"
-
-#define KELVIN_AT_0C 273.15
-#define KELVIN_AT_25C 298.15
 
 #define DIE_OFFSET_C 547.3
 #define DIE_STEP_K 0.6624
@@ -29,7 +27,6 @@
 #define RR_SLEEP_STEP_US 15e6
 #define NTC_SETTLE_US 41800.0
 #define NTCS_PER_ROUND 2U
-#define WD_STEP_US 16e3
 
 /* NaN gives `min`. */
 static unsigned nearest(double steps, unsigned min, unsigned max) {
@@ -52,13 +49,13 @@ double tle_thermistor_c(const Tle9012Settings *settings, unsigned result, unsign
     double ohm = tle_pin_ohm(result, source) - settings->thermistor_filter_ohm;
     if (ohm <= 0)
         return NAN;
-    return 1 / (1 / KELVIN_AT_25C + log(ohm / settings->thermistor_ohm) / settings->thermistor_beta_k) -
-           KELVIN_AT_0C;
+    return 1 / thermistor_inverse_k(ohm, settings->thermistor_ohm, settings->thermistor_beta_k) -
+           ZERO_CELSIUS_K;
 }
 
 unsigned tle_thermistor_code(const Tle9012Settings *settings, double temperature_c, unsigned *ret_source) {
-    double exponent = settings->thermistor_beta_k * (1 / (temperature_c + KELVIN_AT_0C) - 1 / KELVIN_AT_25C);
-    double ohm = settings->thermistor_ohm * exp(exponent) + settings->thermistor_filter_ohm;
+    double ohm = thermistor_ohm_at(temperature_c, settings->thermistor_ohm, settings->thermistor_beta_k) +
+                 settings->thermistor_filter_ohm;
 
     /* Between two ranges, the top of the lower one errs on the hot side, so software still acts first. */
     for (unsigned source = TLE_NTC_SOURCES; source-- > 0;) {
@@ -125,7 +122,7 @@ unsigned tle_rr_sleep_code(const Tle9012Settings *settings) {
 }
 
 unsigned tle_wd_cnt_code(const Tle9012Settings *settings) {
-    return nearest((double)settings->watchdog_us / WD_STEP_US, 1, 127);
+    return nearest((double)settings->watchdog_us / TLE_WD_STEP_US, 1, 127);
 }
 
 static double round_period_us(const Tle9012Settings *settings) {

@@ -23,6 +23,10 @@
 #define TLE_SCVM_AVERAGING_US 311
 #define TLE_MAIN_CNT_STEP_US 292.57
 #define TLE_BAL_CNT_STEP_US (452 * US_PER_S)
+#define TLE_BAL_CNT_STEP_MAX_US (471 * US_PER_S)
+#define TLE_WD_STEP_MIN_US 14500
+#define TLE_WD_STEP_US 16000
+#define TLE_WD_STEP_MAX_US 17800
 #define TLE_EXT_WD_STEP_MIN_US (810 * US_PER_S)
 
 /* For left-aligned results. */

@@ -19,7 +19,6 @@ TEST(every_example_measures_without_a_violation) {
         const Pins *pins = world_pins(rig->world);
         assert_near(rig->measured->current_a.value, -40, 0.2);
         assert_near(rig->measured->pack_v.value, pins->stack_v, 0.0005 * pins->stack_v);
-        assert_near(rig->measured->power_w.value, -40 * pins->stack_v, 0.1 * pins->stack_v);
         assert_near(rig->measured->die_c.value, pins->ambient_c, 3);
         assert_int_equal(rig->measured->n_alarms, 0);
         assert_int_equal(rig->monitor->health.retries, 0);

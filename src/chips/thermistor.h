@@ -1,0 +1,17 @@
+#pragma once
+
+/* A thermistor by its resistance at 25 degrees Celsius and its B value. */
+
+#include <math.h>
+
+#define ZERO_CELSIUS_K 273.15
+#define THERMISTOR_RATED_K (ZERO_CELSIUS_K + 25)
+
+/* One over its temperature in kelvin, which unlike the temperature has no pole. */
+static inline double thermistor_inverse_k(double ohm, double rated_ohm, double beta_k) {
+    return 1 / THERMISTOR_RATED_K + log(ohm / rated_ohm) / beta_k;
+}
+
+static inline double thermistor_ohm_at(double temperature_c, double rated_ohm, double beta_k) {
+    return rated_ohm * exp(beta_k * (1 / (temperature_c + ZERO_CELSIUS_K) - 1 / THERMISTOR_RATED_K));
+}
