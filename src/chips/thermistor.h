@@ -4,8 +4,9 @@
 
 #include <math.h>
 
-#define ZERO_CELSIUS_K 273.15
-#define THERMISTOR_RATED_K (ZERO_CELSIUS_K + 25)
+#include "base/unit.h"
+
+#define THERMISTOR_RATED_K (ZERO_CELSIUS_K + ROOM_TEMPERATURE_C)
 
 /* One over its temperature in kelvin, which unlike the temperature has no pole. */
 static inline double thermistor_inverse_k(double ohm, double rated_ohm, double beta_k) {

@@ -1,7 +1,6 @@
 /* Gives the auxiliary converter's results their meaning: voltages, temperatures and the two references. */
 
 #include "chips/ltc2949/driver.h"
-#include "chips/thermistor.h"
 
 #define REFERENCE_TOLERANCE 0.02 /* a reference's own error, the converter's, and some room */
 #define REFERENCE_MISSES_MAX 2U

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/macro.h"
+#include "base/text.h"
 #include "chips/ltc2949/coding.h"
 #include "chips/ltc2949/registers.h"
 
@@ -199,24 +199,23 @@ const RegisterName *ltc2949_find_register(unsigned address) {
 }
 
 static void describe_fields(const char *fields, unsigned value, char *text) {
-    size_t used = 0;
-
-    snprintf(text, REGISTER_TEXT_SIZE, "none");
-    while (*fields && used < REGISTER_TEXT_SIZE) {
+    text[0] = '\0';
+    while (*fields) {
         int length = (int)strcspn(fields, ": ");
         unsigned width = fields[length] == ':' ? (unsigned)(fields[length + 1] - '0') : 1;
         unsigned field = value & ((1U << width) - 1);
-        const char *space = used > 0 ? " " : "";
+        const char *space = text[0] ? " " : "";
 
         if (width > 1)
-            used += (size_t)snprintf(text + used, REGISTER_TEXT_SIZE - used, "%s%.*s=%u", space, length,
-                                     fields, field);
+            text_append(text, REGISTER_TEXT_SIZE, "%s%.*s=%u", space, length, fields, field);
         else if (field && *fields != '-')
-            used += (size_t)snprintf(text + used, REGISTER_TEXT_SIZE - used, "%s%.*s", space, length, fields);
+            text_append(text, REGISTER_TEXT_SIZE, "%s%.*s", space, length, fields);
         value >>= width;
         fields += strcspn(fields, " ");
         fields += *fields == ' ';
     }
+    if (!text[0])
+        snprintf(text, REGISTER_TEXT_SIZE, "none");
 }
 
 static void describe_scaled(const RegisterName *name, double counts, uint8_t adcconf, char *text) {

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "base/text.h"
 #include "chips/ml5236/registers.h"
 #include "chips/ml5236/scale.h"
 
@@ -78,8 +79,6 @@ static void describe_result(char *text, unsigned address, unsigned code) {
 
 const char *ml5236_describe(char text[static ML5236_DESCRIPTION_SIZE], unsigned address,
                             const uint8_t *values, size_t count) {
-    int length = 0;
-
     text[0] = '\0';
     if (address >= OVDETL && address < REGISTER_COUNT && address % 2 == 0 && count >= 2)
         describe_result(text, address, ml5236_pair(values));
@@ -89,11 +88,10 @@ const char *ml5236_describe(char text[static ML5236_DESCRIPTION_SIZE], unsigned 
             continue;
 
         unsigned value = (unsigned)(values[0] & field->mask) >> __builtin_ctz(field->mask);
-        size_t room = ML5236_DESCRIPTION_SIZE - (size_t)length;
         if (__builtin_popcount(field->mask) > 1)
-            length += snprintf(text + length, room, "%s%s=%u", length ? " " : "", field->name, value);
+            text_append(text, ML5236_DESCRIPTION_SIZE, "%s%s=%u", text[0] ? " " : "", field->name, value);
         else if (value)
-            length += snprintf(text + length, room, "%s%s", length ? " " : "", field->name);
+            text_append(text, ML5236_DESCRIPTION_SIZE, "%s%s", text[0] ? " " : "", field->name);
     }
     return text;
 }

@@ -4,7 +4,7 @@
 #include "chips/tle9012/operation.h"
 
 #define SLEEP_MIN_S 1.0
-#define SLEEP_MAX_S (366 * 86400.0)
+#define SLEEP_MAX_S (366 * S_PER_DAY)
 #define LINE_SETTLE_US (20 * US_PER_MS)
 
 static void park(Driver *driver, int64_t duration_us, int64_t now_us, const char *detail) {

@@ -1,7 +1,6 @@
 #include <errno.h>
-#include <stdio.h>
 
-#include "base/macro.h"
+#include "base/text.h"
 #include "chips/tle9012/registers.h"
 
 #define FIELDS(...) ((const RegisterField[]){__VA_ARGS__, {NULL, 0}})
@@ -110,15 +109,13 @@ int tle_register_at(uint8_t address) {
 }
 
 const char *tle_register_describe(char *buffer, size_t size, Register reg, uint16_t value) {
-    size_t used = 0;
     buffer[0] = '\0';
-    for (const RegisterField *field = tle_registers[reg].fields; field->mask && used < size; field++) {
+    for (const RegisterField *field = tle_registers[reg].fields; field->mask; field++) {
         unsigned content = field_get(value, field->mask);
         if (content == 0 && __builtin_popcount(field->mask) == 1)
             continue;
-        used += (size_t)snprintf(buffer + used, size - used,
-                                 field->mask == CHANNEL_BITS ? "%s%s=0x%03X" : "%s%s=%u", used ? " " : "",
-                                 field->name, content);
+        text_append(buffer, size, field->mask == CHANNEL_BITS ? "%s%s=0x%03X" : "%s%s=%u",
+                    buffer[0] ? " " : "", field->name, content);
     }
     return buffer;
 }
