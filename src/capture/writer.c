@@ -22,7 +22,7 @@
 
 typedef struct Piece {
     Record record;
-    uint32_t n_lost; /* frames, since the start */
+    uint32_t n_lost; /* frames; only its differences count */
     uint16_t offset;
     uint16_t length;
     uint8_t bytes[PIECE_BYTES];
@@ -176,6 +176,7 @@ static void release(CaptureWriter *writer) {
 
 static int start(CaptureWriter *writer, const char *path, uint64_t size_max, const Config *config,
                  Error *error) {
+    writer->n_lost = writer->n_lost_told = UINT32_MAX; /* so that the first loss crosses the wrap */
     writer->path = strdup(path);
     if (!writer->path || ring_init(&writer->ring, sizeof(Piece), RING_PIECES) < 0)
         return error_set(error, -ENOMEM, "out of memory");

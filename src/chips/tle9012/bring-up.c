@@ -68,10 +68,12 @@ static void report_incomplete(Driver *driver, int64_t now_us) {
         up->retry_us = up->orphans_asleep_us;
         return;
     }
-    if (up->attempts++ < QUICK_ATTEMPTS)
+    if (up->attempts < QUICK_ATTEMPTS) {
+        up->attempts++;
         up->retry_us = now_us + QUICK_RETRY_US;
-    else
+    } else {
         up->retry_us = now_us + (reached > 0 ? PARTIAL_RETRY_US : EMPTY_RETRY_US);
+    }
 
     if (up->attempts < QUICK_ATTEMPTS &&
         now_us < MAX(up->incomplete_since_us + GRACE_US, up->orphans_asleep_us + GRACE_US / 2))

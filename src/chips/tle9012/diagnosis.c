@@ -155,7 +155,7 @@ static unsigned believe_heat(Driver *driver, Node *node, unsigned sensors) {
                             field_get(node->value[EXT_TEMP_0 + i], TEMP_RESULT) >= TLE_NTC_SHORT;
     }
 
-    node->false_heat_flags = contradicted ? node->false_heat_flags + 1 : 0;
+    node->false_heat_flags = contradicted ? MIN(node->false_heat_flags + 1, FALSE_HEAT_FLAGS) : 0;
     if (node->false_heat_flags >= FALSE_HEAT_FLAGS && !driver->heat_flag_unusable) {
         driver->heat_flag_unusable = true;
         driver->monitor->rearm = true;

@@ -30,7 +30,7 @@ typedef struct BringUp {
     unsigned passes;
     unsigned tries;
 
-    unsigned attempts; /* since every node was last reached */
+    unsigned attempts; /* the quick ones, since every node was last reached */
     int64_t incomplete_since_us;
     int64_t retry_us;
     int64_t orphans_asleep_us;
@@ -38,7 +38,7 @@ typedef struct BringUp {
 } BringUp;
 
 typedef struct Scan {
-    unsigned count;
+    bool odd; /* some registers are read in every other cycle */
     unsigned tries;
     int64_t conversion_us;
     int64_t started_us[2]; /* for each chain; TIME_NEVER until it has acknowledged the start */

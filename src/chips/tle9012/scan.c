@@ -8,6 +8,8 @@
 #define START_TRIES 3U
 #define FEED_AHEAD_US (15 * US_PER_MS) /* a feed that would delay the cells is brought forward */
 
+_Static_assert(START_TRIES <= SCVM_UPDATES, "the conversion counter must not come round within one cycle");
+
 static void start(Driver *driver, int64_t now_us);
 
 static void finish(Driver *driver, int64_t now_us) {
@@ -28,7 +30,7 @@ static void finish(Driver *driver, int64_t now_us) {
 /* Both SCVM registers count conversions, so either proves that the cells are fresh. They take turns unless
  * they come with the cells anyway. */
 static void read_checks(Driver *driver, int64_t now_us UNUSED) {
-    RegisterSet secondary = ONLY(driver->scan.count % 2 ? SCVM_LOW : SCVM_HIGH);
+    RegisterSet secondary = ONLY(driver->scan.odd ? SCVM_LOW : SCVM_HIGH);
     FOR_EACH_NODE (node, driver) {
         node->wanted = secondary & ~node->heard;
         tle_diagnosis_want_details(node);
@@ -69,7 +71,7 @@ static RegisterSet next_audit(Scan *scan) {
 
 static void read_while_converting(Driver *driver, int64_t now_us) {
     Scan *scan = &driver->scan;
-    bool odd = ++scan->count % 2;
+    bool odd = scan->odd = !scan->odd;
     /* Where INT_TEMP comes with the cells, exchanges are what counts: the audit takes its turns instead. */
     bool compact = driver->chains[driver->chains[0].n_nodes > 0 ? 0 : 1].burst & ONLY(INT_TEMP);
     RegisterSet rotation = ONLY(odd ? INT_TEMP_2 : INT_TEMP) | (odd && compact ? 0 : next_audit(scan));

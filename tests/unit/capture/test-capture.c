@@ -150,7 +150,7 @@ static void every_frame_of_a_flood_is_whole_or_counted_as_lost(void **state) {
         else
             n_kept += strcmp(strstr(line, "read"), "read NOOP=00") == 0;
     }
-    assert_true(n_kept > 0);
+    assert_true(n_kept > 0 && n_lost > 0);
     assert_in_range(n_kept + n_lost, 500, 501);
 }
 
