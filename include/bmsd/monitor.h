@@ -43,8 +43,11 @@ struct Monitor {
      * that moment the other monitors' blocking transfers wait. */
     int64_t urgent_us;
 
-    /* Set while an operation runs, beside the cycles. The driver ends it with monitor_finish_job(). */
+    /* Set while an operation runs, beside the cycles. The driver sets `job_begun` when it takes it up, and
+     * monitor_finish_job() clears both. The control thread calls that too, for a job that takes too long, and
+     * may hand over the next at once: so work on an operation must end when `job_begun` is clear. */
     Job *job;
+    bool job_begun;
     unsigned operation; /* index into Chip.operations */
     Reply job_reply;
 

@@ -135,6 +135,7 @@ void monitor_finish_job(Monitor *monitor, Outcome outcome, const char *format, .
         return;
 
     monitor->job = NULL;
+    monitor->job_begun = false;
     if (outcome == OUTCOME_DONE && job->size > 0 && job->size + 1 >= job->capacity) {
         reply_set(&monitor->job_reply, OUTCOME_FAILED, "the output is longer than %zu bytes", job->size);
         return;

@@ -105,7 +105,7 @@ typedef struct Waveform {
     unsigned wanted;
     unsigned done;
     unsigned lost;
-    unsigned starts;
+    uint64_t starts;
     int64_t start_us;
     bool damaged;
     uint8_t batch[FAST_AUX][WAVEFORM_BATCH * FIFO_SAMPLE_SIZE];
@@ -113,7 +113,6 @@ typedef struct Waveform {
 } Waveform;
 
 typedef struct Operation {
-    bool begun;
     bool succeeded;
     bool eeprom_restores;
     uint64_t resets;
@@ -146,7 +145,7 @@ struct Ltc2949 {
     bool self_tested;
     bool gains_restored;
     bool must_rearm;
-    unsigned starts;
+    uint64_t starts;
     unsigned failed_starts;
     Trouble trouble; /* the latest */
     int64_t troubled_us;

@@ -162,10 +162,10 @@ static void take_requests(Ltc2949 *driver) {
 
     if (monitor->health.state == MONITOR_LOST)
         monitor_finish_job(monitor, OUTCOME_FAILED, "the chip is lost: %s", monitor->health.detail);
-    if (!monitor->job) /* the control thread, too, can end one */
+    if (!monitor->job)
         ltc2949_end_operation(driver);
-    else if (!driver->operation.begun) {
-        driver->operation.begun = true;
+    else if (!monitor->job_begun) {
+        monitor->job_begun = true;
         driver->side = (Task){.stage = ltc2949_begin_operation, .due_us = TIME_LONG_AGO};
     }
 }

@@ -52,7 +52,6 @@ const ChipOperation ltc2949_operations[LTC2949_OPERATION_COUNT] = {
 };
 
 int ltc2949_end_operation(Ltc2949 *driver) {
-    driver->operation.begun = false;
     driver->side.stage = NULL;
     return 0;
 }

@@ -56,6 +56,12 @@ int ml5236_take_current(Driver *driver) {
     return 0;
 }
 
+/* There is no current without them, so they cannot wait for their interval. */
+void ml5236_forget_zeroes(Driver *driver) {
+    driver->zero_codes[GAIN_WIDE] = driver->zero_codes[GAIN_FINE] = NAN;
+    driver->chore_due_us[CHORE_ZERO] = TIME_LONG_AGO;
+}
+
 static int take_zero(Driver *driver, Gain gain) {
     double *zero = &driver->zero_codes[gain];
 

@@ -196,6 +196,7 @@ int ml5236_await_conversion(Driver *driver);
 int ml5236_select_gain(Driver *driver, Gain gain, bool grounded);
 /* Returns 1 if the current has to be converted again, in the range that it has selected. */
 int ml5236_take_current(Driver *driver);
+void ml5236_forget_zeroes(Driver *driver);
 int ml5236_zero(Driver *driver);
 
 /* cells.c */

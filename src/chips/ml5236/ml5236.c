@@ -147,8 +147,10 @@ static Task next_task(Driver *driver, int64_t now_us) {
 
     /* An operation is short, and goes first so that cycles back to back cannot starve it. */
     if (monitor->job && monitor->health.state != MONITOR_STARTING && !driver->chore_owed &&
-        !monitor->stopping)
+        !monitor->stopping) {
+        monitor->job_begun = true;
         return ml5236_operate;
+    }
     if (driver->phase == PHASE_RUNNING)
         return next_while_running(driver, now_us);
     if (now_us < poll_due_us(driver))
@@ -182,6 +184,13 @@ static int work(Driver *driver, int64_t now_us) {
     return r < 0 ? r : ml5236_fets_are_settled(driver) ? TASK_DONE : TASK_PENDING;
 }
 
+/* It may have been anywhere, even in a conversion. In power-save, operations only read. */
+static void abandon_operation(Driver *driver) {
+    driver->task = NULL;
+    if (driver->phase == PHASE_RUNNING)
+        ml5236_begin_setup(driver, false);
+}
+
 static void take_requests(Driver *driver, int64_t now_us) {
     Monitor *monitor = driver->monitor;
     /* The chip's overvoltage trip knows no direction, and would put the load back on the body diode. */
@@ -200,6 +209,8 @@ static void take_requests(Driver *driver, int64_t now_us) {
         monitor->measuring = false;
     if (monitor->job && monitor->health.state == MONITOR_LOST)
         monitor_finish_job(monitor, OUTCOME_FAILED, "%s", monitor->health.detail);
+    if (driver->task == ml5236_operate && !monitor->job_begun)
+        abandon_operation(driver);
 
     if (driver->phase == PHASE_SILENT && now_us >= driver->due_us) {
         driver->fets_may_be_on = false;

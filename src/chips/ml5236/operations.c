@@ -122,7 +122,7 @@ static int zero(Driver *driver) {
 
     /* Whoever asks wants the present zero, not an average with older ones. */
     if (driver->stage == 0 && driver->item == 0)
-        driver->zero_codes[GAIN_WIDE] = driver->zero_codes[GAIN_FINE] = NAN;
+        ml5236_forget_zeroes(driver);
     int r = ml5236_zero(driver);
     if (r != TASK_DONE)
         return r;

@@ -131,7 +131,7 @@ static int look(Driver *driver) {
     if (r < 0 || driver->registers[SCWDT] != 0)
         return driver_go(driver, r, SETUP_TEST);
 
-    driver->zero_codes[GAIN_WIDE] = driver->zero_codes[GAIN_FINE] = NAN;
+    ml5236_forget_zeroes(driver);
     driver->monitor->measuring = false;
     return driver_go_after(driver, r, SETUP_TEST, driver_settings(driver)->wake_time_us);
 }

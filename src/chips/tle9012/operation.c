@@ -128,6 +128,7 @@ void tle_operation_begin(Driver *driver) {
     unsigned needed = handlers[operation].needs_every_node ? driver->n_nodes : 1;
     Arguments arguments;
 
+    driver->monitor->job_begun = true;
     driver->task = (Task){.due_us = TIME_LONG_AGO};
     if (!split(&arguments, driver->monitor->job->argument) ||
         arguments.count < handlers[operation].min_words || arguments.count > handlers[operation].max_words)

@@ -176,6 +176,8 @@ static int64_t choose_while_running(Driver *driver, int64_t now_us) {
 
 /* Starts what is due and returns the present time, or returns when something will be. */
 static int64_t choose(Driver *driver, int64_t now_us) {
+    if (!driver->monitor->job_begun)
+        driver->task.slice = NULL;
     if (driver->monitor->job && !driver->task.slice)
         tle_operation_begin(driver);
 
