@@ -1,7 +1,5 @@
 #include "host.h"
 
-#include <string.h>
-
 static Answer exchange(Rig *rig, const uint8_t *request, size_t header, size_t size) {
     uint8_t tx[BYTES_MAX], rx[BYTES_MAX];
     Answer answer = {0};

@@ -1,5 +1,5 @@
 foreach topic : ['coding', 'driver', 'model', 'model-converters', 'operations', 'probe', 'protection', 'recovery']
-  sources = files('rig.c', 'test-@0@.c'.format(topic))
+  sources = files('../chip-rig.c', 'rig.c', 'test-@0@.c'.format(topic))
   if topic.startswith('model')
     sources += files('host.c')
   endif

@@ -1,7 +1,5 @@
 /* The driver's side of the wire, its decoder and its section, against outside vectors. */
 
-#include <string.h>
-
 #include "chips/ltc2949/driver.h"
 #include "chips/ltc2949/ltc2949.h"
 #include "rig.h"

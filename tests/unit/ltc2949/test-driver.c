@@ -25,12 +25,11 @@ TEST(every_example_measures_without_a_violation) {
         assert_string_equal(rig->monitor->health.detail, "");
         assert_contains(rig->monitor->health.identity, "DIGINFO 83");
         assert_near(rig_signal(rig, "heartbeat") + rig_signal(rig, "comparators"), 2, 0);
-        assert_no_violation(rig);
     }
 }
 
 static void check_sample_and_step(Rig *rig) {
-    int64_t start_us = rig->cycle_us - rig->config->pack.period_us;
+    int64_t start_us = rig->cycle_start_us;
     double current_a = world_pins(rig->world)->current_a;
 
     assert_in_range(rig->measured->current_a.time_us - start_us + 100, 0, 1000);
@@ -50,7 +49,6 @@ TEST(every_cycle_has_its_own_sample_at_any_period) {
         rig->after_cycle = check_sample_and_step;
         rig_run(rig, 30 * rig->config->pack.period_us);
         assert_near(rig_signal(rig, "heartbeat"), 1, 0);
-        assert_no_violation(rig);
     }
 }
 
@@ -205,7 +203,6 @@ TEST(two_ranges_use_the_large_shunt_for_small_currents) {
     rig_run(rig, 400 * MS);
     assert_near(counted_as(rig), 201, 0.2);
     assert_int_equal(rig->measured->n_alarms, 0);
-    assert_no_violation(rig);
 }
 
 TEST(gains_correct_each_path) {
@@ -244,7 +241,6 @@ TEST(a_hot_copper_shunt_is_compensated_by_the_chip_or_by_the_driver) {
         rig_do(rig, "chip ltc2949 pin v2 open");
         rig_run(rig, 1000 * MS);
         assert_contains(rig_alarm(rig, ALARM_SELF_TEST)->detail, "shunt's thermistor");
-        assert_no_violation(rig);
     }
 }
 
@@ -274,7 +270,6 @@ TEST(inputs_that_share_a_slot_stay_fresh_and_apart) {
         rig_run(rig, 2000 * MS);
         rig->after_cycle = check_inputs;
         rig_run(rig, 25000 * MS);
-        assert_no_violation(rig);
     }
 }
 
@@ -343,7 +338,6 @@ TEST(the_insulation_switches_follow_the_demand) {
         rig->demand.insulation_negative = true;
         rig_run(rig, 1 * MS);
         assert_near(rig_signal(rig, "gpio1") + rig_signal(rig, "gpio2"), 2, 0); /* both low */
-        assert_no_violation(rig);
     }
 }
 

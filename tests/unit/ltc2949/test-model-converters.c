@@ -57,7 +57,6 @@ TEST(settings_wait_for_adjupd_and_float24_is_the_datasheets) {
     assert_near(host_get(rig, 0x90, 3), 10526 * 100 / 102.0, 2);
     assert_near(host_get(rig, 0xA0, 2) * 375e-6 * 16, 0.95 * world_pins(rig->world)->stack_v, 0.02);
     assert_near(host_get(rig, 0xA8, 2) * 375e-6, -0.9 * 2.39, 0.001);
-    assert_no_violation(rig);
 }
 
 TEST(the_datasheets_thermistor_and_copper_shunt) {
@@ -77,7 +76,6 @@ TEST(the_datasheets_thermistor_and_copper_shunt) {
     assert_near(host_get(rig, 0xA6, 2) * 0.2, 70, 0.01);
     assert_near(host_get(rig, 0x90, 3), 10526, 2);
     assert_near(host_get(rig, 0x96, 3), 10526 * 1.195, 2);
-    assert_no_violation(rig);
 }
 
 TEST(fast_results_wrap_above_full_scale_and_slow_ones_clip) {

@@ -1,7 +1,5 @@
 /* The model's states and its serial port, against outside vectors. */
 
-#include <string.h>
-
 #include "host.h"
 
 TEST(it_boots_with_its_reset_values_and_sleeps_again_unless_acknowledged) {
@@ -18,7 +16,6 @@ TEST(it_boots_with_its_reset_values_and_sleeps_again_unless_acknowledged) {
     host_expect_registers(rig, 0xB0, "3F00003F00003F00003F000000000000");
     rig_wait(rig, 1500 * MS);
     host_expect(rig, READ_OPCTRL, ASLEEP);
-    assert_no_violation(rig);
 }
 
 TEST(the_datasheets_round_robin_converts_what_it_says) {
@@ -45,7 +42,6 @@ TEST(the_datasheets_round_robin_converts_what_it_says) {
     assert_near(answer_code(&answer, 8), 0, 1);
     answer = host_ask(rig, RDCV, 16);
     assert_hex(answer.bytes + 10, 4, "00000000");
-    assert_no_violation(rig);
 }
 
 TEST(a_handshake_that_comes_during_the_frame_is_not_shown_again) {
@@ -65,7 +61,6 @@ TEST(a_handshake_that_comes_during_the_frame_is_not_shown_again) {
     answer = host_ask(rig, RDCV, 16);
     assert_true(answer_code(&answer, 2) < 0);
     assert_int_equal(answer.bytes[10], 0x00);
-    assert_no_violation(rig);
 }
 
 /* The converters are noisy, so this waits for a result that happens to be the vector's. */
@@ -113,7 +108,6 @@ TEST(its_replies_are_the_vectors) {
     rig_do(rig, "cell all voltage %.6fV", 3.0735 * 16 / 14);
     host_put(rig, 0xF3, "00160A");
     expect_sooner_or_later(rig, convert_once, RDCV, CONVERSION);
-    assert_no_violation(rig);
 }
 
 TEST(the_lock_freezes_the_registers_but_not_the_counting) {
@@ -131,7 +125,6 @@ TEST(the_lock_freezes_the_registers_but_not_the_counting) {
     rig_wait(rig, 100 * MS);
     assert_near((host_get(rig, 0x0C, 4) - time) * 397.777e-6, 1.1, 0.101);
     assert_near(host_get(rig, 0x00, 6) * 377.887e-12, 0.01 * host_get(rig, 0x0C, 4) * 397.777e-6, 1e-5);
-    assert_no_violation(rig);
 }
 
 TEST(broadcasts_and_indirect_reads_serve_a_daisy_chain) {
@@ -145,7 +138,6 @@ TEST(broadcasts_and_indirect_reads_serve_a_daisy_chain) {
 
     host_put(rig, 0xFC, "F0000004");
     host_expect(rig, BROADCAST_RDCV, "080000000008");
-    assert_no_violation(rig);
 }
 
 TEST(it_sleeps_and_resets_only_by_the_book) {
@@ -173,7 +165,6 @@ TEST(it_sleeps_and_resets_only_by_the_book) {
     host_put(rig, 0xF0, "80");
     rig_wait(rig, 100 * MS);
     host_expect_registers(rig, 0xE9, "07");
-    assert_no_violation(rig);
 }
 
 TEST(a_wrong_frame_changes_nothing_and_is_a_violation) {
@@ -185,6 +176,7 @@ TEST(a_wrong_frame_changes_nothing_and_is_a_violation) {
         host_ask(rig, frames[i], 0);
         rig_wait(rig, 20 * MS);
         assert_int_equal(world_violations(rig->world), 1);
+        rig_excuse_violations(rig);
         host_expect_registers(rig, 0xF5, "00");
         host_expect_registers(rig, 0xDD, i < 2 ? "08" : "00");
     }
@@ -220,25 +212,26 @@ TEST(each_broken_rule_is_a_violation) {
             host_ask(rig, ADCV, 0);
             host_ask(rig, RDCV, 16);
         }
-        assert_contains(world_last_violation(rig->world), cases[i].complaint);
+        rig_expect_violation(rig, cases[i].complaint);
     }
 }
 
 TEST(it_needs_waking_and_its_spi_mode) {
     RIG asleep = host_connect("demo-14s", 3);
     host_ask(asleep, ACKNOWLEDGE, 0);
-    assert_contains(world_last_violation(asleep->world), "before wake-up");
+    rig_expect_violation(asleep, "before wake-up");
 
     RIG wrong = host_connect("demo-14s", 0);
     host_expect(wrong, READ_OPCTRL, "FFFFFF");
-    assert_contains(world_last_violation(wrong->world), "mode 3");
+    rig_expect_violation(wrong, "mode 3");
 
     RIG isolated = host_connect("traction-96s", 3);
     host_expect(isolated, READ_OPCTRL, "FFFFFF");
-    assert_contains(world_last_violation(isolated->world), "idle isoSPI");
+    rig_expect_violation(isolated, "idle isoSPI");
     host_expect(isolated, READ_OPCTRL, ASLEEP);
     rig_wait(isolated, 5 * MS);
     host_expect(isolated, READ_OPCTRL, "FFFFFF");
+    rig_expect_violation(isolated, "idle isoSPI");
 }
 
 TEST(a_mistyped_action_is_refused) {

@@ -1,50 +1,20 @@
 /* Each symptom gets its own diagnosis. */
 
-#include <string.h>
-
 #include <bmsd/settings/ltc2949.h>
 
 #include "rig.h"
-
-typedef struct Notes {
-    ProbeReport report;
-    char text[4096];
-} Notes;
-
-static void note_pass(ProbeReport *report, const char *step, const char *finding) {
-    Notes *notes = CONTAINER_OF(report, Notes, report);
-    size_t used = strlen(notes->text);
-
-    snprintf(notes->text + used, sizeof(notes->text) - used, "%s: %s\n", step, finding);
-}
-
-static void note_fail(ProbeReport *report, const char *step, const char *cause, const char *check) {
-    Notes *notes = CONTAINER_OF(report, Notes, report);
-
-    snprintf(notes->text, sizeof(notes->text), "%s: %s. %s", step, cause, check);
-}
-
-static int probe(Rig *rig, Notes *notes) {
-    *notes = (Notes){.report = {note_pass, note_fail}};
-    rig_add_monitor(rig);
-    return rig->monitor->chip->probe(rig->monitor, &notes->report);
-}
 
 TEST(a_sound_board_passes_and_no_output_moves) {
     static const char *const examples[] = {"demo-14s", "house-16s", "traction-96s", "storage-416s"};
 
     for (size_t i = 0; i < ELEMENTSOF(examples); i++) {
         RIG rig = rig_new(examples[i], SET("ltc2949.thermistors=4, 5"));
-        Notes notes;
 
         rig->demand.insulation_positive = true;
-        if (probe(rig, &notes) != 0)
-            fail_msg("%s", notes.text);
-        assert_contains(notes.text, "identity: LTC2949");
-        assert_contains(notes.text, "thermistors: 2");
+        rig_expect_probe(rig, true, "identity: LTC2949");
+        assert_contains(rig->text, "thermistors: 2");
         assert_near(rig_signal(rig, "heartbeat") + rig_signal(rig, "comparators") + rig_signal(rig, "gpio1"),
                     0, 0);
-        assert_no_violation(rig);
     }
 }
 
@@ -86,23 +56,19 @@ TEST(each_fault_has_its_diagnosis) {
 
     for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
         RIG rig = rig_new("house-16s", SET("ltc2949.thermistors=4"));
-        Notes notes;
 
         rig_do(rig, "%s", cases[i][0]);
         rig_do(rig, "chip ltc2949 reset");
-        int r = probe(rig, &notes);
-        assert_contains(notes.text, cases[i][1]);
-        assert_true(r < 0);
+        rig_expect_probe(rig, false, cases[i][1]);
     }
 }
 
 TEST(isospi_that_the_file_calls_spi_is_named) {
     RIG rig = rig_new("traction-96s", NULL);
-    Notes notes;
 
     ((Ltc2949Settings *)(void *)rig->config->monitors[0].settings)->interface = LTC2949_SPI;
-    assert_true(probe(rig, &notes) < 0);
-    assert_contains(notes.text, "interface = isospi");
+    rig_expect_probe(rig, false, "interface = isospi");
+    rig_expect_violation(rig, "idle isoSPI");
 }
 
 int main(void) {

@@ -1,3 +1,4 @@
 foreach topic : ['link', 'measuring', 'model', 'probe', 'switching', 'vectors']
-  unit_tests += {'ml5236-' + topic: {'sources': files('test-' + topic + '.c', 'rig.c'), 'layers': ['sim']}}
+  sources = files('../chip-rig.c', 'rig.c', 'test-@0@.c'.format(topic))
+  unit_tests += {'ml5236-' + topic: {'sources': sources, 'layers': ['sim']}}
 endforeach

@@ -31,7 +31,7 @@ static void forge(Random *random, const uint8_t *tx, uint8_t *rx, size_t size) {
 
 static int damage_one_frame(Rig *rig, const uint8_t *tx, uint8_t *rx, size_t size) {
     Saboteur *saboteur = rig->context;
-    uint8_t sent[FRAME_MAX];
+    uint8_t sent[BYTES_MAX];
 
     if (rig->n_frames != saboteur->frame)
         return spi_transfer(rig->wire, tx, rx, size);
@@ -68,14 +68,14 @@ static void run_a_checked_cycle(Rig *rig, unsigned round) {
     while (rig->monitor->measuring)
         rig_run(rig, MS);
 
-    if (rig->seen->current_a.time_us > changed_us)
-        assert_near(rig->seen->current_a.value, current_a, 0.08);
-    for (size_t cell = 0; cell < rig->seen->n_cells; cell++)
-        if (rig->seen->cell_v[cell].time_us > changed_us)
-            assert_near(rig->seen->cell_v[cell].value, cell_v, 0.003);
+    if (rig->measured->current_a.time_us > changed_us)
+        assert_near(rig->measured->current_a.value, current_a, 0.08);
+    for (size_t cell = 0; cell < rig->measured->n_cells; cell++)
+        if (rig->measured->cell_v[cell].time_us > changed_us)
+            assert_near(rig->measured->cell_v[cell].value, cell_v, 0.003);
     assert_int_equal(world_path(rig->world), DIRECTION_BOTH);
     assert_int_equal(rig->monitor->health.state, MONITOR_RUNNING);
-    assert_int_equal(rig->alarms_seen, 0);
+    assert_int_equal(rig->worst.alarm_kinds, 0);
 }
 
 static void prepare(Rig *rig) {
@@ -97,7 +97,7 @@ TEST(no_single_bad_frame_costs_more_than_a_cycle) {
                 saboteur.frame = rig->n_frames + 1 + random_below(&saboteur.random, 40);
             run_a_checked_cycle(rig, round);
         }
-        assert_in_range(rig->oldest_us, 0, 160 * MS);
+        assert_in_range(rig_oldest_us(rig), 0, 160 * MS);
         assert_int_equal(rig->monitor->health.resets, 0);
     }
 }
@@ -119,7 +119,7 @@ TEST(no_single_bad_frame_keeps_a_fet_from_following) {
             assert_int_equal(world_path(rig->world), wanted);
             rig_run(rig, 200 * MS);
         }
-        assert_int_equal(rig->alarms_seen, 0);
+        assert_int_equal(rig->worst.alarm_kinds, 0);
     }
 }
 
@@ -130,7 +130,7 @@ TEST(thirty_times_the_specified_noise_raises_no_alarm_and_stales_nothing) {
     rig_do(rig, "link spidev0.0 noise 3e-4");
     for (unsigned round = 0; round < 5000; round++)
         run_a_checked_cycle(rig, round);
-    assert_in_range(rig->oldest_us, 0, 300 * MS);
+    assert_in_range(rig_oldest_us(rig), 0, 300 * MS);
     assert_true(rig->monitor->health.crc_errors > 1000);
 }
 
@@ -162,8 +162,8 @@ TEST(a_dead_or_half_dead_link_ends_with_open_fets_and_mends_by_itself) {
         rig_run(rig, 5 * US_PER_S);
         rig_do(rig, "%s", cases[i].cure);
         rig_run(rig, 300 * MS);
-        assert_in_range(rig_now_us(rig) - rig->seen->cell_v[0].time_us, 0, 150 * MS);
-        assert_int_equal(rig->alarms_seen, 0);
+        assert_in_range(rig_age_us(rig, rig->measured->cell_v[0]), 0, 150 * MS);
+        assert_int_equal(rig->worst.alarm_kinds, 0);
         rig_demand(rig, true, true);
         assert_int_equal(world_path(rig->world), DIRECTION_BOTH);
     }
@@ -178,7 +178,7 @@ TEST(a_link_that_is_away_for_300_ms_moves_no_fet) {
     rig_do(rig, "link spidev0.0 restore");
     for (unsigned round = 0; round < 5; round++)
         run_a_checked_cycle(rig, round);
-    assert_in_range(rig->oldest_us, 0, 500 * MS);
+    assert_in_range(rig_oldest_us(rig), 0, 500 * MS);
 }
 
 TEST(silicon_whose_crc_starts_from_00_works_with_its_key) {
@@ -210,7 +210,6 @@ TEST(a_chip_that_answers_anything_neither_hangs_the_driver_nor_gets_a_fet_closed
         RIG("ebike-13s", "ml5236.wake_line=gpiochip0:25", "ml5236.interrupt_line=gpiochip0:24");
         Saboteur saboteur = {.random = {i}, .frame = lies_per_mille[i]};
         Random *random = &saboteur.random;
-        Job job = {.output = rig->output, .capacity = sizeof(rig->output)};
 
         rig->context = &saboteur;
         rig->meddle = answer_anything;
@@ -218,21 +217,18 @@ TEST(a_chip_that_answers_anything_neither_hangs_the_driver_nor_gets_a_fet_closed
         for (unsigned round = 0; round < 1000; round++) {
             rig->demand.balance[random_below(random, 13)] ^= true;
             rig_demand(rig, random_chance(random, 0.5), random_chance(random, 0.5));
-            if (!rig->monitor->job && random_chance(random, 0.2)) {
-                job.size = 0;
-                rig->monitor->operation = random_below(random, rig->monitor->chip->n_operations);
-                rig->monitor->job = &job;
-            }
+            if (!rig->monitor->job && random_chance(random, 0.2))
+                rig_begin_job(rig, ml5236_operations[random_below(random, ML5236_OPERATION_COUNT)].name, "");
             rig_run(rig, random_below(random, 200 * MS));
         }
-        assert_in_range(rig->longest_step_us, 0, 10 * MS);
+        assert_in_range(rig->worst.step_us, 0, 10 * MS);
 
         rig->meddle = NULL;
         rig_demand(rig, false, false);
         rig_run(rig, 4 * US_PER_S);
         assert_int_equal(rig_operate(rig, "wake", ""), OUTCOME_DONE);
         assert_int_equal(world_path(rig->world), DIRECTION_NONE);
-        rig->violations_taken = world_violations(rig->world);
+        rig_excuse_violations(rig);
     }
 }
 

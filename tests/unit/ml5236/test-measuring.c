@@ -2,11 +2,9 @@
 
 #include "rig.h"
 
-#define LINES "ml5236.interrupt_line=gpiochip0:24 active-low", "ml5236.wake_line=gpiochip0:25"
-
 static void assert_cells_true(Rig *rig) {
-    for (size_t cell = 0; cell < rig->seen->n_cells; cell++)
-        assert_near(rig->seen->cell_v[cell].value, world_pins(rig->world)->cell_v[cell], 0.002);
+    for (size_t cell = 0; cell < rig->measured->n_cells; cell++)
+        assert_near(rig->measured->cell_v[cell].value, world_pins(rig->world)->cell_v[cell], 0.002);
 }
 
 TEST(every_count_of_cells_is_read_in_order) {
@@ -17,7 +15,7 @@ TEST(every_count_of_cells_is_read_in_order) {
         RIG("ebike-13s", cells);
         rig_do(rig, "cells ramp 3.5V 11mV");
         rig_start(rig);
-        assert_int_equal(rig->seen->n_cells, n_cells);
+        assert_int_equal(rig->measured->n_cells, n_cells);
         assert_cells_true(rig);
     }
 }
@@ -38,14 +36,14 @@ TEST(a_cycle_ends_soon_after_its_scan_and_no_step_is_long) {
 
         rig_do(rig, "chip ml5236 timing %s", cases[i].timing);
         rig_connect(rig);
-        rig_forget(rig);
+        rig->worst = (Record){0};
         rig->demand.balance[0] = rig->demand.balance[10] = true;
         rig_run(rig, 6 * US_PER_S);
-        print_message("%s: cycle %d us, step %d us\n", cases[i].timing, (int)rig->longest_cycle_us,
-                      (int)rig->longest_step_us);
-        assert_in_range(rig->longest_cycle_us, 20 * MS, cases[i].limit_us);
-        assert_in_range(rig->oldest_us, 0, cases[i].limit_us);
-        assert_in_range(rig->longest_step_us, 0, MS);
+        print_message("%s: cycle %d us, step %d us\n", cases[i].timing, (int)rig->worst.cycle_us,
+                      (int)rig->worst.step_us);
+        assert_in_range(rig->worst.cycle_us, 20 * MS, cases[i].limit_us);
+        assert_in_range(rig_oldest_us(rig), 0, cases[i].limit_us);
+        assert_in_range(rig->worst.step_us, 0, MS);
         assert_int_equal(rig->monitor->health.retries + rig->monitor->health.timeouts, 0);
     }
 }
@@ -59,10 +57,10 @@ TEST(cycles_back_to_back_starve_no_chore_and_cycles_far_apart_no_watchdog) {
         rig_connect(rig);
         rig->config->pack.period_us = periods_us[i];
         rig_run(rig, 11 * US_PER_S);
-        assert_in_range(rig_now_us(rig) - rig->seen->sensor_c[1].time_us, 0, 600 * MS);
+        assert_in_range(rig_age_us(rig, rig->measured->sensor_c[1]), 0, 600 * MS);
         assert_int_equal(rig_operate(rig, "registers", ""), OUTCOME_DONE);
         assert_int_equal(world_path(rig->world), DIRECTION_BOTH);
-        assert_int_equal(rig->alarms_seen, 0);
+        assert_int_equal(rig->worst.alarm_kinds, 0);
     }
 }
 
@@ -75,11 +73,11 @@ TEST(current_is_right_in_the_first_cycle_after_any_step) {
     for (size_t i = 0; i < ELEMENTSOF(steps_a); i++) {
         rig_do(rig, "current %gA", steps_a[i]);
         rig_run(rig, 100 * MS);
-        assert_near(rig->seen->current_a.value, steps_a[i], 0.08);
+        assert_near(rig->measured->current_a.value, steps_a[i], 0.08);
         rig_run(rig, 100 * MS);
-        assert_near(rig->seen->current_a.value, steps_a[i], fabs(steps_a[i]) < 2.5 ? 0.015 : 0.08);
+        assert_near(rig->measured->current_a.value, steps_a[i], fabs(steps_a[i]) < 2.5 ? 0.015 : 0.08);
     }
-    assert_in_range(rig->longest_cycle_us, 0, 35 * MS);
+    assert_in_range(rig->worst.cycle_us, 0, 35 * MS);
 }
 
 TEST(current_beyond_the_range_reads_as_its_end) {
@@ -88,10 +86,10 @@ TEST(current_beyond_the_range_reads_as_its_end) {
     rig_connect(rig);
     rig_do(rig, "current 20A");
     rig_run(rig, 200 * MS);
-    assert_near(rig->seen->current_a.value, 5, 1e-9);
+    assert_near(rig->measured->current_a.value, 5, 1e-9);
     rig_do(rig, "current -40A");
     rig_run(rig, 200 * MS);
-    assert_near(rig->seen->current_a.value, -25, 1e-9);
+    assert_near(rig->measured->current_a.value, -25, 1e-9);
 }
 
 TEST(a_drifting_zero_is_followed_under_load_but_a_gain_error_stays) {
@@ -101,12 +99,12 @@ TEST(a_drifting_zero_is_followed_under_load_but_a_gain_error_stays) {
     rig_do(rig, "current -20A");
     rig_do(rig, "chip ml5236 offset 0.5mV");
     rig_run(rig, 200 * MS);
-    assert_near(rig->seen->current_a.value, -20.5, 0.08);
+    assert_near(rig->measured->current_a.value, -20.5, 0.08);
     rig_run(rig, 8 * US_PER_S);
-    assert_near(rig->seen->current_a.value, -20, 0.08);
+    assert_near(rig->measured->current_a.value, -20, 0.08);
     rig_do(rig, "chip ml5236 gain 5%%");
     rig_run(rig, 8 * US_PER_S);
-    assert_near(rig->seen->current_a.value, -21, 0.08);
+    assert_near(rig->measured->current_a.value, -21, 0.08);
 }
 
 TEST(a_zero_out_of_range_fails_the_self_test_and_yields_no_current) {
@@ -116,14 +114,29 @@ TEST(a_zero_out_of_range_fails_the_self_test_and_yields_no_current) {
     rig_do(rig, "chip ml5236 offset 20mV");
     rig_run(rig, 3 * US_PER_S);
     assert_non_null(rig_alarm(rig, ALARM_SELF_TEST));
-    assert_true(rig_now_us(rig) - rig->seen->current_a.time_us > 600 * MS);
+    assert_true(rig_age_us(rig, rig->measured->current_a) > 600 * MS);
     assert_int_equal(rig_operate(rig, "zero", ""), OUTCOME_FAILED);
 
     rig_do(rig, "chip ml5236 offset 0mV");
     assert_int_equal(rig_operate(rig, "zero", ""), OUTCOME_DONE);
     rig_run(rig, 200 * MS);
     assert_null(rig_alarm(rig, ALARM_SELF_TEST));
-    assert_near(rig->seen->current_a.value, 0, 0.08);
+    assert_near(rig->measured->current_a.value, 0, 0.08);
+}
+
+TEST(zeroing_that_is_cut_short_leaves_no_gap_in_the_current) {
+    RIG("ebike-13s", "ml5236.zero_interval=1h");
+
+    rig_connect(rig);
+    rig_run(rig, rig->cycle_due_us - rig_now_us(rig) + 80 * MS);
+    rig_begin_job(rig, "zero", "");
+    rig_run(rig, MS);
+    rig_do(rig, "link spidev0.0 cut");
+    rig_run(rig, 10 * MS);
+    rig_do(rig, "link spidev0.0 restore");
+    assert_int_equal(rig->monitor->job_reply.outcome, OUTCOME_FAILED);
+    rig_run(rig, SECONDS);
+    assert_in_range(rig->worst.current_age_us, 0, 300 * MS);
 }
 
 TEST(thermistors_are_read_over_their_range_and_their_faults_named) {
@@ -134,20 +147,20 @@ TEST(thermistors_are_read_over_their_range_and_their_faults_named) {
         rig_do(rig, "sensor 1 temperature %dC", celsius);
         rig_do(rig, "sensor 2 temperature %dC", 60 - celsius);
         rig_run(rig, 400 * MS);
-        assert_near(rig->seen->sensor_c[0].value, celsius, 0.6);
-        assert_near(rig->seen->sensor_c[1].value, 60 - celsius, 0.6);
+        assert_near(rig->measured->sensor_c[0].value, celsius, 0.6);
+        assert_near(rig->measured->sensor_c[1].value, 60 - celsius, 0.6);
     }
-    assert_int_equal(rig->alarms_seen, 0);
+    assert_int_equal(rig->worst.alarm_kinds, 0);
 
     rig_do(rig, "sensor 1 short");
     rig_do(rig, "sensor 2 open");
     rig_run(rig, US_PER_S);
     assert_int_equal(rig_alarm(rig, ALARM_SENSOR_SHORT)->index, 0);
     assert_int_equal(rig_alarm(rig, ALARM_SENSOR_OPEN)->index, 1);
-    assert_true(rig_now_us(rig) - rig->seen->sensor_c[0].time_us >= US_PER_S);
+    assert_true(rig_age_us(rig, rig->measured->sensor_c[0]) >= US_PER_S);
     rig_do(rig, "sensor all restore");
     rig_run(rig, 400 * MS);
-    assert_int_equal(rig->seen->n_alarms, 0);
+    assert_int_equal(rig->measured->n_alarms, 0);
 }
 
 static void assert_open_wire_is_found(Rig *rig, unsigned wire, unsigned n_wires, double cell_v) {
@@ -155,19 +168,19 @@ static void assert_open_wire_is_found(Rig *rig, unsigned wire, unsigned n_wires,
         rig_do(rig, "wire %u open", wire + i);
     for (unsigned i = 0; i < 30; i++) {
         rig_run(rig, 50 * MS);
-        for (size_t cell = 0; cell < rig->seen->n_cells; cell++)
-            assert_near(rig->seen->cell_v[cell].value, cell_v, 0.003);
+        for (size_t cell = 0; cell < rig->measured->n_cells; cell++)
+            assert_near(rig->measured->cell_v[cell].value, cell_v, 0.003);
         if (i >= 20)
             assert_non_null(rig_alarm(rig, ALARM_OPEN_WIRE));
     }
     if (n_wires == 1)
         assert_int_equal(rig_alarm(rig, ALARM_OPEN_WIRE)->index, wire ? wire - 1 : 0);
-    assert_int_equal(rig->alarms_seen, 1U << ALARM_OPEN_WIRE);
+    assert_int_equal(rig->worst.alarm_kinds, 1U << ALARM_OPEN_WIRE);
 
     for (unsigned i = 0; i < n_wires; i++)
         rig_do(rig, "wire %u restore", wire + i);
     rig_run(rig, 310 * MS);
-    assert_int_equal(rig->seen->n_alarms, 0);
+    assert_int_equal(rig->measured->n_alarms, 0);
 }
 
 TEST(each_open_wire_is_named_within_1050_ms_and_no_false_voltage_gets_out) {
@@ -182,7 +195,7 @@ TEST(each_open_wire_is_named_within_1050_ms_and_no_false_voltage_gets_out) {
         rig_do(rig, "cell all voltage %gV", packs[i].cell_v);
         rig_start(rig);
         for (unsigned n_wires = 1; n_wires <= 3; n_wires++)
-            for (unsigned wire = 0; wire + n_wires <= rig->seen->n_cells + 1; wire++)
+            for (unsigned wire = 0; wire + n_wires <= rig->measured->n_cells + 1; wire++)
                 assert_open_wire_is_found(rig, wire, n_wires, packs[i].cell_v);
     }
 }
@@ -193,7 +206,7 @@ TEST(a_wire_that_is_open_at_start_is_known_from_the_first_scan) {
     rig_wait(rig, MS);
     rig_do(rig, "wire 13 open");
     rig_open(rig);
-    while (isnan(rig->seen->cell_v[0].value))
+    while (isnan(rig->measured->cell_v[0].value))
         rig_run(rig, MS);
     assert_int_equal(rig_alarm(rig, ALARM_OPEN_WIRE)->index, 12);
 }
@@ -206,7 +219,7 @@ TEST(a_dead_cell_beside_a_full_one_is_no_open_wire) {
     rig_do(rig, "cell 7 voltage 0.5V");
     rig_do(rig, "cell 8 voltage 4.25V");
     rig_run(rig, US_PER_S);
-    assert_int_equal(rig->alarms_seen, 0);
+    assert_int_equal(rig->worst.alarm_kinds, 0);
     assert_cells_true(rig);
 }
 
@@ -249,18 +262,18 @@ TEST(a_charger_and_a_load_are_seen_while_the_discharge_fet_is_open) {
 
     rig_start(rig);
     rig_run(rig, US_PER_S);
-    assert_true(rig->seen->charger == PRESENCE_ABSENT && rig->seen->load == PRESENCE_ABSENT);
+    assert_true(rig->measured->charger == PRESENCE_ABSENT && rig->measured->load == PRESENCE_ABSENT);
     rig_do(rig, "current -5A");
     rig_run(rig, US_PER_S);
-    assert_true(rig->seen->charger == PRESENCE_ABSENT && rig->seen->load == PRESENCE_PRESENT);
+    assert_true(rig->measured->charger == PRESENCE_ABSENT && rig->measured->load == PRESENCE_PRESENT);
     assert_int_equal(rig_operate(rig, "terminals", ""), OUTCOME_DONE);
-    assert_contains(rig->output, ",load,yes\n");
+    assert_contains(rig->job.output, ",load,yes\n");
     rig_do(rig, "current 2A");
     rig_run(rig, US_PER_S);
-    assert_true(rig->seen->charger == PRESENCE_PRESENT && rig->seen->load == PRESENCE_UNKNOWN);
+    assert_true(rig->measured->charger == PRESENCE_PRESENT && rig->measured->load == PRESENCE_UNKNOWN);
 
     rig_demand(rig, true, true);
-    assert_true(rig->seen->charger == PRESENCE_UNKNOWN && rig->seen->load == PRESENCE_UNKNOWN);
+    assert_true(rig->measured->charger == PRESENCE_UNKNOWN && rig->measured->load == PRESENCE_UNKNOWN);
     assert_int_equal(rig_operate(rig, "terminals", ""), OUTCOME_WRONG_STATE);
 }
 
@@ -271,7 +284,7 @@ TEST(one_cell_can_be_converted_alone) {
     rig_do(rig, "cell 3 voltage 4V");
     rig_start(rig);
     assert_int_equal(rig_operate(rig, "cell", "3"), OUTCOME_DONE);
-    assert_string_equal(rig->output, "cell,input,voltage_v\n3,4,4.0000\n");
+    assert_string_equal(rig->job.output, "cell,input,voltage_v\n3,4,4.0000\n");
     assert_int_equal(rig_operate(rig, "cell", "14"), OUTCOME_INVALID);
     assert_int_equal(rig_operate(rig, "cell", ""), OUTCOME_INVALID);
     assert_int_equal(rig_operate(rig, "zero", "1"), OUTCOME_INVALID);
@@ -296,7 +309,7 @@ TEST(wiring_that_cannot_work_is_refused) {
     for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
         CLEANUP(freep) char *errors = NULL;
         CLEANUP(freep)
-        Config *config = rig_load("ebike-13s", (const char *const[]){cases[i][0], NULL}, &errors);
+        Config *config = rig_load("ebike-13s", SET(cases[i][0]), &errors);
 
         assert_null(config);
         assert_contains(errors, cases[i][1]);
@@ -312,6 +325,7 @@ int main(void) {
         cmocka_unit_test(current_beyond_the_range_reads_as_its_end),
         cmocka_unit_test(a_drifting_zero_is_followed_under_load_but_a_gain_error_stays),
         cmocka_unit_test(a_zero_out_of_range_fails_the_self_test_and_yields_no_current),
+        cmocka_unit_test(zeroing_that_is_cut_short_leaves_no_gap_in_the_current),
         cmocka_unit_test(thermistors_are_read_over_their_range_and_their_faults_named),
         cmocka_unit_test(each_open_wire_is_named_within_1050_ms_and_no_false_voltage_gets_out),
         cmocka_unit_test(a_wire_that_is_open_at_start_is_known_from_the_first_scan),

@@ -2,25 +2,6 @@
 
 #include "rig.h"
 
-typedef struct Transcript {
-    ProbeReport report;
-    char text[4096];
-    size_t length;
-} Transcript;
-
-static void pass(ProbeReport *report, const char *step, const char *finding) {
-    Transcript *transcript = CONTAINER_OF(report, Transcript, report);
-
-    transcript->length += snprintf(transcript->text + transcript->length,
-                                   sizeof(transcript->text) - transcript->length, "%s: %s\n", step, finding);
-}
-
-static void refuse(ProbeReport *report, const char *step, const char *cause, const char *check) {
-    pass(report, "FAILED", step);
-    pass(report, step, cause);
-    pass(report, "check", check);
-}
-
 static int forbid_switching(Rig *rig, const uint8_t *tx, uint8_t *rx, size_t size) {
     unsigned address = tx[0] >> 1 & 0x3F;
 
@@ -28,27 +9,20 @@ static int forbid_switching(Rig *rig, const uint8_t *tx, uint8_t *rx, size_t siz
     return spi_transfer(rig->wire, tx, rx, size);
 }
 
-static const char *probe(Rig *rig, bool passes) {
-    Transcript transcript = {.report = {pass, refuse}};
-
-    rig_make_monitor(rig);
+static void expect_probe(Rig *rig, bool passes, const char *words) {
     rig->meddle = forbid_switching;
-    int r = rig->monitor->chip->probe(rig->monitor, &transcript.report);
-    if ((r == 0) != passes || (r == 0) == (strstr(transcript.text, "FAILED") != NULL))
-        fail_msg("%s", transcript.text);
-    return memcpy(rig->output, transcript.text, transcript.length + 1);
+    rig_expect_probe(rig, passes, words);
 }
-
-#define LINES "ml5236.interrupt_line=gpiochip0:24 active-low", "ml5236.wake_line=gpiochip0:25"
 
 TEST(a_good_board_passes_every_step) {
     RIG("ebike-13s", LINES);
 
     rig_do(rig, "cell all voltage 3.7V");
     rig_do(rig, "chip ml5236 ideal");
-    const char *text = probe(rig, true);
-    assert_contains(text, "cells: 13 cells, from 3.700 V to 3.700 V\ninterrupt: the line follows /INTO\n");
-    assert_contains(text, "short-circuit trip at 100 A after 100 us\nthermistors: 25.0 degC and 25.0 degC\n");
+    expect_probe(rig, true,
+                 "cells: 13 cells, from 3.700 V to 3.700 V\nok interrupt: the line follows /INTO\n");
+    assert_contains(rig->text,
+                    "short-circuit trip at 100 A after 100 us\nok thermistors: 25.0 degC and 25.0 degC\n");
 }
 
 TEST(each_fault_has_its_diagnosis) {
@@ -82,7 +56,7 @@ TEST(each_fault_has_its_diagnosis) {
 
         for (size_t action = 0; action < 2 && cases[i][action]; action++)
             rig_do(rig, "%s", cases[i][action]);
-        assert_contains(probe(rig, false), cases[i][2]);
+        expect_probe(rig, false, cases[i][2]);
     }
 }
 
@@ -90,14 +64,14 @@ TEST(a_board_with_more_cells_than_the_file_is_named) {
     RIG("ebike-13s");
 
     rig->config->pack.n_cells = 12;
-    assert_contains(probe(rig, false), "13 inputs have a voltage, but the file says 12 cells");
+    expect_probe(rig, false, "13 inputs have a voltage, but the file says 12 cells");
 }
 
 TEST(a_chip_that_is_down_is_woken) {
     RIG("ebike-13s", LINES);
 
     rig_do(rig, "chip ml5236 power-down");
-    assert_contains(probe(rig, true), "/PUPIN woke it");
+    expect_probe(rig, true, "/PUPIN woke it");
 }
 
 TEST(the_probe_tells_why_the_chip_opened_and_leaves_it_as_found) {
@@ -106,12 +80,12 @@ TEST(the_probe_tells_why_the_chip_opened_and_leaves_it_as_found) {
     rig_connect(rig);
     rig_do(rig, "short");
     rig_wait(rig, 3 * US_PER_S);
-    assert_contains(probe(rig, true), "a short circuit opened the FETs; the watchdog ran out");
+    expect_probe(rig, true, "a short circuit opened the FETs; the watchdog ran out");
 
     rig_do(rig, "short off");
     rig_write(rig, 0x09, 0x03);
     rig_write(rig, 0x0C, 0x01);
-    assert_contains(probe(rig, true), "charge FET on, discharge FET on; in power-save");
+    expect_probe(rig, true, "charge FET on, discharge FET on; in power-save");
     rig_wait(rig, 10 * US_PER_S);
     assert_int_equal(world_path(rig->world), DIRECTION_BOTH);
 }

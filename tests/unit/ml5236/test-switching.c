@@ -2,18 +2,17 @@
 
 #include "rig.h"
 
-#define LINES "ml5236.interrupt_line=gpiochip0:24 active-low", "ml5236.wake_line=gpiochip0:25"
 #define assert_path(direction) assert_int_equal(world_path(rig->world), direction)
 
 static void assert_recloses_only_on_a_new_demand(Rig *rig, AlarmKind kind, const char *detail) {
     rig_run(rig, 2 * US_PER_S);
-    assert_true(world_path(rig->world) != DIRECTION_BOTH && !rig->seen->charge_fet);
+    assert_true(world_path(rig->world) != DIRECTION_BOTH && !rig->measured->charge_fet);
     assert_non_null(rig_alarm(rig, kind));
     assert_contains(rig_alarm(rig, kind)->detail, detail);
 
     rig_demand(rig, false, false);
     rig_run(rig, 300 * MS);
-    assert_int_equal(rig->seen->n_alarms, 0);
+    assert_int_equal(rig->measured->n_alarms, 0);
     rig_demand(rig, true, true);
     assert_path(DIRECTION_BOTH);
 }
@@ -28,10 +27,10 @@ TEST(fets_follow_the_demand_within_2_ms_at_any_moment) {
 
         rig_demand(rig, wanted & DIRECTION_CHARGE, wanted & DIRECTION_DISCHARGE);
         assert_path(wanted);
-        assert_int_equal(rig->seen->charge_fet + 2 * rig->seen->discharge_fet, wanted);
+        assert_int_equal(rig->measured->charge_fet + 2 * rig->measured->discharge_fet, wanted);
         rig_run(rig, random_below(&random, 20 * MS));
     }
-    assert_int_equal(rig->alarms_seen, 0);
+    assert_int_equal(rig->worst.alarm_kinds, 0);
 }
 
 TEST(no_fet_closes_before_the_chip_is_armed) {
@@ -71,7 +70,7 @@ TEST(one_watchdog_overflow_is_no_alarm) {
     rig_wait(rig, 1500 * MS);
     rig_run(rig, US_PER_S);
     assert_path(DIRECTION_BOTH);
-    assert_int_equal(rig->alarms_seen, 0);
+    assert_int_equal(rig->worst.alarm_kinds, 0);
 }
 
 TEST(a_short_stands_until_the_load_is_gone) {
@@ -135,7 +134,7 @@ TEST(a_cut_interrupt_line_costs_nothing_but_time) {
     rig_do(rig, "short");
     rig_run(rig, 100 * MS);
     assert_non_null(rig_alarm(rig, ALARM_SHORT_CIRCUIT));
-    assert_in_range(rig->oldest_us, 0, 35 * MS);
+    assert_in_range(rig_oldest_us(rig), 0, 35 * MS);
 }
 
 TEST(the_chip_stops_charging_later_and_higher_than_the_pack_logic) {
@@ -199,10 +198,10 @@ TEST(a_reset_at_any_moment_costs_under_half_a_second_and_recloses_nothing) {
         int64_t reset_us = rig_now_us(rig);
         while (rig_now_us(rig) < reset_us + 450 * MS) {
             rig_run(rig, 5 * MS);
-            assert_near(rig->seen->cell_v[12].value, 3.7, 0.003);
-            assert_near(rig->seen->current_a.value, 0, 0.1);
+            assert_near(rig->measured->cell_v[12].value, 3.7, 0.003);
+            assert_near(rig->measured->current_a.value, 0, 0.1);
         }
-        assert_true(rig->seen->cell_v[0].time_us > reset_us);
+        assert_true(rig->measured->cell_v[0].time_us > reset_us);
         assert_int_equal(rig->monitor->health.resets, 1);
         assert_recloses_only_on_a_new_demand(rig, ALARM_WATCHDOG, "was reset");
     }
@@ -238,8 +237,8 @@ TEST(protections_and_switches_that_change_behind_the_driver_are_put_right) {
         rig_run(rig, rig->cycle_due_us - rig_now_us(rig) + 299 * MS);
         assert_int_equal(rig_read(rig, 0x0D), 0x03);
     }
-    assert_int_equal(rig->alarms_seen, 0);
-    assert_in_range(rig->oldest_us, 0, 240 * MS);
+    assert_int_equal(rig->worst.alarm_kinds, 0);
+    assert_in_range(rig_oldest_us(rig), 0, 240 * MS);
 }
 
 TEST(stopping_opens_everything_and_the_next_driver_finds_the_chip) {
@@ -260,7 +259,7 @@ TEST(stopping_opens_everything_and_the_next_driver_finds_the_chip) {
         rig_wait(rig, MS);
     rig->demand = (Demand){0};
     rig_connect(rig);
-    assert_int_equal(rig->seen->n_alarms + rig->monitor->health.resets, 0);
+    assert_int_equal(rig->measured->n_alarms + rig->monitor->health.resets, 0);
 }
 
 TEST(a_driver_that_follows_a_killed_one_opens_what_was_left_closed) {
@@ -288,10 +287,10 @@ TEST(power_save_keeps_slow_cell_readings_and_ends_on_request_or_demand) {
     rig_do(rig, "cell 2 voltage 3.333V");
     rig_run(rig, 2400 * MS);
     assert_int_equal(rig->monitor->health.state, MONITOR_ASLEEP);
-    assert_near(rig->seen->cell_v[1].value, 3.333, 0.002);
+    assert_near(rig->measured->cell_v[1].value, 3.333, 0.002);
     assert_int_equal(rig_operate(rig, "zero", ""), OUTCOME_WRONG_STATE);
     assert_int_equal(rig_operate(rig, "registers", ""), OUTCOME_DONE);
-    assert_contains(rig->output, "0x0C,POWER,0x01,PSV\n");
+    assert_contains(rig->job.output, "0x0C,POWER,0x01,PSV\n");
 
     assert_int_equal(rig_operate(rig, "wake", ""), OUTCOME_DONE);
     assert_near(rig_signal(rig, "power-save"), 0, 0);
@@ -323,6 +322,18 @@ TEST(power_down_needs_no_charger_and_no_button_and_ends_by_the_wake_line) {
     assert_int_equal(rig->monitor->health.resets, 0);
 }
 
+TEST(an_operation_that_the_control_thread_gave_up_goes_no_further) {
+    RIG("ebike-13s");
+
+    rig_start(rig);
+    rig_begin_job(rig, "power-down", "");
+    rig_run(rig, 100 * MS);
+    monitor_finish_job(rig->monitor, OUTCOME_FAILED, "too late");
+    rig_run(rig, SECONDS);
+    rig_demand(rig, true, true);
+    assert_path(DIRECTION_BOTH);
+}
+
 TEST(a_chip_that_is_down_at_start_is_woken) {
     RIG("ebike-13s", LINES);
 
@@ -345,7 +356,7 @@ TEST(a_drained_pack_powers_the_chip_down_and_a_charger_brings_it_back) {
     rig_do(rig, "current 1A");
     rig_run(rig, 10 * US_PER_S);
     assert_path(DIRECTION_CHARGE);
-    assert_int_equal(rig->alarms_seen, 0);
+    assert_int_equal(rig->worst.alarm_kinds, 0);
 }
 
 static int forbid_writes_of_the_dump(Rig *rig, const uint8_t *tx, uint8_t *rx, size_t size) {
@@ -357,14 +368,15 @@ TEST(the_register_dump_only_reads) {
     RIG("ebike-13s", "pack.period=5s", "ml5236.open_wire_check=no");
 
     rig_connect(rig);
-    for (int64_t before_us = rig->seen->sensor_c[1].time_us; before_us == rig->seen->sensor_c[1].time_us;)
+    for (int64_t before_us = rig->measured->sensor_c[1].time_us;
+         before_us == rig->measured->sensor_c[1].time_us;)
         rig_run(rig, MS);
     rig_run(rig, 50 * MS);
     rig->meddle = forbid_writes_of_the_dump;
     assert_int_equal(rig_operate(rig, "registers", ""), OUTCOME_DONE);
-    assert_contains(rig->output, "address,register,value,meaning\n0x00,NOOP,0x55,\n");
-    assert_contains(rig->output, "0x0E,SCWDT,0x89,ENWD WDT=0 ENSC SC=1\n");
-    assert_contains(rig->output, "0x35,SNSH,");
+    assert_contains(rig->job.output, "address,register,value,meaning\n0x00,NOOP,0x55,\n");
+    assert_contains(rig->job.output, "0x0E,SCWDT,0x89,ENWD WDT=0 ENSC SC=1\n");
+    assert_contains(rig->job.output, "0x35,SNSH,");
 }
 
 TEST(power_down_is_refused_while_psns_could_wake_the_chip) {
@@ -406,6 +418,7 @@ int main(void) {
         cmocka_unit_test(a_driver_that_follows_a_killed_one_opens_what_was_left_closed),
         cmocka_unit_test(power_save_keeps_slow_cell_readings_and_ends_on_request_or_demand),
         cmocka_unit_test(power_down_needs_no_charger_and_no_button_and_ends_by_the_wake_line),
+        cmocka_unit_test(an_operation_that_the_control_thread_gave_up_goes_no_further),
         cmocka_unit_test(a_chip_that_is_down_at_start_is_woken),
         cmocka_unit_test(a_drained_pack_powers_the_chip_down_and_a_charger_brings_it_back),
         cmocka_unit_test(the_register_dump_only_reads),

@@ -53,9 +53,9 @@ typedef struct Script {
     Spi spi;
     Link link;
     MonitorHealth health;
-    uint8_t sent[FRAME_MAX];
+    uint8_t sent[BYTES_MAX];
     size_t n_sent;
-    uint8_t answer[FRAME_MAX];
+    uint8_t answer[BYTES_MAX];
 } Script;
 
 static int script_transfer(Spi *spi, const uint8_t *tx, uint8_t *rx, size_t size) {
@@ -75,8 +75,8 @@ static void script_init(Script *script) {
 }
 
 static int script_read(Script *script, unsigned address, size_t count) {
-    uint8_t tx[FRAME_MAX];
-    uint8_t rx[FRAME_MAX];
+    uint8_t tx[BYTES_MAX];
+    uint8_t rx[BYTES_MAX];
 
     return ml5236_exchange(&script->link, address, count, tx, rx);
 }
@@ -88,12 +88,12 @@ TEST(the_crc_has_its_check_value) {
 
 TEST(the_driver_sends_each_write) {
     for (size_t i = 0; i < ELEMENTSOF(writes); i++) {
-        uint8_t frame[FRAME_MAX];
+        uint8_t frame[BYTES_MAX];
         Script script;
 
         script_init(&script);
         assert_int_equal(ml5236_write(&script.link, writes[i].address, writes[i].value), 0);
-        assert_int_equal(script.n_sent, hex_to_bytes(writes[i].frame, frame));
+        assert_int_equal(script.n_sent, bytes_from_hex(writes[i].frame, frame));
         assert_memory_equal(script.sent, frame, script.n_sent);
     }
 }
@@ -104,10 +104,10 @@ TEST(the_model_takes_each_write_and_none_with_start_value_00) {
     for (size_t i = 0; i < ELEMENTSOF(writes); i++) {
         unsigned address = writes[i].address;
         unsigned before = rig_read(rig, address);
-        uint8_t frame[FRAME_MAX];
+        uint8_t frame[BYTES_MAX];
         char wrong[16];
 
-        hex_to_bytes(writes[i].frame, frame);
+        bytes_from_hex(writes[i].frame, frame);
         snprintf(wrong, sizeof(wrong), "%.5s %02X", writes[i].frame, ml5236_crc(0, frame, 2));
         rig_send(rig, wrong);
         rig_expect_violation(rig, "wrong CRC");
@@ -128,14 +128,14 @@ TEST(the_model_takes_each_write_and_none_with_start_value_00) {
 
 TEST(the_driver_takes_each_read_and_none_with_a_flipped_bit) {
     for (size_t i = 0; i < ELEMENTSOF(reads); i++) {
-        uint8_t header[FRAME_MAX];
+        uint8_t header[BYTES_MAX];
         Script script;
 
         script_init(&script);
-        size_t count = hex_to_bytes(reads[i].answer, script.answer) - 1;
+        size_t count = bytes_from_hex(reads[i].answer, script.answer) - 1;
         assert_int_equal(script_read(&script, reads[i].address, count), 0);
         assert_int_equal(script.n_sent, count + 3);
-        assert_memory_equal(script.sent, header, hex_to_bytes(reads[i].header, header));
+        assert_memory_equal(script.sent, header, bytes_from_hex(reads[i].header, header));
 
         for (size_t bit = 0; bit < 8 * (count + 1); bit++) {
             script.answer[bit / 8] ^= 1 << bit % 8;
@@ -149,7 +149,7 @@ TEST(the_model_gives_each_read) {
     for (size_t i = 0; i < ELEMENTSOF(reads); i++) {
         RIG("ebike-13s", "pack.cells=14");
         CLEANUP(freep) char *setup = strdup(reads[i].setup);
-        char frame[3 * FRAME_MAX];
+        char frame[3 * BYTES_MAX];
         char *rest = NULL;
 
         rig_do(rig, "chip ml5236 ideal");
@@ -172,9 +172,9 @@ TEST(the_disputed_crcs_are_rejected) {
     Script script;
 
     script_init(&script);
-    hex_to_bytes("00 75", script.answer);
+    bytes_from_hex("00 75", script.answer);
     assert_int_equal(script_read(&script, NOOP, 1), -EBADMSG);
-    hex_to_bytes("00 F3", script.answer);
+    bytes_from_hex("00 F3", script.answer);
     assert_int_equal(script_read(&script, NOOP, 1), -EBADMSG);
 
     RIG("ebike-13s");
@@ -206,7 +206,7 @@ TEST(a_result_with_bits_that_do_not_exist_is_rejected) {
     Script script;
 
     script_init(&script);
-    hex_to_bytes("CC 1C", script.answer);
+    bytes_from_hex("CC 1C", script.answer);
     script.answer[2] = ml5236_crc(CRC_START, (const uint8_t[]){0xD9, 0x02, 0xCC, 0x1C}, 4);
     assert_int_equal(script_read(&script, VCELL1L + 26, 2), -EBADMSG);
 }
@@ -266,13 +266,13 @@ TEST(the_model_converts_as_the_datasheet_does) {
 }
 
 static void assert_decodes(const char *mosi, const char *miso, const char *expected) {
-    uint8_t tx[FRAME_MAX];
-    uint8_t rx[FRAME_MAX] = {0};
+    uint8_t tx[BYTES_MAX];
+    uint8_t rx[BYTES_MAX] = {0};
     char text[512] = "";
     FILE *out = fmemopen(text, sizeof(text), "w");
 
-    hex_to_bytes(miso, rx);
-    ml5236_chip.decode(NULL, &(Frame){.tx = tx, .rx = rx, .size = hex_to_bytes(mosi, tx)}, out);
+    bytes_from_hex(miso, rx);
+    ml5236_chip.decode(NULL, &(Frame){.tx = tx, .rx = rx, .size = bytes_from_hex(mosi, tx)}, out);
     fclose(out);
     assert_string_equal(text, expected);
 }

@@ -24,26 +24,17 @@ Host host_start(unsigned n_cells, const char *cells, const char *settings) {
     return host;
 }
 
-void host_free(Host *host) {
-    if (world_violations(host->rig->world) != host->violations)
-        fail_msg("%s", world_last_violation(host->rig->world));
-    ports_free(host->rig->ports);
-    world_free(host->rig->world);
-    free(host->rig->config);
-    free(host->rig);
-}
-
 size_t host_send(Host *host, const uint8_t *bytes, size_t size) {
     uint8_t echo[16];
 
     assert_int_equal(uart_write(host->uart, bytes, size), 0);
-    rig_freeze(host->rig, 5 * (int64_t)size + 10);
+    rig_wait(host->rig, 5 * (int64_t)size + 10);
     assert_int_equal(uart_read(host->uart, echo, size), size);
     assert_memory_equal(echo, bytes, size);
 
     host->size = 0;
     for (ssize_t n = 1; n > 0; host->size += (size_t)n) {
-        rig_freeze(host->rig, 10);
+        rig_wait(host->rig, 10);
         n = uart_read(host->uart, host->answer + host->size, sizeof(host->answer) - host->size);
     }
     return host->size;
@@ -52,7 +43,7 @@ size_t host_send(Host *host, const uint8_t *bytes, size_t size) {
 void host_wake(Host *host) {
     TleCommand wake = tle_frame_wake(2000000);
     assert_int_equal(host_send(host, wake.bytes, wake.size), 0);
-    rig_freeze(host->rig, 10 * MS);
+    rig_wait(host->rig, 10 * MS);
 }
 
 int host_read(Host *host, unsigned id, unsigned address) {
@@ -71,14 +62,8 @@ int host_write(Host *host, unsigned id, unsigned address, unsigned value) {
 
 void host_wait(Host *host, int64_t duration_us) {
     for (; duration_us > SECONDS; duration_us -= SECONDS) {
-        rig_freeze(host->rig, SECONDS);
+        rig_wait(host->rig, SECONDS);
         host_write(host, ALL, 0x3D, 0x7F);
     }
-    rig_freeze(host->rig, duration_us);
-}
-
-void host_expect_violation(Host *host, const char *words) {
-    assert_true(world_violations(host->rig->world) > host->violations);
-    assert_contains(world_last_violation(host->rig->world), words);
-    host->violations = world_violations(host->rig->world);
+    rig_wait(host->rig, duration_us);
 }

@@ -12,15 +12,12 @@ typedef struct Host {
     Uart *uart;
     uint8_t answer[512]; /* after the echo, as the UART carries it */
     size_t size;
-    unsigned violations;
 } Host;
 
 /* The chain is asleep. */
 Host host_new(unsigned n_cells, const char *cells, const char *settings);
 /* The chain is enumerated, and measures all its cells. */
 Host host_start(unsigned n_cells, const char *cells, const char *settings);
-/* Fails the test if there was a violation that it did not expect. */
-void host_free(Host *host);
 
 /* Checks the echo, and returns the count of bytes after it. */
 size_t host_send(Host *host, const uint8_t *bytes, size_t size);
@@ -30,4 +27,3 @@ int host_read(Host *host, unsigned id, unsigned address);
 int host_write(Host *host, unsigned id, unsigned address, unsigned value);
 /* Feeds the watchdog meanwhile. */
 void host_wait(Host *host, int64_t duration_us);
-void host_expect_violation(Host *host, const char *words);

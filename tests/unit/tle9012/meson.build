@@ -1,7 +1,7 @@
 if 'sim' in layer
   tle9012_rig = static_library(
     'tle9012-rig',
-    files('host.c', 'rig.c'),
+    files('../chip-rig.c', 'host.c', 'rig.c'),
     c_args: '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
     include_directories: include_directories('..'),
     dependencies: [cmocka, layer['sim']],

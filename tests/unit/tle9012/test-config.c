@@ -20,7 +20,7 @@ TEST(contradictions_are_refused_by_name) {
     };
     for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
         CLEANUP(freep) char *errors = NULL;
-        assert_null(rig_load(cases[i].n_cells, cases[i].cells, cases[i].settings, &errors));
+        assert_null(rig_load_chain(cases[i].n_cells, cases[i].cells, cases[i].settings, &errors));
         assert_contains(errors, cases[i].error);
     }
 }

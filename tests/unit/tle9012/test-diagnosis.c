@@ -46,7 +46,7 @@ TEST(each_fault_names_its_cell_or_sensor_stands_and_ends) {
         rig_run(rig, c->within_us + 30 * MS);
 
         for (unsigned cycle = 0; cycle < 15; cycle++) {
-            const Alarm *alarm = rig_alarm(rig, c->kind, c->index);
+            const Alarm *alarm = rig_alarm_at(rig, c->kind, c->index);
             if (!alarm || alarm->node != c->node || (c->detail && !strstr(alarm->detail, c->detail)))
                 fail_msg("%s: %s in cycle %u", c->cause, alarm ? alarm->detail : "no alarm", cycle);
             assert_false(rig_is_bleeding(rig, ((const unsigned[]){5, 16, 25})[c->node - 1]));
@@ -71,7 +71,7 @@ TEST(no_cell_beside_an_open_wire_is_ever_published_wrong) {
         rig_do(rig, "wire %d open", 24 + (int)(phase_us / (9 * MS)));
         rig_run(rig, 400 * MS);
         assert_int_equal(rig->worst.alarm_kinds, KIND(ALARM_OPEN_WIRE));
-        rig_restart(rig);
+        rig_open(rig);
         rig_run(rig, 400 * MS);
         assert_near(rig->worst.cell_error_v, 0, 3e-3);
         rig_free(rig);
@@ -93,9 +93,9 @@ TEST(the_chip_s_thresholds_lie_beyond_the_software_s_and_follow_a_reload) {
     rig->monitor->rearm = true;
     rig_run(rig, 400 * MS);
     assert_false(rig->monitor->rearm);
-    assert_non_null(rig_alarm(rig, ALARM_CELL_OVERVOLTAGE, 0));
-    assert_non_null(rig_alarm(rig, ALARM_CELL_UNDERVOLTAGE, 1));
-    assert_non_null(rig_alarm(rig, ALARM_OVERTEMPERATURE, 0));
+    assert_non_null(rig_alarm_at(rig, ALARM_CELL_OVERVOLTAGE, 0));
+    assert_non_null(rig_alarm_at(rig, ALARM_CELL_UNDERVOLTAGE, 1));
+    assert_non_null(rig_alarm_at(rig, ALARM_OVERTEMPERATURE, 0));
     rig_free(rig);
 }
 
@@ -122,7 +122,7 @@ TEST(a_wrong_balancing_current_stops_that_cell_alone_and_is_tried_again) {
         rig_run(rig, 350 * MS);
         assert_near(rig_signal(rig, "balancing"), 1, 0);
         for (unsigned second = 0; second < 25; second++) {
-            assert_non_null(rig_alarm(rig, defects[i].kind, 2));
+            assert_non_null(rig_alarm_at(rig, defects[i].kind, 2));
             assert_true(rig_is_bleeding(rig, 5));
             rig_run(rig, SECONDS);
         }

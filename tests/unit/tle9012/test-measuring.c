@@ -158,7 +158,7 @@ TEST(the_watchdog_ends_balancing_when_the_host_freezes) {
     rig->demand.balance[3] = rig->demand.balance[20] = true;
     rig_run(rig, 200 * MS);
     assert_near(rig_signal(rig, "balancing"), 2, 0);
-    rig_freeze(rig, 2300 * MS);
+    rig_wait(rig, 2300 * MS);
     assert_false(rig_is_bleeding(rig, 3) || rig_is_bleeding(rig, 20));
 
     rig_run(rig, 500 * MS);
@@ -172,7 +172,7 @@ TEST(a_threshold_ends_balancing_before_the_watchdog_does) {
     rig->demand.balance[3] = true;
     rig_run(rig, 200 * MS);
     rig_do(rig, "cell 4 voltage 2V");
-    rig_freeze(rig, 200 * MS);
+    rig_wait(rig, 200 * MS);
     assert_false(rig_is_bleeding(rig, 3));
     rig_free(rig);
 }

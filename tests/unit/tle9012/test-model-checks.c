@@ -7,7 +7,7 @@
 /* One round, at once. */
 static void run_round(Host *host) {
     host_write(host, ALL, 0x3D, 0x7F);
-    rig_freeze(host->rig, 2 * MS);
+    rig_wait(host->rig, 2 * MS);
 }
 
 static Host start_in_step(void) {
@@ -36,7 +36,7 @@ TEST(a_flag_needs_one_round_more_than_nr_err_and_then_latches) {
     assert_int_equal(host_write(&host, 1, 0x0B, 0xFFE0), 0x0B);
     assert_int_equal(host_write(&host, 1, 0x0B, 0), 0x00);
     assert_int_equal(host_read(&host, 1, 0x13), 0);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(the_mask_bit_bypasses_the_counter) {
@@ -45,7 +45,7 @@ TEST(the_mask_bit_bypasses_the_counter) {
     host_write(&host, 1, 0x03, 620); /* 3.03 V */
     run_round(&host);
     assert_int_equal(host_read(&host, 1, 0x0C), 0x0041);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(the_round_robin_leaves_the_results_alone) {
@@ -53,15 +53,15 @@ TEST(the_round_robin_leaves_the_results_alone) {
     host_wait(&host, 200 * MS);
     assert_int_equal(host_read(&host, 1, 0x19), 0);
     assert_int_equal(host_read(&host, 1, 0x28), 0);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(the_reset_partition_fails_the_adc_cross_check) {
     Host host = host_new(12, "12", "");
     host_wake(&host);
-    rig_freeze(host.rig, 3 * ROUND_US);
+    rig_wait(host.rig, 3 * ROUND_US);
     assert_int_equal(host_read(&host, 0, 0x0B) & 0xFFE0, 0x0040);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(thermistors_range_and_are_valid_once) {
@@ -80,7 +80,7 @@ TEST(thermistors_range_and_are_valid_once) {
     host_write(&host, 1, 0x17, 0x0000); /* the pull-down on TMP0 */
     run_round(&host);
     assert_int_equal(host_read(&host, 1, 0x29), 0x3400);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(five_thermistors_take_three_rounds_and_none_the_first) {
@@ -93,9 +93,9 @@ TEST(five_thermistors_take_three_rounds_and_none_the_first) {
         for (unsigned pin = 0; pin < 5; pin++)
             fresh += (host_read(&host, 0, 0x29 + pin) & 0x2000) != 0;
         assert_int_equal(fresh, ((const unsigned[]){0, 2, 2, 1})[round]);
-        rig_freeze(host.rig, ROUND_US);
+        rig_wait(host.rig, ROUND_US);
     }
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(the_die_reads_by_the_formula) {
@@ -104,16 +104,16 @@ TEST(the_die_reads_by_the_formula) {
     run_round(&host);
     assert_int_equal(host_read(&host, 1, 0x30), 0x2000 | 788);
     assert_int_equal(host_read(&host, 1, 0x35), 0x2000 | 788);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(a_flipped_register_is_named_and_shows_in_the_reply) {
     Host host = host_start(12, "12", "");
     rig_do(host.rig, "chip tle9012 node 1 flip 5 0");
-    rig_freeze(host.rig, ROUND_US);
+    rig_wait(host.rig, ROUND_US);
     assert_int_equal(host_read(&host, 1, 0x11), 0x05);
     assert_int_equal(host_write(&host, 1, 0x3A, 0), 0x2C);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(sleep_keeps_flags_but_those_of_balancing) {
@@ -128,7 +128,7 @@ TEST(sleep_keeps_flags_but_those_of_balancing) {
     host_wake(&host);
     assert_int_equal(host_read(&host, 0, 0x0B), 0x0020);
     assert_int_equal(host_read(&host, 0, 0x33), 0);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(a_fault_in_sleep_holds_the_err_pin_until_the_watchdog_ends) {
@@ -137,17 +137,17 @@ TEST(a_fault_in_sleep_holds_the_err_pin_until_the_watchdog_ends) {
     host_write(&host, 1, 0x08, 1 << 6);
     host_write(&host, 1, 0x0A, 0x1020);
     host_write(&host, 1, 0x14, 0xC401);
-    rig_freeze(host.rig, 14 * SECONDS);
+    rig_wait(host.rig, 14 * SECONDS);
     assert_near(rig_signal(host.rig, "err-pin"), 0, 0);
     for (unsigned i = 0; rig_signal(host.rig, "err-pin") == 0; i++) {
         assert_in_range(i, 0, 20);
-        rig_freeze(host.rig, 100 * MS);
+        rig_wait(host.rig, 100 * MS);
     }
-    rig_freeze(host.rig, 1700 * MS);
+    rig_wait(host.rig, 1700 * MS);
     assert_near(rig_signal(host.rig, "err-pin"), 1, 0);
-    rig_freeze(host.rig, 600 * MS);
+    rig_wait(host.rig, 600 * MS);
     assert_near(rig_signal(host.rig, "err-pin"), 0, 0);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(each_balancing_timer_ends_its_own_cell) {
@@ -157,12 +157,12 @@ TEST(each_balancing_timer_ends_its_own_cell) {
     host_write(&host, 1, 0x16, 0x0018);
     host_write(&host, 1, 0x14, 0xC402);
     host_write(&host, 1, 0x3D, 2);
-    rig_freeze(host.rig, 430 * SECONDS);
+    rig_wait(host.rig, 430 * SECONDS);
     assert_near(rig_signal(host.rig, "balancing"), 2, 0);
-    rig_freeze(host.rig, 45 * SECONDS);
+    rig_wait(host.rig, 45 * SECONDS);
     assert_false(rig_is_bleeding(host.rig, 3));
     assert_true(rig_is_bleeding(host.rig, 4));
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 int main(void) {

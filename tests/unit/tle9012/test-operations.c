@@ -70,6 +70,15 @@ TEST(an_operation_ends_when_the_chain_is_lost) {
     rig_free(rig);
 }
 
+TEST(an_operation_that_the_control_thread_gave_up_does_not_answer_the_next) {
+    Rig *rig = rig_start(CELLS, "");
+    rig_begin_job(rig, "registers", "");
+    rig_run(rig, 2 * MS);
+    monitor_finish_job(rig->monitor, OUTCOME_FAILED, "too late");
+    expect_done(rig, "gpio", "1", "pin,mode,level\n");
+    rig_free(rig);
+}
+
 TEST(pins_are_read_driven_and_kept_through_a_reset) {
     Rig *rig = rig_start(CELLS, "");
     rig_do(rig, "chip tle9012 node 2 pwm1 high");
@@ -115,6 +124,14 @@ TEST(a_fast_oscillator_is_found) {
     }
 }
 
+TEST(the_clocks_are_judged_across_the_wrap_of_the_main_counter) {
+    Rig *rig = rig_start(CELLS, "");
+    /* Each reading spans 100 ms of a counter that wraps after 150. */
+    for (unsigned i = 0; i < 6; i++)
+        expect_done(rig, "clocks", "", "node,error_percent,doubt_percent\n1,");
+    rig_free(rig);
+}
+
 TEST(sleep_ends_on_time_or_on_request) {
     Rig *rig = rig_start(CELLS, RING);
     expect_done(rig, "sleep", "5 s", "");
@@ -139,7 +156,7 @@ TEST(the_err_pin_wakes_the_chain_for_a_hot_thermistor) {
     rig_do(rig, "sensor 3 temperature 80C");
     rig_run(rig, 50 * SECONDS);
     assert_contains(rig->health->detail, "woken by the error line");
-    assert_non_null(rig_alarm(rig, ALARM_OVERTEMPERATURE, 2));
+    assert_non_null(rig_alarm_at(rig, ALARM_OVERTEMPERATURE, 2));
     rig_free(rig);
 }
 
@@ -173,10 +190,10 @@ TEST(timed_balancing_outlasts_the_daemon_and_ends_by_itself) {
         rig_run(rig, 10 * MS);
         assert_false(rig->monitor->stopping);
 
-        rig_freeze(rig, 430 * SECONDS);
+        rig_wait(rig, 430 * SECONDS);
         for (unsigned cell = 0; cell < 20; cell++)
             assert_int_equal(rig_is_bleeding(rig, cell), cell == 2 || cell == 11 || cell == 12);
-        rig_freeze(rig, 45 * SECONDS);
+        rig_wait(rig, 45 * SECONDS);
         assert_near(rig_signal(rig, "balancing"), 0, 0);
         rig_free(rig);
     }
@@ -191,7 +208,7 @@ TEST(waking_ends_timed_balancing_and_the_extended_watchdog) {
     rig_run(rig, 400 * MS);
     assert_false(rig_is_bleeding(rig, 4));
     rig_expect_healthy(rig, 0);
-    rig_freeze(rig, 2300 * MS);
+    rig_wait(rig, 2300 * MS);
     assert_near(rig_signal(rig, "awake"), 0, 0);
     rig_free(rig);
 }
@@ -201,9 +218,11 @@ int main(void) {
         cmocka_unit_test(the_dump_is_decoded_and_disturbs_nothing),
         cmocka_unit_test(bad_arguments_are_refused_with_their_cause),
         cmocka_unit_test(an_operation_ends_when_the_chain_is_lost),
+        cmocka_unit_test(an_operation_that_the_control_thread_gave_up_does_not_answer_the_next),
         cmocka_unit_test(pins_are_read_driven_and_kept_through_a_reset),
         cmocka_unit_test(spare_inputs_are_measured_between_cycles),
         cmocka_unit_test(a_fast_oscillator_is_found),
+        cmocka_unit_test(the_clocks_are_judged_across_the_wrap_of_the_main_counter),
         cmocka_unit_test(sleep_ends_on_time_or_on_request),
         cmocka_unit_test(the_err_pin_wakes_the_chain_for_a_hot_thermistor),
         cmocka_unit_test(the_error_test_finds_the_mask_s_sense_and_raises_no_alarm),

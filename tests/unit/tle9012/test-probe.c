@@ -2,36 +2,8 @@
 
 #define CELLS 28, "12, 8, 8"
 
-typedef struct Transcript {
-    ProbeReport report;
-    char text[4096];
-} Transcript;
-
-static void append(ProbeReport *report, const char *verdict, const char *step, const char *first,
-                   const char *second) {
-    Transcript *transcript = CONTAINER_OF(report, Transcript, report);
-    size_t used = strlen(transcript->text);
-    snprintf(transcript->text + used, sizeof(transcript->text) - used, "%s %s: %s. %s\n", verdict, step,
-             first, second);
-}
-
-static void note_pass(ProbeReport *report, const char *step, const char *finding) {
-    append(report, "ok", step, finding, "");
-}
-
-static void note_failure(ProbeReport *report, const char *step, const char *cause, const char *check) {
-    append(report, "FAILED", step, cause, check);
-}
-
 static void expect_probe(Rig *rig, bool passes, const char *words) {
-    Transcript transcript = {{note_pass, note_failure}, ""};
-    monitor_freep(&rig->monitor);
-    rig_add_monitor(rig);
-    int r = rig->monitor->chip->probe(rig->monitor, &transcript.report);
-
-    assert_contains(transcript.text, words);
-    assert_int_equal(r == 0, passes);
-    assert_int_equal(strstr(transcript.text, "FAILED") == NULL, passes);
+    rig_expect_probe(rig, passes, words);
     assert_near(rig_signal(rig, "balancing"), 0, 0);
 }
 

@@ -39,8 +39,8 @@ TEST(a_new_daemon_takes_over_a_chain_in_any_state) {
     static const int64_t pauses_us[] = {0, 230 * MS, 1500 * MS, 1990 * MS, 3 * SECONDS};
     for (size_t i = 0; i < 2 * ELEMENTSOF(pauses_us); i++) {
         Rig *rig = rig_start(SIX_NODES, i % 2 ? RING : "");
-        rig_freeze(rig, pauses_us[i / 2]);
-        rig_restart(rig);
+        rig_wait(rig, pauses_us[i / 2]);
+        rig_open(rig);
         rig_run(rig, 400 * MS);
         rig_expect_healthy(rig, 0);
         rig_free(rig);
@@ -52,8 +52,8 @@ TEST(a_new_daemon_takes_over_a_half_enumerated_chain) {
         Rig *rig = rig_new(SIX_NODES, "");
         rig_open(rig);
         rig_run(rig, phase_us);
-        rig_freeze(rig, MS);
-        rig_restart(rig);
+        rig_wait(rig, MS);
+        rig_open(rig);
         rig_run(rig, 250 * MS);
         assert_int_equal(rig->health->state, MONITOR_RUNNING);
         rig_free(rig);
@@ -65,7 +65,7 @@ TEST(a_lost_port_is_reported_and_taken_up_again) {
     for (size_t i = 0; i < ELEMENTSOF(losses); i++) {
         Rig *rig = rig_start(SIX_NODES, "");
         rig_do(rig, "link ttyS1 %s", losses[i]);
-        int64_t lost_us = world_now_us(rig->world);
+        int64_t lost_us = rig_now_us(rig);
         rig_run(rig, 700 * MS);
         assert_int_equal(rig->health->state, MONITOR_LOST);
         assert_string_equal(rig->health->detail, "/dev/ttyS1: no echo");
@@ -82,11 +82,11 @@ TEST(a_lost_port_is_reported_and_taken_up_again) {
 TEST(a_cut_chain_goes_on_measuring_what_it_reaches) {
     Rig *rig = rig_start(SIX_NODES, "");
     rig_do(rig, "chip tle9012 cut 4");
-    int64_t cut_us = world_now_us(rig->world);
+    int64_t cut_us = rig_now_us(rig);
     rig_run(rig, 3 * SECONDS);
     assert_int_equal(rig->health->state, MONITOR_LOST);
     assert_contains(rig->health->detail, "4 of 6 nodes answer");
-    assert_in_range(world_now_us(rig->world) - rig->measured->cell_v[47].time_us, 0, 300 * MS);
+    assert_in_range(rig_now_us(rig) - rig->measured->cell_v[47].time_us, 0, 300 * MS);
     assert_true(rig->measured->cell_v[48].time_us < cut_us && rig->measured->pack_v.time_us < cut_us);
 
     rig_do(rig, "chip tle9012 mend");
@@ -111,7 +111,7 @@ TEST(a_chain_unlike_its_file_gives_no_cell) {
 }
 
 static void expect_break_after(const Rig *rig, unsigned node) {
-    const Alarm *alarm = rig_alarm(rig, ALARM_LINK_BROKEN, ALARM_NO_INDEX);
+    const Alarm *alarm = rig_alarm_at(rig, ALARM_LINK_BROKEN, ALARM_NO_INDEX);
     assert_non_null(alarm);
     assert_int_equal(alarm->node, node);
 }
@@ -150,7 +150,7 @@ TEST(a_loose_contact_in_the_ring_loses_no_cell) {
 TEST(a_host_that_was_late_gets_over_a_cut_as_quickly) {
     Rig *rig = rig_start(STORAGE, RING);
     rig_run(rig, 25 * MS);
-    rig_freeze(rig, 40 * MS);
+    rig_wait(rig, 40 * MS);
     rig_run(rig, 10 * MS);
     rig_do(rig, "chip tle9012 cut 20");
     expect_no_outage(rig, SECONDS);
@@ -194,7 +194,7 @@ TEST(a_broken_ring_survives_a_reset_and_a_restart) {
         rig_run(rig, SECONDS);
         rig_do(rig, "chip tle9012 node %u reset", node);
         expect_no_outage(rig, SECONDS);
-        rig_restart(rig);
+        rig_open(rig);
         rig_run(rig, 400 * MS);
         rig_expect_healthy(rig, KIND(ALARM_LINK_BROKEN));
         rig_free(rig);
@@ -205,7 +205,7 @@ TEST(two_cuts_lose_the_nodes_between_them) {
     Rig *rig = rig_start(SIX_NODES, RING);
     rig_do(rig, "chip tle9012 cut 2");
     rig_do(rig, "chip tle9012 cut 4");
-    int64_t cut_us = world_now_us(rig->world);
+    int64_t cut_us = rig_now_us(rig);
     rig_run(rig, 3 * SECONDS);
     assert_int_equal(rig->health->state, MONITOR_LOST);
     for (unsigned cell = 0; cell < 68; cell++)

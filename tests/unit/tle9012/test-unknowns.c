@@ -46,7 +46,7 @@ TEST(it_measures_balances_and_diagnoses) {
 
         rig_do(rig, "cell 30 voltage 3.9V");
         rig_run(rig, 400 * MS);
-        assert_non_null(rig_alarm(rig, ALARM_CELL_OVERVOLTAGE, 29));
+        assert_non_null(rig_alarm_at(rig, ALARM_CELL_OVERVOLTAGE, 29));
         assert_false(rig_is_bleeding(rig, 30));
         rig_do(rig, "cell 30 voltage 3.3V");
         rig_run(rig, SECONDS);
@@ -68,7 +68,7 @@ TEST(it_recovers_from_bad_frames_a_reset_a_restart_and_a_cut) {
         rig_run(rig, SECONDS);
         assert_in_range(rig->worst.cell_age_us, 1, 550 * MS);
 
-        rig_restart(rig);
+        rig_open(rig);
         rig_run(rig, 500 * MS);
         rig_expect_healthy(rig, KIND(ALARM_LINK_BROKEN));
         rig_free(rig);
@@ -86,7 +86,7 @@ TEST(a_fault_wakes_the_sleeping_chain) {
         rig_do(rig, "cell 6 voltage 2V");
         rig_run(rig, 35 * SECONDS);
         assert_contains(rig->health->detail, "woken by the error line");
-        assert_non_null(rig_alarm(rig, ALARM_CELL_UNDERVOLTAGE, 5));
+        assert_non_null(rig_alarm_at(rig, ALARM_CELL_UNDERVOLTAGE, 5));
         rig_free(rig);
     }
 }

@@ -122,10 +122,10 @@ TEST(both_sides_refuse_the_older_crc) {
             continue;
         }
         assert_int_equal(host_send(&host, carried, size), 0);
-        host_expect_violation(&host, "wrong CRC");
+        rig_expect_violation(host.rig, "wrong CRC");
     }
     assert_int_equal(host_read(&host, 0, 0x36), 0);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 static void expect_received(const Host *host, const uint8_t *bytes, size_t size) {
@@ -150,7 +150,7 @@ TEST(model_enumerates_on_the_known_commands) {
     expect_received(&host, BYTES(GEN_DIAG_ANSWER));
     assert_int_equal(host_send(&host, BYTES(READ_ALL_GEN_DIAG)), 10);
     assert_int_equal(host_send(&host, BYTES(FEED)), 0); /* no final node */
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(model_measures_on_the_known_commands) {
@@ -171,7 +171,7 @@ TEST(model_measures_on_the_known_commands) {
          tries++) {
         assert_in_range(tries, 0, 100);
         assert_int_equal(host_send(&host, BYTES(START_PCVM)), 1);
-        rig_freeze(host.rig, 7 * MS);
+        rig_wait(host.rig, 7 * MS);
         assert_int_equal(host_send(&host, BYTES(READ_BURST)), 60);
         assert_int_equal(tle_frame_parse_answer(host.answer, &answer), 0);
         assert_near(answer.value, 0xABCD, 20);
@@ -183,7 +183,7 @@ TEST(model_measures_on_the_known_commands) {
     assert_near(rig_signal(host.rig, "awake"), 0, 0);
     host_wake(&host);
     assert_int_equal(host_read(&host, 0, 0x01), 0x0800);
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 TEST(driver_converts_as_the_datasheet_does) {
@@ -227,9 +227,9 @@ TEST(both_sides_have_the_same_map) {
             continue;
         assert_int_equal(host_read(&host, 1, address) != SILENCE, reg >= 0);
         if (reg < 0)
-            host_expect_violation(&host, "cannot be read");
+            rig_expect_violation(host.rig, "cannot be read");
     }
-    host_free(&host);
+    rig_free(host.rig);
 }
 
 static void decode(Decoder *decoder, FILE *out, bool sent, const uint8_t *bytes, size_t size) {
