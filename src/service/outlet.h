@@ -27,7 +27,7 @@ typedef struct OutletType {
     /* Each event, in order, before the report that shows its effect. May be NULL. */
     void (*event)(void *outlet, const LogEntry *entry);
     /* service_config() has changed. May be NULL. */
-    void (*reload)(void *outlet, const Config *previous);
+    void (*reload)(void *outlet);
     /* The last report and every reply have been delivered, and the loop no longer runs. May wait a second
      * to say goodbye. */
     void (*free)(void *outlet);

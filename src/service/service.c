@@ -131,13 +131,13 @@ int service_send(Service *service, const Command *command, ReplyHandler handler,
 }
 
 static void adopt_config(Service *service, Config *config) {
-    CLEANUP(freep) Config *previous = service->config;
+    free(service->config);
     service->config = config;
     reporter_set_config(&service->reporter, config);
 
     for (size_t i = 0; i < service->n_outlets && !service->stopping; i++)
         if (outlet_types[i]->reload)
-            outlet_types[i]->reload(service->outlets[i], previous);
+            outlet_types[i]->reload(service->outlets[i]);
 }
 
 static void follow_clock(Service *service, int64_t now_us) {

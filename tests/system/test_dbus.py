@@ -147,3 +147,19 @@ def test_several_packs_share_a_bus(make_rig):
     first.daemon.stop()
     second.wait("State", "connected")
     assert names() == ["48v"]
+
+
+def test_a_reload_that_leaves_the_bus_is_answered_first_and_can_be_undone(rig):
+    rig.configure("ebike-13s")
+    rig.daemon.args[rig.daemon.args.index("dbus.bus=session")] = "dbus.interval=1 s"
+    text = rig.config.read_text()
+    for process in rig.bus, rig.simulator, rig.daemon:
+        process.start()
+    rig.wait_until_measured()
+
+    rig.config.write_text(f"{text}\n[dbus]\nbus = off\n")
+    rig.ctl("reload")
+    wait_for(lambda: rig.ctl("--json", "list").stdout == "[]\n", "the pack to leave")
+    rig.config.write_text(text)
+    rig.daemon.signal(signal.SIGHUP)
+    rig.wait("State", "disconnected")

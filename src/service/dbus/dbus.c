@@ -29,6 +29,7 @@ typedef struct Dbus {
     Properties *properties;
     Methods *methods;
 
+    BusKind kind;
     sd_bus *bus;
     bool joined;
     bool complained;
@@ -40,12 +41,8 @@ typedef struct Dbus {
     int64_t emit_at_us;
 } Dbus;
 
-static BusKind bus_kind(const Dbus *dbus) {
-    return service_config(dbus->service)->dbus.bus;
-}
-
 static const char *bus_label(const Dbus *dbus) {
-    return bus_kind(dbus) == BUS_SYSTEM ? "system" : "session";
+    return dbus->kind == BUS_SYSTEM ? "system" : "session";
 }
 
 static uint64_t count_queued(const Dbus *dbus) {
@@ -100,7 +97,7 @@ static int on_shared_name(sd_bus_message *reply UNUSED, void *userdata UNUSED, s
 }
 
 static void join(Dbus *dbus) {
-    int r = bus_kind(dbus) == BUS_SYSTEM ? sd_bus_open_system(&dbus->bus) : sd_bus_open_user(&dbus->bus);
+    int r = dbus->kind == BUS_SYSTEM ? sd_bus_open_system(&dbus->bus) : sd_bus_open_user(&dbus->bus);
     if (r >= 0)
         r = sd_bus_attach_event(dbus->bus, service_loop(dbus->service), BUS_PRIORITY);
     if (r >= 0)
@@ -121,9 +118,17 @@ static void join(Dbus *dbus) {
         dbus->deadline_us = clock_monotonic_us() + JOIN_TIMEOUT_US;
 }
 
+/* With the report after a reload, not with the reload itself, whose caller is still to be answered. */
+static void change_bus(Dbus *dbus, BusKind kind) {
+    leave(dbus);
+    dbus->kind = kind;
+    dbus->complained = false;
+    dbus->deadline_us = dbus->retry_us = 0;
+}
+
 static void keep_connected(Dbus *dbus, int64_t now_us) {
     if (!dbus->bus) {
-        if (bus_kind(dbus) != BUS_OFF && now_us >= dbus->deadline_us)
+        if (dbus->kind != BUS_OFF && now_us >= dbus->deadline_us)
             join(dbus);
     } else if (sd_bus_is_open(dbus->bus) <= 0) {
         retry_later(dbus, "the connection was closed");
@@ -139,6 +144,8 @@ static void dbus_report(void *outlet, const Report *report) {
     const Config *config = report->config;
     int64_t now_us = report->snapshot->time_us;
 
+    if (dbus->kind != config->dbus.bus)
+        change_bus(dbus, config->dbus.bus);
     keep_connected(dbus, now_us);
 
     /* To the nearest cycle, or jitter would stretch every other interval by one. */
@@ -158,15 +165,6 @@ static void dbus_event(void *outlet, const LogEntry *entry) {
     Dbus *dbus = outlet;
     if (dbus->joined)
         methods_emit_event(dbus->bus, dbus->address.path, entry);
-}
-
-static void dbus_reload(void *outlet, const Config *previous) {
-    Dbus *dbus = outlet;
-    if (previous->dbus.bus == bus_kind(dbus))
-        return;
-    leave(dbus);
-    dbus->complained = false;
-    dbus->deadline_us = dbus->retry_us = 0;
 }
 
 /* sd_bus_flush() would wait for ever on a bus that hangs. */
@@ -212,6 +210,5 @@ const OutletType dbus_outlet = {
     .create = dbus_create,
     .report = dbus_report,
     .event = dbus_event,
-    .reload = dbus_reload,
     .free = dbus_free,
 };

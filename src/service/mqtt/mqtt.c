@@ -260,7 +260,7 @@ static void mqtt_event(void *outlet, const LogEntry *entry) {
     publish_events(mqtt, service_simulated_dir(mqtt->service) != NULL);
 }
 
-static void mqtt_reload(void *outlet, const Config *previous UNUSED) {
+static void mqtt_reload(void *outlet) {
     Mqtt *mqtt = outlet;
 
     mqtt->info_us = mqtt->state_us = mqtt->cells_us = TIME_LONG_AGO;
