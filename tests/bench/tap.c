@@ -11,7 +11,7 @@
 #define PCVM_LAST_ADDRESS 0x24U
 
 static Tap *tap_of(Ports *ports) {
-    return CONTAINER_OF(ports, Tap, ports);
+    return CONTAINER_OF(ports, Tap, relay.ports);
 }
 
 static int transfer(Spi *spi, const uint8_t *tx, uint8_t *rx, size_t size) {
@@ -73,51 +73,29 @@ static TapLink *add_link(Tap *tap) {
 }
 
 static int open_spi(Ports *ports, const SpiSettings *settings, Spi **ret, Error *error) {
-    Tap *tap = tap_of(ports);
-    TapLink *link = add_link(tap);
+    TapLink *link = add_link(tap_of(ports));
 
     *ret = &link->spi;
-    return tap->real->open_spi(tap->real, settings, &link->real_spi, error);
+    return port_relay_open_spi(ports, settings, &link->real_spi, error);
 }
 
 static int open_uart(Ports *ports, const UartSettings *settings, bool *ready, Uart **ret, Error *error) {
-    Tap *tap = tap_of(ports);
-    TapLink *link = add_link(tap);
+    TapLink *link = add_link(tap_of(ports));
 
     link->baud = settings->baud;
     *ret = &link->uart;
-    return tap->real->open_uart(tap->real, settings, ready, &link->real_uart, error);
-}
-
-static int open_input(Ports *ports, const LineSettings *settings, bool *ready, Line **ret, Error *error) {
-    Ports *real = tap_of(ports)->real;
-    return real->open_input(real, settings, ready, ret, error);
-}
-
-static int open_output(Ports *ports, const LineSettings *settings, Line **ret, Error *error) {
-    Ports *real = tap_of(ports)->real;
-    return real->open_output(real, settings, ret, error);
-}
-
-static int64_t now_us(Ports *ports) {
-    return tap_of(ports)->world->now_us;
-}
-
-static void wait_for(Ports *ports, int64_t deadline_us) {
-    ports_wait(tap_of(ports)->real, deadline_us);
-}
-
-static void free_ports(Ports *ports) {
-    ports_free(tap_of(ports)->real);
+    return port_relay_open_uart(ports, settings, ready, &link->real_uart, error);
 }
 
 void tap_init(Tap *tap, World *world) {
-    *tap = (Tap){
-        .ports = {open_spi, open_uart, open_input, open_output, now_us, wait_for, free_ports},
-        .world = world,
-    };
-    if (world_open_ports(world, &tap->real) < 0)
+    Ports *real;
+
+    if (world_open_ports(world, &real) < 0)
         errx(EXIT_FAILURE, "out of memory");
+    *tap = (Tap){.world = world};
+    port_relay_init(&tap->relay, real);
+    tap->relay.ports.open_spi = open_spi;
+    tap->relay.ports.open_uart = open_uart;
 }
 
 bool tap_is_busy(const Tap *tap) {

@@ -6,6 +6,8 @@
  * The virtual clock charges for waking up, but not a host that is awake already. Here no UART command leaves
  * sooner than a turn-around after the last byte of the answer before, and each SPI transfer costs one too. */
 
+#include <bmsd/port-relay.h>
+
 #include "sim/world-private.h"
 
 typedef struct Tap Tap;
@@ -25,8 +27,7 @@ typedef struct TapLink {
 } TapLink;
 
 struct Tap {
-    Ports ports;
-    Ports *real;
+    PortRelay relay;
     World *world;
     TapLink links[LINKS_MAX];
     unsigned n_links;
@@ -37,7 +38,7 @@ struct Tap {
     unsigned n_cell_answers; /* since that start command */
 };
 
-/* `tap->ports` is then ready for use. Release it with ports_free(). */
+/* `tap->relay.ports` is then ready for use. Release `tap->relay.inner` with ports_free(). */
 void tap_init(Tap *tap, World *world);
 
 /* Whether a UART has a command under way. */

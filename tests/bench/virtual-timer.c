@@ -77,7 +77,7 @@ static int64_t step(Bench *bench) {
 
 static void run_for(Bench *bench, int64_t duration_us) {
     for (int64_t end_us = bench->world->now_us + duration_us; bench->world->now_us < end_us;)
-        ports_wait(&bench->tap.ports, step(bench));
+        ports_wait(&bench->tap.relay.ports, step(bench));
 }
 
 static void bench_open(Bench *bench, const Config *config) {
@@ -93,7 +93,7 @@ static void bench_connect(Bench *bench, const Config *config) {
 
     bench_open(bench, config);
     if (handover_new(&bench->handover, config, false) < 0 ||
-        control_new(&bench->control, config, NULL, &bench->tap.ports, bench->handover, &error) < 0)
+        control_new(&bench->control, config, NULL, &bench->tap.relay.ports, bench->handover, &error) < 0)
         errx(EXIT_FAILURE, "%s", error.text);
     run_for(bench, SETTLE_US);
     command(bench, COMMAND_CONNECT);
@@ -122,7 +122,7 @@ static void time_cycles(Bench *bench, const Config *config) {
             tally_add(&scans, tap->last_cell_us - tap->scan_start_us);
             tally_add(&cycles, bench->world->now_us - control->slot_us);
         }
-        ports_wait(&bench->tap.ports, next_us);
+        ports_wait(&bench->tap.relay.ports, next_us);
     }
     tally_print(&scans, "scan", ", ");
     tally_print(&cycles, "cycle", "");
@@ -137,7 +137,7 @@ static Tally time_alone(const Config *config, const MonitorConfig *wiring) {
     Error error = {"out of memory"};
 
     bench_open(&bench, config);
-    if (monitor_new(&monitor, config, wiring, &demand, &bench.tap.ports) < 0 ||
+    if (monitor_new(&monitor, config, wiring, &demand, &bench.tap.relay.ports) < 0 ||
         monitor->chip->open(monitor, &error) < 0)
         errx(EXIT_FAILURE, "%s", error.text);
 
@@ -151,10 +151,10 @@ static Tally time_alone(const Config *config, const MonitorConfig *wiring) {
             if (timing && !monitor->measuring)
                 tally_add(&tally, bench.world->now_us - slot_us);
             timing = timing && monitor->measuring;
-            ports_wait(&bench.tap.ports, MIN(next_us, end_us));
+            ports_wait(&bench.tap.relay.ports, MIN(next_us, end_us));
         }
     }
-    ports_free(&bench.tap.ports);
+    ports_free(bench.tap.relay.inner);
     world_free(bench.world);
     return tally;
 }

@@ -87,7 +87,7 @@ static int get_line(Line *line) {
 }
 
 static Liar *from_ports(Ports *ports) {
-    return CONTAINER_OF(ports, Liar, ports);
+    return CONTAINER_OF(ports, Liar, relay.ports);
 }
 
 static LiarPort *add_port(Liar *liar, void *honest) {
@@ -106,7 +106,7 @@ static bool is_ours(const Liar *liar, const char *device) {
 static int open_spi(Ports *ports, const SpiSettings *settings, Spi **ret, Error *error) {
     Liar *liar = from_ports(ports);
 
-    int r = liar->honest->open_spi(liar->honest, settings, ret, error);
+    int r = port_relay_open_spi(ports, settings, ret, error);
     if (r >= 0 && is_ours(liar, settings->device))
         *ret = &add_port(liar, *ret)->spi;
     return r;
@@ -115,7 +115,7 @@ static int open_spi(Ports *ports, const SpiSettings *settings, Spi **ret, Error 
 static int open_uart(Ports *ports, const UartSettings *settings, bool *ready, Uart **ret, Error *error) {
     Liar *liar = from_ports(ports);
 
-    int r = liar->honest->open_uart(liar->honest, settings, ready, ret, error);
+    int r = port_relay_open_uart(ports, settings, ready, ret, error);
     if (r >= 0 && is_ours(liar, settings->device))
         *ret = &add_port(liar, *ret)->uart;
     return r;
@@ -124,30 +124,16 @@ static int open_uart(Ports *ports, const UartSettings *settings, bool *ready, Ua
 static int open_input(Ports *ports, const LineSettings *settings, bool *ready, Line **ret, Error *error) {
     Liar *liar = from_ports(ports);
 
-    int r = liar->honest->open_input(liar->honest, settings, ready, ret, error);
+    int r = port_relay_open_input(ports, settings, ready, ret, error);
     if (r >= 0)
         *ret = &add_port(liar, *ret)->line;
     return r;
 }
 
-static int open_output(Ports *ports, const LineSettings *settings, Line **ret, Error *error) {
-    Ports *honest = from_ports(ports)->honest;
-
-    return honest->open_output(honest, settings, ret, error);
-}
-
-static int64_t now_us(Ports *ports) {
-    return ports_now_us(from_ports(ports)->honest);
-}
-
-static void wait_for(Ports *ports, int64_t deadline_us) {
-    ports_wait(from_ports(ports)->honest, deadline_us);
-}
-
 void liar_init(Liar *liar, Ports *honest, const Dialect *dialect) {
-    *liar = (Liar){
-        .ports = {open_spi, open_uart, open_input, open_output, now_us, wait_for, NULL},
-        .honest = honest,
-        .dialect = dialect,
-    };
+    *liar = (Liar){.dialect = dialect};
+    port_relay_init(&liar->relay, honest);
+    liar->relay.ports.open_spi = open_spi;
+    liar->relay.ports.open_uart = open_uart;
+    liar->relay.ports.open_input = open_input;
 }

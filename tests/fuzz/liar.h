@@ -6,7 +6,7 @@
  * changes chosen registers and then mends the CRC. It can also spoil whole answers, fail the port and turn
  * the chip's output lines over. */
 
-#include <bmsd/port.h>
+#include <bmsd/port-relay.h>
 
 #include "base/random.h"
 
@@ -57,8 +57,7 @@ typedef struct Dialect {
 } Dialect;
 
 struct Liar {
-    Ports ports; /* give these to the driver */
-    Ports *honest;
+    PortRelay relay; /* give its ports to the driver */
     const Dialect *dialect;
     LiarPort opened[LIAR_PORTS_MAX];
     size_t n_opened;

@@ -3,10 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-#include <bmsd/monitor.h>
-
-#include "control/control.h"
-#include "sim/world.h"
+#include "../simulated-pack.h"
+#include "control/control-private.h"
 
 #define SCRIPT_US (4 * US_PER_S)
 #define RECOVERY_US (30 * US_PER_S)
@@ -52,7 +50,7 @@ static void step(Trial *trial, int64_t until_us) {
         ;
     while (handover_next_reply(trial->handover, &reply))
         trial->n_unanswered--;
-    ports_wait(&trial->liar.ports, MIN(due_us, until_us));
+    ports_wait(&trial->liar.relay.ports, MIN(due_us, until_us));
 }
 
 static bool is_running(Trial *trial) {
@@ -106,10 +104,10 @@ static void start_command(Trial *trial, Script *line) {
 }
 
 static void act(Trial *trial, unsigned index) {
-    char reset[64];
-
-    snprintf(reset, sizeof(reset), "chip %s reset", trial->chip->section->name);
-    REQUIRE(world_do(trial->world, index < ELEMENTSOF(actions) ? actions[index] : reset, NULL) >= 0);
+    if (index < ELEMENTSOF(actions))
+        simulated_act(trial->world, "%s", actions[index]);
+    else
+        simulated_act(trial->world, "chip %s reset", trial->chip->section->name);
 }
 
 static void set_lie(Liar *liar, Script *line) {
@@ -162,6 +160,9 @@ static bool follow(Trial *trial, Script *line) {
     case 'j':
         start_job(trial, line);
         break;
+    case 'o':
+        trial->control->stations[trial->index].job_deadline_us = TIME_LONG_AGO;
+        break;
     case 'e':
         return trial->has_run;
     }
@@ -169,7 +170,7 @@ static bool follow(Trial *trial, Script *line) {
 }
 
 static void pass(ProbeReport *report UNUSED, const char *name, const char *finding) {
-    REQUIRE(fuzz_is_text(name) && (!finding || fuzz_is_text(finding)));
+    REQUIRE(fuzz_is_text(name) && fuzz_is_text(finding));
 }
 
 static void fail(ProbeReport *report UNUSED, const char *name, const char *cause, const char *check) {
@@ -180,7 +181,8 @@ static void examine(Trial *trial, Monitor **monitor) {
     static const Demand nothing;
     const Config *config = trial->config;
 
-    REQUIRE(monitor_new(monitor, config, &config->monitors[trial->index], &nothing, &trial->liar.ports) == 0);
+    REQUIRE(monitor_new(monitor, config, &config->monitors[trial->index], &nothing,
+                        &trial->liar.relay.ports) == 0);
     trial->chip->probe(*monitor, &(ProbeReport){pass, fail});
     REQUIRE(world_path(trial->world) == DIRECTION_NONE);
 }
@@ -204,10 +206,8 @@ static const Config *choose_pack(TrialPack *packs, size_t n_packs, Script script
     Script line;
     bool chosen = script_line(&script, &line) && script_letter(&line) == 'p';
     TrialPack *pack = &packs[chosen ? script_number(&line) % n_packs : 0];
-    ConfigSource source = {.path = pack->path, .overrides = pack->overrides, .chips = chip_sections};
+    ConfigSource source = simulated_source(pack->path, pack->overrides);
 
-    while (source.n_overrides < TRIAL_OVERRIDES_MAX && pack->overrides[source.n_overrides])
-        source.n_overrides++;
     if (!pack->config)
         pack->config = fuzz_load_config(&source);
     return pack->config;
@@ -231,7 +231,8 @@ void trial_run(const Dialect *dialect, TrialPack *packs, size_t n_packs, const u
             world_open_ports(trial.world, &ports) == 0);
     liar_init(&trial.liar, ports, dialect);
     REQUIRE(handover_new(&trial.handover, trial.config, false) == 0);
-    REQUIRE(control_new(&trial.control, trial.config, NULL, &trial.liar.ports, trial.handover, NULL) == 0);
+    REQUIRE(control_new(&trial.control, trial.config, NULL, &trial.liar.relay.ports, trial.handover, NULL) ==
+            0);
 
     while (running && script_line(&script, &line))
         running = follow(&trial, &line);

@@ -14,6 +14,7 @@
  *     act N                               one of a list of things that happen to the pack
  *     command N VALUE                     see CommandKind
  *     job N ARGUMENT                      one of the chip's operations
+ *     overdue                             that operation runs out of time
  *     examine                             probes the link instead of running; only before anything has run
  *
  * Whatever the chip said, the cycles go on, nothing published is infinite, the driver finds its way back once
@@ -26,8 +27,8 @@
 
 typedef struct TrialPack {
     const char *path;
-    const char *overrides[TRIAL_OVERRIDES_MAX];
-    Config *config; /* loaded at first use */
+    const char *overrides[TRIAL_OVERRIDES_MAX + 1]; /* ends with NULL */
+    Config *config;                                 /* loaded at first use */
 } TrialPack;
 
 void trial_run(const Dialect *dialect, TrialPack *packs, size_t n_packs, const uint8_t *data, size_t size);
