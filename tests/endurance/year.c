@@ -2,20 +2,19 @@
  *
  * The sun follows the seasons and the weather, so the pack spends summer days full and winter nights nearly
  * empty. Every fifth day the LTC2949's accumulators are put just short of their wrap, which the widest of
- * them would take years to reach. It prints a row a month, and fails on a trip, a protocol violation, an open
- * path, drift, or a database beyond its bound. */
+ * them would take years to reach, and a command carries the hand-over's rings towards and over theirs. It
+ * prints a row a month, and fails on a trip, a protocol violation, an open path, drift, or a database beyond
+ * its bound. */
 
 #include <math.h>
 #include <stdarg.h>
 #include <sys/stat.h>
 
-#include <bmsd/monitor.h>
-
+#include "../simulated-pack.h"
 #include "service/store/backlog.h"
 #include "sim/trace/host.h"
 #include "sim/world-private.h"
 
-#define DAY_US (24 * US_PER_HOUR)
 #define WALL_START_US (INT64_C(1774051200) * US_PER_S) /* 2026-03-21 */
 #define RESERVE_PERCENT 8.0                            /* below it, the house runs on the grid */
 
@@ -46,25 +45,13 @@ typedef struct Year {
 static PRINTF(2, 3) void fail(Year *year, const char *format, ...) {
     va_list arguments;
 
-    printf("FAILED on day %.3f: ", (double)world_now_us(year->world) / DAY_US);
+    printf("FAILED on day %.3f: ", (double)world_now_us(year->world) / US_PER_DAY);
     va_start(arguments, format);
     vprintf(format, arguments);
     va_end(arguments);
     putchar('\n');
     fflush(stdout);
     year->n_failures++;
-}
-
-static PRINTF(2, 3) void act(Year *year, const char *format, ...) {
-    char action[128];
-    va_list arguments;
-    Error error;
-
-    va_start(arguments, format);
-    vsnprintf(action, sizeof(action), format, arguments);
-    va_end(arguments);
-    if (world_do(year->world, action, &error) < 0)
-        fail(year, "%s", error.text);
 }
 
 static void take_events(Year *year) {
@@ -114,13 +101,13 @@ static void live_an_hour(Year *year, unsigned hour, double sun_a) {
     double net_a = sun_a * fmax(sin(M_PI * (hour - 6.5) / 11), 0);
 
     net_a -= hour >= 17 && hour < 21 ? random_between(&year->weather, 10, 35) : 4;
-    act(year, net_a > 0 ? "load off" : "charger off");
+    simulated_act(year->world, net_a > 0 ? "load off" : "charger off");
     if (net_a > 0)
-        act(year, "charger %.1fA", net_a);
+        simulated_act(year->world, "charger %.1fA", net_a);
     else if (true_soc_percent(year) + 100 * net_a / year->host->config.pack.capacity_ah > RESERVE_PERCENT)
-        act(year, "load %.1fA", -net_a);
+        simulated_act(year->world, "load %.1fA", -net_a);
     else
-        act(year, "load off");
+        simulated_act(year->world, "load off");
     run(year, (world_now_us(year->world) / US_PER_HOUR + 1) * US_PER_HOUR);
 
     if (world_path(year->world) != DIRECTION_BOTH)
@@ -133,9 +120,13 @@ static void live_a_day(Year *year, unsigned day) {
     double summer = sin(2 * M_PI * day / 365);
     double sun_a = (48 + 26 * summer) * (day == 0 ? 1 : random_between(&year->weather, 0.3, 1.1));
 
-    act(year, "ambient %.1fC", 20 + 8 * summer);
-    if (day % 5 == 0)
-        act(year, "chip ltc2949 wrap %s", day % 2 ? "up" : "down");
+    simulated_act(year->world, "ambient %.1fC", 20 + 8 * summer);
+    if (day % 5 == 0) {
+        simulated_act(year->world, "chip ltc2949 wrap %s", day % 2 ? "up" : "down");
+        if (handover_send(year->host->handover,
+                          &(Command){.kind = COMMAND_CLEAR_FAULTS, .origin = "the owner"}) < 0)
+            fail(year, "commands go unanswered");
+    }
     for (unsigned hour = 0; hour < 24 && year->n_failures < FAILURES_MAX; hour++) {
         live_an_hour(year, hour, sun_a);
 
@@ -150,9 +141,10 @@ static void review(Year *year, unsigned n_days) {
     const Snapshot *snapshot = year->report.snapshot;
     const PackEstimate *estimate = &snapshot->estimate.pack;
     const Pins *pins = world_pins(year->world);
-    double true_ah = (pins->charge_in_as + pins->charge_out_as) / 3600;
+    double true_ah = (pins->charge_in_as + pins->charge_out_as) / S_PER_HOUR;
     double count_error = (estimate->charge_in_ah + estimate->charge_out_ah) / true_ah - 1;
-    double capacity_error = estimate->capacity_ah * 3600 / battery_capacity_as(&year->world->battery) - 1;
+    double capacity_error =
+        estimate->capacity_ah * S_PER_HOUR / battery_capacity_as(&year->world->battery) - 1;
     double n_due = (double)world_now_us(year->world) / (double)year->host->config.pack.period_us;
     struct stat file = {0};
 
@@ -191,7 +183,7 @@ static int begin(Year *year, const ConfigSource *source, const Config *config, c
     year->backlog.log = &year->log;
     year->backlog.unsaved = year->archive.first_sequence;
     event_log_start(&year->log, year->archive.first_sequence);
-    act(year, "soc 60%%");
+    simulated_act(year->world, "soc 60%%");
     return 0;
 }
 
@@ -209,7 +201,7 @@ static int live(const ConfigSource *source, const char *dir, unsigned n_days) {
     Error error = {"out of memory"};
 
     if (config_load(source, stderr, &config) < 0)
-        return 2;
+        return EXIT_BAD_INPUT;
     CLEANUP(year_freep) Year *year = calloc(1, sizeof(*year));
     if (!year || begin(year, source, config, dir, &error) < 0) {
         fprintf(stderr, "%s\n", error.text);
@@ -226,16 +218,13 @@ static int live(const ConfigSource *source, const char *dir, unsigned n_days) {
 }
 
 int main(int argc, char **argv) {
-    static const char *const overrides[] = {"pack.period=5s", "pack.auto_connect=yes"};
-    const ConfigSource source = {.path = SOURCE_ROOT "/conf/examples/house-16s.ini",
-                                 .overrides = overrides,
-                                 .n_overrides = ELEMENTSOF(overrides),
-                                 .chips = chip_sections};
+    static const char *const overrides[] = {"pack.period=5s", "pack.auto_connect=yes", NULL};
+    const ConfigSource source = simulated_source(SOURCE_ROOT "/conf/examples/house-16s.ini", overrides);
     unsigned long n_days = argc == 3 ? strtoul(argv[1], NULL, 10) : 0;
 
     if (n_days == 0) {
         fprintf(stderr, "Usage: %s DAYS EMPTY_FOLDER\n", argv[0]);
-        return 2;
+        return EXIT_BAD_INPUT;
     }
     return live(&source, argv[2], n_days);
 }
