@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/duration.h"
+#include "base/text.h"
 
 #define JOB_TIME_MAX_US (120 * US_PER_S)
 
@@ -42,11 +43,8 @@ void station_report(Station *station, EventSink *events, int64_t now_us) {
 
 static void refuse_operation(const Chip *chip, const char *name, Reply *reply) {
     reply_set(reply, OUTCOME_INVALID, "%s has no operation \"%s\"; it has", chip->section->name, name);
-    for (size_t i = 0; i < chip->n_operations; i++) {
-        size_t length = strlen(reply->text);
-        snprintf(reply->text + length, sizeof(reply->text) - length, "%s %s", i > 0 ? "," : "",
-                 chip->operations[i].name);
-    }
+    for (size_t i = 0; i < chip->n_operations; i++)
+        text_append(reply->text, sizeof(reply->text), "%s %s", i > 0 ? "," : "", chip->operations[i].name);
 }
 
 bool station_begin_job(Station *station, const Command *command, bool disconnected, int64_t now_us,

@@ -8,7 +8,8 @@ import sys
 import time
 from pathlib import Path
 
-from packs import PROGRAMS, RELEASE
+from packs import PROGRAMS
+from paths import FAST_BUILD
 from rig import Rig
 
 CONTROL_PRIORITY = 40
@@ -31,8 +32,8 @@ class Installation(Rig):
         self.env.update(BMSD_WATCH_DISK=str(self.disk_block), BMSD_WATCH_REPORT=str(self.report_path))
 
         self.configure(example, settings, mqtt=True)
-        self.simulator.args[0] = RELEASE / "bmsim"
-        self.daemon.args[0] = PROGRAMS / "bmsd-watched" if watched else RELEASE / "bmsd"
+        self.simulator.args[0] = FAST_BUILD / "bmsim"
+        self.daemon.args[0] = PROGRAMS / "bmsd-watched" if watched else FAST_BUILD / "bmsd"
         for key, value in (settings or {}).items():
             self.simulator.args += ["--set", f"{key}={value}"]
 

@@ -1,8 +1,7 @@
 """The packs that are measured, and where the programs are."""
 
-from paths import FAST_BUILD, example  # noqa: F401
+from paths import FAST_BUILD
 
-RELEASE = FAST_BUILD
 PROGRAMS = FAST_BUILD / "tests" / "bench"
 
 

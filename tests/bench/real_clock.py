@@ -14,7 +14,8 @@ from pathlib import Path
 from signal import SIGCONT, SIGSTOP
 
 from installation import CONTROL_PRIORITY, Installation, make_real_time
-from packs import PROGRAMS, RELEASE, example, storage_string
+from packs import PROGRAMS, storage_string
+from paths import FAST_BUILD, example
 from rig import BusError, Simulator, wait_for
 
 EDGE_S = 40
@@ -130,7 +131,7 @@ def growth_ratio():
 
 def private_kib():
     # Until they reach the disk, a newly built program's pages count as dirty.
-    with open(RELEASE / "bmsd", "rb") as program:
+    with open(FAST_BUILD / "bmsd", "rb") as program:
         os.fsync(program.fileno())
 
     settings = {"mqtt.home_assistant": "yes", "mqtt.commands": "yes", "inverter.interface": "can0",
@@ -201,8 +202,8 @@ def sim_speedup():
         scenario.write_text("0s soc 80%\n2s connect\n5s current -20A\n30min current 12A\n60min end\n")
         for _ in range(3):
             start_s = time.monotonic()
-            trace = subprocess.run([RELEASE / "bmsim", "trace", example("demo-14s"), scenario], check=True,
-                                   capture_output=True, text=True).stdout
+            trace = subprocess.run([FAST_BUILD / "bmsim", "trace", example("demo-14s"), scenario],
+                                   check=True, capture_output=True, text=True).stdout
             elapsed_s = time.monotonic() - start_s
             events = [json.loads(line) for line in trace.splitlines()]
             assert not [event for event in events if event["event"] == "fault"], trace

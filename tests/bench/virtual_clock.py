@@ -3,7 +3,8 @@
 import json
 import subprocess
 
-from packs import PROGRAMS, example, storage_string
+from packs import PROGRAMS, storage_string
+from paths import example
 
 # From the TLE9012's datasheet, and not from the driver.
 CONVERSION_US = 2**16 / 14

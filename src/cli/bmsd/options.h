@@ -4,8 +4,6 @@
 
 #include <bmsd/config.h>
 
-#define EXIT_BAD_INPUT 2
-
 typedef enum Mode {
     MODE_RUN,
     MODE_CHECK,

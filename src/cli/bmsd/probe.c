@@ -5,13 +5,13 @@
 #include "cli/bmsd/modes.h"
 
 static void print_pass(ProbeReport *report UNUSED, const char *step, const char *finding) {
-    printf("  ok      %-14s %s\n", step, finding ? finding : "");
+    printf("  ok      %-14s %s\n", step, finding);
     fflush(stdout);
 }
 
 static void print_failure(ProbeReport *report UNUSED, const char *step, const char *cause,
                           const char *check) {
-    printf("  FAILED  %-14s %s\n          %-14s Check: %s\n", step, cause, "", check);
+    printf("  FAILED  %-14s %s\n          %-14s %s\n", step, cause, "", check);
     fflush(stdout);
 }
 

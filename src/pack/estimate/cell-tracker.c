@@ -6,7 +6,6 @@
 #include "base/duration.h"
 
 #define RUN_EVERY_S 10.0
-#define S_PER_DAY (24 * S_PER_HOUR)
 
 #define DIFFERENCE_SIGMA 0.04
 #define DIFFERENCE_SIGMA_MAX 0.1

@@ -13,14 +13,15 @@
 #define COUNT_SIGMA_PER_CYCLE 0.003 /* after one capacity of throughput */
 #define COUNT_SIGMA_PER_DAY 0.002   /* self-discharge */
 #define UNSEEN_CURRENT_C 0.3
-#define OFFSET_DRIFT_S 864000.0 /* in this time the offset may move by as much as it was unknown at first */
+#define OFFSET_DRIFT_S \
+    (10 * S_PER_DAY) /* in this time the offset may move by as much as it was unknown at first */
 #define GAIN_SIGMA_PER_CYCLE 0.004
 #define SOC_SIGMA_MAX 0.3
 #define SOC_OVERSHOOT 0.01
 
 /* The model's error. It is forgotten with time, and with the charge that moves the cell along its curve. */
 #define BIAS_SIGMA 0.45
-#define BIAS_MEMORY_S 864000.0
+#define BIAS_MEMORY_S (10 * S_PER_DAY)
 #define BIAS_MEMORY_SOC 0.26
 #define BIAS_OF_ROUGHNESS 1.0
 #define KNEE_SOC 0.02 /* how far the curve's features may lie from the model's, at empty */
@@ -114,7 +115,7 @@ static double count_charge(Kalman *kalman, const Config *config, const Interval 
                     (interval->unknown_s + 2 * interval->unknown_before_s);
     kalman_wander(kalman, CHARGE_SOC,
                   square(COUNT_SIGMA_PER_CYCLE) * fabs(moved) + unseen +
-                      square(COUNT_SIGMA_PER_DAY) * duration_s / seconds_from_us(US_PER_DAY),
+                      square(COUNT_SIGMA_PER_DAY) * duration_s / S_PER_DAY,
                   SOC_SIGMA_MAX);
     kalman_wander(kalman, CHARGE_OFFSET,
                   square(config->estimator.current_offset_a) * duration_s / OFFSET_DRIFT_S,

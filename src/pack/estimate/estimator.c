@@ -24,7 +24,7 @@
 #define STORED_DOUBT 1e-6
 #define LONG_OFF_S 3600.0
 #define LONG_OFF_DOUBT 0.02
-#define OFF_SIGMA_PER_S (0.03 / (30 * 24 * S_PER_HOUR)) /* self-discharge, and the monitors' own draw */
+#define OFF_SIGMA_PER_S (0.03 / (30 * S_PER_DAY)) /* self-discharge, and the monitors' own draw */
 #define OFF_SIGMA_MAX 0.1
 #define UNKNOWN_OFF_SIGMA 0.02
 #define START_JUMP 0.1 /* a stored value that is this wrong is replaced at once */

@@ -7,7 +7,6 @@
 #define SHORTEST_S 1e-3
 #define OPEN_SETTLE_S 0.5
 #define OPEN_OFFSET_SIGMAS 5.0
-#define ROOM_TEMPERATURE_C 25.0
 
 void sampler_init(Sampler *sampler, const Config *config) {
     *sampler = (Sampler){.config = config, .temperature_c = ROOM_TEMPERATURE_C};

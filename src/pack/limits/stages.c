@@ -8,7 +8,7 @@
 /* Slower than a full cell relaxes: a faster fall makes an inverter discharge the pack to follow it. */
 #define RAMP_DOWN_V_PER_S 0.00005
 /* An absorption that the estimator did not count as full must not call for the next at once. */
-#define FULL_CHARGE_PAUSE_S (24 * S_PER_HOUR)
+#define FULL_CHARGE_PAUSE_S S_PER_DAY
 
 void stages_init(Stages *stages, const Config *config) {
     *stages = (Stages){.cell_target_v = config->pack.cell_full_v};

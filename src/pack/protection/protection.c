@@ -1,6 +1,6 @@
 #include "pack/protection/protection.h"
 
-#include <string.h>
+#include "base/text.h"
 
 /* Faults with a longer delay gain nothing from earlier samples. */
 #define HURRY_DELAY_MAX_US (500 * US_PER_MS)
@@ -92,15 +92,14 @@ void protection_clear(Protection *protection, int64_t now_us, Reply *reply) {
 
     for (Fault fault = 0; fault < FAULT_COUNT; fault++) {
         Case latched = case_of(protection, fault, now_us);
-        size_t length = strlen(standing);
 
         if (!protection->judges[fault].status.latched)
             continue;
         if (judge_clear(&protection->judges[fault], &latched))
             n_cleared++;
         else
-            snprintf(standing + length, sizeof(standing) - length, "%s%s", length > 0 ? ", " : "",
-                     latched.info->code);
+            text_append(standing, sizeof(standing), "%s%s", standing[0] != '\0' ? ", " : "",
+                        latched.info->code);
     }
 
     if (standing[0] != '\0')

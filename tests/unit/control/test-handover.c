@@ -98,7 +98,7 @@ TEST(a_ring_survives_the_wrap_of_its_indices) {
     unsigned item;
 
     assert_int_equal(ring_init(&ring, sizeof(item), 4), 0);
-    ring.written = ring.read = UINT_MAX - 1;
+    assert_true(ring.written > UINT_MAX - 4);
     for (item = 0; item < 5; item++)
         assert_int_equal(ring_push(&ring, &item), item < 4);
     for (unsigned expected = 0; expected < 4; expected++)

@@ -103,8 +103,8 @@ static void run_cycle(Bench *bench, const CellStep *step, double current_a) {
     cell_history_advance(&bench->history, step, current_a);
     for (unsigned i = 0; i < BENCH_CELLS; i++) {
         BenchCell *cell = &bench->cells[i];
-        cell->soc +=
-            (current_a - cell->leak_a - bench->bleed_a[i]) * bench->period_s / (HOUR_S * cell->capacity_ah);
+        cell->soc += (current_a - cell->leak_a - bench->bleed_a[i]) * bench->period_s /
+                     (S_PER_HOUR * cell->capacity_ah);
     }
     measure(bench, current_a);
     estimator_update(bench->estimator, &bench->view, bench->bleed_a, bench->path_open);

@@ -8,8 +8,6 @@
 
 #define BENCH_CELLS 4U
 #define BENCH_CAPACITY_AH 100.0
-#define HOUR_S 3600.0
-#define DAY_S (24 * HOUR_S)
 
 typedef struct BenchCell {
     double soc;

@@ -43,7 +43,7 @@ TEST(admits_that_a_flat_curve_tells_little) {
 }
 
 TEST(trusts_the_stored_value_over_a_flat_curve) {
-    static const double off_s[] = {5, 30 * DAY_S, NAN};
+    static const double off_s[] = {5, 30 * S_PER_DAY, NAN};
 
     for (size_t i = 0; i < ELEMENTSOF(off_s); i++) {
         BENCH(CHEMISTRY_LFP, 0.97);
@@ -53,7 +53,7 @@ TEST(trusts_the_stored_value_over_a_flat_curve) {
         assert_right(bench, 1);
 
         bench_forget(bench);
-        bench_run(bench, 0, HOUR_S);
+        bench_run(bench, 0, S_PER_HOUR);
         assert_near(bench->largest_error, 0, 1.5);
     }
 }
@@ -66,7 +66,7 @@ TEST(checks_the_stored_value_after_a_long_time_off) {
         tell(bench, 80);
         bench_run(bench, -50, 600);
         bench_move_cells(bench, 0.06);
-        bench_restart(bench, 90 * DAY_S);
+        bench_restart(bench, 90 * S_PER_DAY);
         bench_run(bench, 0, 1);
         assert_right(bench, fmin(5, bench->pack->soc_uncertainty_percent));
     }
@@ -76,7 +76,7 @@ TEST(keeps_what_it_learned_over_a_restart) {
     BENCH(CHEMISTRY_NCA, 0.9);
     bench->cells[2].soc = 0.85;
     bench->sensor_offset_a = 0.4;
-    bench_run(bench, -50, HOUR_S);
+    bench_run(bench, -50, S_PER_HOUR);
     PackEstimate before = *bench->pack;
     CellEstimate cell = bench->estimates[2];
 
@@ -103,7 +103,7 @@ TEST(learns_the_offset_while_the_switches_are_open) {
 
     bench->path_open = false;
     bench->period_s = 5;
-    bench_run(bench, 0, 12 * HOUR_S);
+    bench_run(bench, 0, 12 * S_PER_HOUR);
     assert_near(bench->pack->soc_percent, 50, 1.5);
 }
 
@@ -112,7 +112,7 @@ TEST(counts_a_current_that_passes_open_switches) {
     tell(bench, 60);
 
     bench->path_open = true;
-    bench_run(bench, -20, HOUR_S / 2);
+    bench_run(bench, -20, S_PER_HOUR / 2);
     assert_right(bench, 2);
     assert_near(bench->pack->current_offset_a, 0, 0.3);
 }
@@ -125,10 +125,10 @@ TEST(does_not_drift_in_a_month_on_the_plateau) {
     bench->sensor_offset_a = 0.3; /* 7 points a day */
     bench_forget(bench);
     for (unsigned day = 0; day < 30; day++) {
-        bench_run(bench, -5, 10 * HOUR_S);
-        bench_run(bench, 0, 4 * HOUR_S);
-        bench_run(bench, 10, 5 * HOUR_S);
-        bench_run(bench, 0, 5 * HOUR_S);
+        bench_run(bench, -5, 10 * S_PER_HOUR);
+        bench_run(bench, 0, 4 * S_PER_HOUR);
+        bench_run(bench, 10, 5 * S_PER_HOUR);
+        bench_run(bench, 0, 5 * S_PER_HOUR);
     }
     assert_near(bench->largest_error, 0, 5);
     assert_true(bench->n_covered > 0.95 * bench->n_cycles);
@@ -161,9 +161,9 @@ TEST(finds_full_from_voltage_and_tail_current_alone) {
         bench_charge_full(bench);
         assert_true(bench->pack->soc_percent == 100);
         assert_true(bench->pack->since_full_s == 0);
-        bench_run(bench, 0, HOUR_S);
+        bench_run(bench, 0, S_PER_HOUR);
         assert_near(bench->pack->soc_percent, 100, 0.5);
-        bench_run(bench, -50, HOUR_S / 2);
+        bench_run(bench, -50, S_PER_HOUR / 2);
         assert_right(bench, 2);
     }
 }
@@ -181,7 +181,7 @@ TEST(a_high_voltage_under_a_large_current_is_not_full) {
 TEST(saturates_at_both_ends) {
     BENCH(CHEMISTRY_NCA, 0.05);
 
-    bench_run(bench, -4, 1.5 * HOUR_S);
+    bench_run(bench, -4, 1.5 * S_PER_HOUR);
     assert_true(bench->pack->soc_percent == 0);
     assert_true(bench->pack->energy_left_wh == 0);
     assert_true(bench->pack->time_to_empty_s == 0);
@@ -210,7 +210,7 @@ TEST(grows_unsure_while_the_current_is_unknown_and_then_recovers) {
     bench_run(bench, -30, 600);
 
     bench->current_lost = true;
-    bench_run(bench, -30, HOUR_S / 2);
+    bench_run(bench, -30, S_PER_HOUR / 2);
     assert_right(bench, bench->pack->soc_uncertainty_percent);
     assert_true(bench->pack->soc_uncertainty_percent > 10);
 

@@ -8,7 +8,7 @@ static void run_deep_cycles(Bench *bench, unsigned count) {
     for (unsigned i = 0; i < count; i++) {
         bench_charge_full(bench);
         bench_run_to(bench, -30, 5);
-        bench_run(bench, 0, HOUR_S / 2);
+        bench_run(bench, 0, S_PER_HOUR / 2);
     }
 }
 
@@ -77,11 +77,11 @@ TEST(names_a_leaking_cell_but_not_one_that_is_bled) {
     bench->period_s = 30;
 
     bench->bleed_a[0] = 0.04F;
-    bench_run(bench, 0, 3 * DAY_S);
+    bench_run(bench, 0, 3 * S_PER_DAY);
     assert_int_equal(bench->pack->self_discharge_outlier, -1);
 
     bench->cells[3].leak_a = 0.04; /* a point a day */
-    bench_run(bench, 0, 7 * DAY_S);
+    bench_run(bench, 0, 7 * S_PER_DAY);
     assert_int_equal(bench->pack->self_discharge_outlier, 3);
     assert_near(bench->estimates[3].self_discharge_a - bench->estimates[1].self_discharge_a, 0.04, 0.015);
 }
@@ -98,7 +98,7 @@ TEST(reading_offsets_on_a_flat_curve_are_not_a_difference_in_charge) {
     CLEANUP(bench_freep) Bench *bench = bench_new(CHEMISTRY_LFP, 0.5);
 
     bench->period_s = 10;
-    bench_run(bench, 0, DAY_S);
+    bench_run(bench, 0, S_PER_DAY);
     double difference = bench->estimates[3].soc_percent - bench->estimates[0].soc_percent;
     assert_near(difference, 0,
                 bench->estimates[3].soc_uncertainty_percent + bench->estimates[0].soc_uncertainty_percent);
@@ -108,16 +108,16 @@ TEST(reading_offsets_on_a_flat_curve_are_not_a_difference_in_charge) {
 TEST(totals_and_times_follow_the_current) {
     CLEANUP(bench_freep) Bench *bench = bench_new(CHEMISTRY_NCA, 0.9);
 
-    bench_run(bench, -40, HOUR_S);
+    bench_run(bench, -40, S_PER_HOUR);
     assert_near(bench->pack->charge_out_ah, 40, 0.01);
     assert_near(bench->pack->cycles, 0.4, 1e-3);
     assert_near(bench->pack->energy_out_wh, 40 * BENCH_CELLS * 3.8, 10);
-    assert_near(bench->pack->time_to_empty_s, 48.8 / 40 * HOUR_S, 150);
+    assert_near(bench->pack->time_to_empty_s, 48.8 / 40 * S_PER_HOUR, 150);
     assert_true(isnan(bench->pack->time_to_full_s));
 
-    bench_run(bench, 20, HOUR_S / 2);
+    bench_run(bench, 20, S_PER_HOUR / 2);
     assert_near(bench->pack->charge_in_ah, 10, 0.01);
-    assert_near(bench->pack->time_to_full_s, 38.3 / 20 * HOUR_S, 300);
+    assert_near(bench->pack->time_to_full_s, 38.3 / 20 * S_PER_HOUR, 300);
     assert_true(isnan(bench->pack->time_to_empty_s));
 }
 
