@@ -17,7 +17,7 @@ from pathlib import Path
 from signal import SIGCONT, SIGKILL, SIGTERM
 
 import paths
-from paths import BUILD, ROOT  # noqa: F401
+from paths import BUILD
 
 INTERFACE = "org.bmsd.Pack1"
 TIMEOUT_S = int(os.environ.get("BMSD_TIMEOUT_S", 30))

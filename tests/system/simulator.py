@@ -5,7 +5,7 @@ import os
 import shlex
 import subprocess
 
-from paths import BUILD, EXAMPLES, ROOT, example  # noqa: F401
+from paths import BUILD, example
 
 COMMAND = [*shlex.split(os.environ.get("BMSD_WRAPPER", "")), str(BUILD / "bmsim")]
 TIMEOUT_S = 900
