@@ -226,7 +226,6 @@ void device_run_round(Device *device);
 /* The error counters behind these flags of GEN_DIAG. */
 void device_restart_counters(Device *device, unsigned flags);
 void device_check_data(Device *device);
-void device_raise(Device *device, unsigned flag, unsigned channels);
 
 /* balancing.c */
 /* The switches that are on, but for the pause during a conversion. */

@@ -39,7 +39,7 @@ int64_t device_round_duration_us(const Device *device) {
 }
 
 /* Sets a flag, and ends balancing on `channels`. */
-void device_raise(Device *device, unsigned flag, unsigned channels) {
+static void raise_flag(Device *device, unsigned flag, unsigned channels) {
     device->around->outputs_changed = true;
     device->reg[A_GEN_DIAG] |= (uint16_t)BIT(flag);
     if (assumes(device->around, ASSUME_FAULT_KEEPS_SETTINGS))
@@ -81,7 +81,7 @@ static void check_die(Device *device, const Pins *pins, const Inputs *inputs) {
 
     device->reg[A_INT_TEMP] = device->reg[A_INT_TEMP_2] = (uint16_t)(BIT(B_VALID) | code);
     if (count_error(device, &device->errors[B_INT_OT], B_INT_OT, code < device->reg[A_INT_OT_WARN_CONF]))
-        device_raise(device, B_INT_OT, ALL_CHANNELS);
+        raise_flag(device, B_INT_OT, ALL_CHANNELS);
 }
 
 static void judge_voltage(Device *device, unsigned flag, unsigned address, unsigned by_converter,
@@ -91,8 +91,8 @@ static void judge_voltage(Device *device, unsigned flag, unsigned address, unsig
         return;
     device->reg[address] |= (uint16_t)by_converter;
     device->reg[comparator_address] |= (uint16_t)by_comparator;
-    device_raise(device, flag,
-                 assumes(device->around, ASSUME_VOLTAGE_FAULT_STOPS_ONE) ? channels : ALL_CHANNELS);
+    raise_flag(device, flag,
+               assumes(device->around, ASSUME_VOLTAGE_FAULT_STOPS_ONE) ? channels : ALL_CHANNELS);
 }
 
 static void check_cells(Device *device, const Inputs *inputs) {
@@ -119,7 +119,7 @@ static void check_cells(Device *device, const Inputs *inputs) {
 
     if (count_error(device, &device->errors[B_ADC_ERR], B_M_NR_ERR_ADC,
                     fabs(sum_v - inputs->block_v) > ADC_ERR_V))
-        device_raise(device, B_ADC_ERR, ALL_CHANNELS);
+        raise_flag(device, B_ADC_ERR, ALL_CHANNELS);
     judge_voltage(device, B_CELL_OV, A_CELL_OV, high[0], A_CELL_OV_DAC_COMP, high[1]);
     judge_voltage(device, B_CELL_UV, A_CELL_UV, low[0], A_CELL_UV_DAC_COMP, low[1]);
 }
@@ -163,7 +163,7 @@ static void check_open_load(Device *device, const Pins *pins) {
 
     if (count_error(device, &device->open_load_errors[turn], B_M_NR_ERR_OL, failed != 0)) {
         device->reg[A_DIAG_OL] |= (uint16_t)failed;
-        device_raise(device, B_OL_ERR, ALL_CHANNELS);
+        raise_flag(device, B_OL_ERR, ALL_CHANNELS);
     }
 }
 
@@ -171,7 +171,7 @@ static void judge_bleeding(Device *device, unsigned flag, unsigned address, unsi
     if (!count_error(device, &device->errors[flag], flag, channels != 0))
         return;
     device->reg[address] |= (uint16_t)channels;
-    device_raise(device, flag, channels);
+    raise_flag(device, flag, channels);
 }
 
 static void check_bleeding(Device *device, const Inputs *inputs) {
@@ -228,7 +228,7 @@ static void measure_thermistor(Device *device, const Pins *pins, unsigned pin) {
     unsigned faults = judge_thermistor(device, code, source);
     if (count_error(device, &device->ntc_errors[pin], B_EXT_T_ERR, faults != 0)) {
         device->reg[A_EXT_TEMP_DIAG] |= (uint16_t)(faults << (NTC_FAULT_BITS * pin));
-        device_raise(device, B_EXT_T_ERR, ALL_CHANNELS);
+        raise_flag(device, B_EXT_T_ERR, ALL_CHANNELS);
     }
 }
 
@@ -239,7 +239,7 @@ static void test_channel(Device *device, unsigned pin) {
     if (count_error(device, &device->pull_down_errors[pin], B_EXT_T_ERR,
                     device->defects & BIT(DEFECT_MULTIPLEXER))) {
         device->reg[A_EXT_TEMP_0 + pin] |= BIT(B_PD_ERR);
-        device_raise(device, B_EXT_T_ERR, ALL_CHANNELS);
+        raise_flag(device, B_EXT_T_ERR, ALL_CHANNELS);
     }
 }
 
@@ -275,8 +275,8 @@ void device_run_round(Device *device) {
 void device_check_data(Device *device) {
     if (device->flipped || (device->defects & BIT(DEFECT_REGISTER))) {
         device->reg[A_REG_CRC_ERR] = (uint16_t)(device->flipped ? device->flipped : A_MAILBOX);
-        device_raise(device, B_REG_CRC_ERR, ALL_CHANNELS);
+        raise_flag(device, B_REG_CRC_ERR, ALL_CHANNELS);
     }
     if (device->defects & BIT(DEFECT_INTERNAL))
-        device_raise(device, B_INT_IC_ERR, ALL_CHANNELS);
+        raise_flag(device, B_INT_IC_ERR, ALL_CHANNELS);
 }
