@@ -118,6 +118,7 @@ def test_after_a_corrupt_database_the_pack_waits_for_an_operator(rig):
 
     rig.wait("Faults", ["state-lost"])
     assert "state-lost" in rig.ctl("connect", status=1).stderr
+    assert "corrupt" in rig.ctl("events").stdout and "before the restart" not in rig.ctl("events").stdout
     assert (rig.dir / "state.db.corrupt-1").read_bytes() == b"not a database" * 1000
 
     clear(rig)

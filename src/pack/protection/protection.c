@@ -33,7 +33,8 @@ void protection_init(Protection *protection, const Config *config, const Memory 
 
         judge_init(&protection->judges[fault]);
         if (memory && memory->faults[fault].latched)
-            judge_restore(&protection->judges[fault], &stored, &memory->faults[fault]);
+            judge_restore(&protection->judges[fault], &stored, &memory->faults[fault],
+                          fault == FAULT_STATE_LOST && memory->lost);
     }
 
     if (memory && memory->lost) {
