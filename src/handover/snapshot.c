@@ -10,6 +10,8 @@ void snapshot_init(Snapshot *snapshot, unsigned n_cells, unsigned n_sensors) {
         .voltage_v = NAN,
         .current_a = NAN,
         .power_w = NAN,
+        .peak_charge_a = NAN,
+        .peak_discharge_a = NAN,
         .load_voltage_v = NAN,
         .cell_min_v = NAN,
         .cell_max_v = NAN,

@@ -12,14 +12,15 @@ static void describe_measurements(const Pack *pack, Snapshot *snapshot) {
     const Merge *merge = &pack->merge;
     const View *view = &merge->view;
     bool whole = view->cells_whole;
+    bool measured = merge->current_time_us != TIME_LONG_AGO;
 
     snapshot->voltage_v = view->pack_v.value;
     /* People and inverters want the current without its ripple. */
     snapshot->current_a =
         isnan(merge->mean_current_a.value) ? view->current_a.value : merge->mean_current_a.value;
     snapshot->power_w = view->pack_v.value * snapshot->current_a;
-    snapshot->peak_charge_a = pack->peak_charge_a;
-    snapshot->peak_discharge_a = pack->peak_discharge_a;
+    snapshot->peak_charge_a = measured ? pack->peak_charge_a : NAN;
+    snapshot->peak_discharge_a = measured ? pack->peak_discharge_a : NAN;
     snapshot->load_voltage_v = view->load_v.value;
     snapshot->temperature_min_c = view->sensor_min_c.reading.value;
     snapshot->temperature_max_c = view->sensor_max_c.reading.value;

@@ -85,6 +85,21 @@ def test_changes_wait_for_the_interval_but_a_fault_goes_out_at_once(rig):
     assert event in rig.call("GetEvents", "xtu", 0, 0, 100)[0]
 
 
+def test_peak_currents_stay_until_the_next_connect(rig):
+    rig.start("demo-14s")
+    rig.wait_until_measured()
+    rig.connect()
+    for amperes in (-40, 10, 0):
+        rig.do(f"current {amperes}A")
+        rig.wait("Current", lambda value: value is not None and abs(value - amperes) < 0.5)
+    assert (rig.get("PeakDischarge"), rig.get("PeakCharge")) == pytest.approx((40, 10), abs=1)
+
+    rig.call("Disconnect")
+    rig.wait("State", lambda state: state == "disconnected")
+    rig.connect()
+    assert rig.get("PeakDischarge") < 1 and rig.get("PeakCharge") < 1
+
+
 def test_a_refusal_has_a_name_and_a_reason(rig):
     rig.start("ebike-13s")
     bus = dbus.bus.BusConnection(rig.bus.address)

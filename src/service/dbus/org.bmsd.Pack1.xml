@@ -259,6 +259,10 @@
     <property name="Current" type="d" access="read"/>
     <!-- Power: The power, positive into the battery. In W. -->
     <property name="Power" type="d" access="read"/>
+    <!-- PeakCharge: The highest charge current since the last connect. In A. -->
+    <property name="PeakCharge" type="d" access="read"/>
+    <!-- PeakDischarge: The highest discharge current since the last connect, as a positive number. In A. -->
+    <property name="PeakDischarge" type="d" access="read"/>
     <!-- LoadVoltage: The voltage at the terminals, outside the switches. In V. -->
     <property name="LoadVoltage" type="d" access="read"/>
     <!-- CellMin: The lowest cell voltage. In V. -->
