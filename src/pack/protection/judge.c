@@ -114,14 +114,17 @@ void judge_weigh(Judge *judge, const Case *fault, const Evidence *evidence) {
         judge_watch_release(judge, fault, evidence);
 }
 
-void judge_restore(Judge *judge, const Case *fault, const FaultStatus *stored, bool is_new) {
+void judge_restore(Judge *judge, const Case *fault, const FaultStatus *stored) {
+    /* The store latches this one itself, as a rule at this very start. */
+    bool undated = fault->info == fault_info(FAULT_STATE_LOST);
+
     judge->status = *stored;
     judge->status.severity = SEVERITY_TRIP;
     judge->status.latched = true;
     judge->status.blocks = fault->blocks;
     judge->status.since_us = fault->now_us;
     event_emit(fault->events, event_of(judge, fault, EVENT_FAULT), "%s%s",
-               is_new ? "" : "latched before the restart: ", judge->status.detail);
+               undated ? "" : "latched before the restart: ", judge->status.detail);
 }
 
 bool judge_clear(Judge *judge, const Case *fault) {

@@ -39,8 +39,8 @@ typedef struct Case {
 void judge_init(Judge *judge);
 void judge_weigh(Judge *judge, const Case *fault, const Evidence *evidence);
 
-/* Takes over a latch from the store, which may have set it only now. */
-void judge_restore(Judge *judge, const Case *fault, const FaultStatus *stored, bool is_new);
+/* Takes over a latch from before a restart. */
+void judge_restore(Judge *judge, const Case *fault, const FaultStatus *stored);
 
 /* Ends a latch if its cause is known to be gone. Returns whether the fault is now free of one. */
 bool judge_clear(Judge *judge, const Case *fault);

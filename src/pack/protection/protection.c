@@ -33,8 +33,7 @@ void protection_init(Protection *protection, const Config *config, const Memory 
 
         judge_init(&protection->judges[fault]);
         if (memory && memory->faults[fault].latched)
-            judge_restore(&protection->judges[fault], &stored, &memory->faults[fault],
-                          fault == FAULT_STATE_LOST && memory->lost);
+            judge_restore(&protection->judges[fault], &stored, &memory->faults[fault]);
     }
 
     if (memory && memory->lost) {
