@@ -7,8 +7,6 @@
 #include "sim/world-private.h"
 #include "unit.h"
 
-#define SETTINGS(...) ((const char *const[]){__VA_ARGS__, NULL})
-
 /* `settings` ends with NULL, and may be NULL. */
 static inline World *bench_world(const char *example, uint64_t seed, const char *const *settings) {
     char path[PATH_SIZE];
