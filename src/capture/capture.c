@@ -7,6 +7,8 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include <bmsd/port-relay.h>
+
 #include "capture/writer.h"
 
 typedef struct Tap {
@@ -21,8 +23,7 @@ typedef struct Tap {
 } Tap;
 
 struct Capture {
-    Ports ports;
-    Ports *inner;
+    PortRelay relay;
     CaptureWriter *writer;
     int64_t start_us;
     MonitorConfig monitors[MONITORS_MAX];
@@ -32,12 +33,12 @@ struct Capture {
 };
 
 static Capture *capture_of(Ports *ports) {
-    return CONTAINER_OF(ports, Capture, ports);
+    return CONTAINER_OF(ports, Capture, relay.ports);
 }
 
 static Record stamp(const Tap *tap, RecordKind kind, size_t size) {
     return (Record){
-        .time_us = ports_now_us(tap->capture->inner) - tap->capture->start_us,
+        .time_us = ports_now_us(tap->capture->relay.inner) - tap->capture->start_us,
         .chip = tap->chip,
         .port = tap->port,
         .kind = (uint8_t)kind,
@@ -120,7 +121,7 @@ static Tap *add_tap(Capture *capture, const char *device) {
 
 static int open_spi(Ports *ports, const SpiSettings *settings, Spi **ret, Error *error) {
     Capture *capture = capture_of(ports);
-    int r = capture->inner->open_spi(capture->inner, settings, ret, error);
+    int r = port_relay_open_spi(ports, settings, ret, error);
     Tap *tap = r < 0 ? NULL : add_tap(capture, settings->device);
 
     if (tap) {
@@ -132,7 +133,7 @@ static int open_spi(Ports *ports, const SpiSettings *settings, Spi **ret, Error 
 
 static int open_uart(Ports *ports, const UartSettings *settings, bool *ready, Uart **ret, Error *error) {
     Capture *capture = capture_of(ports);
-    int r = capture->inner->open_uart(capture->inner, settings, ready, ret, error);
+    int r = port_relay_open_uart(ports, settings, ready, ret, error);
     Tap *tap = r < 0 ? NULL : add_tap(capture, settings->device);
 
     if (tap) {
@@ -140,29 +141,6 @@ static int open_uart(Ports *ports, const UartSettings *settings, bool *ready, Ua
         *ret = &tap->uart;
     }
     return r;
-}
-
-static int open_input(Ports *ports, const LineSettings *settings, bool *ready, Line **ret, Error *error) {
-    Ports *inner = capture_of(ports)->inner;
-
-    return inner->open_input(inner, settings, ready, ret, error);
-}
-
-static int open_output(Ports *ports, const LineSettings *settings, Line **ret, Error *error) {
-    Ports *inner = capture_of(ports)->inner;
-
-    return inner->open_output(inner, settings, ret, error);
-}
-
-static int64_t now_us(Ports *ports) {
-    return ports_now_us(capture_of(ports)->inner);
-}
-
-static void wait_until(Ports *ports, int64_t deadline_us) {
-    ports_wait(capture_of(ports)->inner, deadline_us);
-}
-
-static void keep(Ports *ports UNUSED) {
 }
 
 int capture_new(Capture **ret, const char *path, uint64_t size_max, const Config *config, Ports *ports,
@@ -175,16 +153,9 @@ int capture_new(Capture **ret, const char *path, uint64_t size_max, const Config
     if (!capture)
         return error_set(error, -ENOMEM, "out of memory");
 
-    capture->ports = (Ports){
-        .open_spi = open_spi,
-        .open_uart = open_uart,
-        .open_input = open_input,
-        .open_output = open_output,
-        .now_us = now_us,
-        .wait = wait_until,
-        .free = keep,
-    };
-    capture->inner = ports;
+    port_relay_init(&capture->relay, ports);
+    capture->relay.ports.open_spi = open_spi;
+    capture->relay.ports.open_uart = open_uart;
     capture->start_us = ports_now_us(ports);
     capture->n_monitors = config->n_monitors;
     memcpy(capture->monitors, config->monitors, sizeof(capture->monitors));
@@ -202,5 +173,5 @@ void capture_free(Capture *capture) {
 }
 
 Ports *capture_ports(Capture *capture) {
-    return &capture->ports;
+    return &capture->relay.ports;
 }

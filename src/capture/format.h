@@ -5,7 +5,7 @@
  *     bmsd-capture 1
  *     # any comment
  *     0.000123 ml5236 0 spi 8101FFFF FFFF005E     seconds, chip, its port, then MOSI and MISO
- *     0.000200 tle9012 0 write 1E80               also: read
+ *     0.000200 tle9012 0 write 78806C15           also: read
  *     0.000300 tle9012 0 error 19                 an errno
  *     lost 12                                     frames that the writer could not keep up with
  *     end stopped                                 or: full

@@ -75,35 +75,11 @@ static int tap_transfer(Spi *spi, const uint8_t *tx, uint8_t *rx, size_t size) {
     return rig->meddle ? rig->meddle(rig, tx, rx, size) : spi_transfer(rig->wire, tx, rx, size);
 }
 
-static Ports *inner(Ports *ports) {
-    return CONTAINER_OF(ports, Rig, tapped_ports)->ports;
-}
-
 static int tap_open_spi(Ports *ports, const SpiSettings *settings, Spi **ret, Error *error) {
-    Rig *rig = CONTAINER_OF(ports, Rig, tapped_ports);
+    Rig *rig = CONTAINER_OF(ports, Rig, relay.ports);
 
     *ret = &rig->tap;
-    return rig->ports->open_spi(rig->ports, settings, &rig->wire, error);
-}
-
-static int tap_open_uart(Ports *ports, const UartSettings *settings, bool *ready, Uart **ret, Error *error) {
-    return inner(ports)->open_uart(inner(ports), settings, ready, ret, error);
-}
-
-static int tap_open_input(Ports *ports, const LineSettings *settings, bool *ready, Line **ret, Error *error) {
-    return inner(ports)->open_input(inner(ports), settings, ready, ret, error);
-}
-
-static int tap_open_output(Ports *ports, const LineSettings *settings, Line **ret, Error *error) {
-    return inner(ports)->open_output(inner(ports), settings, ret, error);
-}
-
-static int64_t tap_now_us(Ports *ports) {
-    return ports_now_us(inner(ports));
-}
-
-static void tap_wait(Ports *ports, int64_t deadline_us) {
-    ports_wait(inner(ports), deadline_us);
+    return port_relay_open_spi(ports, settings, &rig->wire, error);
 }
 
 static void replace_monitor(Rig *rig) {
@@ -113,15 +89,9 @@ static void replace_monitor(Rig *rig) {
 
     rig->wire = NULL;
     rig->tap.transfer = tap_transfer;
-    rig->tapped_ports = (Ports){
-        .open_spi = tap_open_spi,
-        .open_uart = tap_open_uart,
-        .open_input = tap_open_input,
-        .open_output = tap_open_output,
-        .now_us = tap_now_us,
-        .wait = tap_wait,
-    };
-    assert_int_equal(monitor_new(&rig->monitor, rig->config, rig->wiring, &rig->demand, &rig->tapped_ports),
+    port_relay_init(&rig->relay, rig->ports);
+    rig->relay.ports.open_spi = tap_open_spi;
+    assert_int_equal(monitor_new(&rig->monitor, rig->config, rig->wiring, &rig->demand, &rig->relay.ports),
                      0);
     rig->measured = &rig->monitor->measurements;
     rig->health = &rig->monitor->health;

@@ -5,6 +5,8 @@
 
 #include <string.h>
 
+#include <bmsd/port-relay.h>
+
 #include "../simulated-pack.h"
 #include "unit.h"
 
@@ -41,7 +43,7 @@ struct Rig {
     Job job;
     char text[4096]; /* the last probe's report, or a chip's answer */
 
-    Ports tapped_ports;
+    PortRelay relay;
     Spi tap;
     Spi *wire; /* straight to the model */
     /* If set, carries each of the driver's SPI frames in place of the wire. */
