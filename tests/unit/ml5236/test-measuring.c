@@ -39,7 +39,7 @@ TEST(a_cycle_ends_soon_after_its_scan_and_no_step_is_long) {
         rig->worst = (Record){0};
         rig->demand.balance[0] = rig->demand.balance[10] = true;
         rig_run(rig, 6 * US_PER_S);
-        print_message("%s: cycle %d us, step %d us\n", cases[i].timing, (int)rig->worst.cycle_us,
+        print_message("# %s: cycle %d us, step %d us\n", cases[i].timing, (int)rig->worst.cycle_us,
                       (int)rig->worst.step_us);
         assert_in_range(rig->worst.cycle_us, 20 * MS, cases[i].limit_us);
         assert_in_range(rig_oldest_us(rig), 0, cases[i].limit_us);

@@ -35,7 +35,7 @@ TEST(a_cycle_of_96_cells_stays_within_a_quarter_of_the_wire_s_limit) {
     const double least_us = 65536 / 14.0 + 5 * (6 + 8 * 64);
     Rig *rig = rig_start(96, "8 x 12", "tle9012.thermistors=3");
     rig_expect_healthy(rig, 0);
-    print_message("96 cells: %.3f times the least\n", (double)rig->worst.cycle_us / least_us);
+    print_message("# 96 cells: %.3f times the least\n", (double)rig->worst.cycle_us / least_us);
     assert_in_range(rig->worst.cycle_us, least_us, 1.25 * least_us);
     rig_free(rig);
 }
@@ -43,7 +43,7 @@ TEST(a_cycle_of_96_cells_stays_within_a_quarter_of_the_wire_s_limit) {
 TEST(a_cycle_of_744_cells_and_310_thermistors_takes_under_40_ms) {
     Rig *rig = rig_start(744, "62 x 12", "tle9012.thermistors=5");
     rig_expect_healthy(rig, 0);
-    print_message("744 cells: %.1f ms, thermistors %.0f ms old\n", (double)rig->worst.cycle_us / MS,
+    print_message("# 744 cells: %.1f ms, thermistors %.0f ms old\n", (double)rig->worst.cycle_us / MS,
                   (double)rig->worst.sensor_age_us / MS);
     assert_in_range(rig->worst.cycle_us, 0, 40 * MS);
     assert_string_equal(rig->health->identity, "62 x TLE9012DQU version 40");
@@ -109,7 +109,7 @@ TEST(a_usb_adapter_only_makes_cycles_longer) {
         rig_run(rig, 3 * SECONDS);
         rig->worst = (Record){0};
         rig_run(rig, 2 * SECONDS);
-        print_message("%u cells behind USB: %.0f ms\n", cases[i].n_cells, (double)rig->worst.cycle_us / MS);
+        print_message("# %u cells behind USB: %.0f ms\n", cases[i].n_cells, (double)rig->worst.cycle_us / MS);
         assert_in_range(rig->worst.cycle_us, 1, rig->config->pack.period_us);
         assert_in_range(rig->worst.cell_age_us, 1, rig->config->pack.period_us);
         assert_near(rig->worst.cell_error_v, 0, 3e-3);

@@ -129,7 +129,7 @@ TEST(the_416_cell_ring_survives_a_cut_in_each_link) {
         oldest_us = MAX(oldest_us, rig->worst.cell_age_us);
         rig_free(rig);
     }
-    print_message("the oldest cell was %.0f ms old\n", (double)oldest_us / MS);
+    print_message("# the oldest cell was %.0f ms old\n", (double)oldest_us / MS);
 }
 
 TEST(a_loose_contact_in_the_ring_loses_no_cell) {
