@@ -34,5 +34,3 @@ Ports *capture_ports(Capture *capture);
 /* Prints a capture, a line for each exchange. Returns -EINVAL, with file and line in `error`, for a file that
  * is no capture; one that is cut short is read as far as it goes. */
 int capture_decode(const char *path, FILE *out, Error *error);
-/* The same from a stream. `name` is for messages. */
-int capture_decode_file(FILE *file, const char *name, FILE *out, Error *error);

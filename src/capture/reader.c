@@ -219,10 +219,3 @@ int capture_decode(const char *path, FILE *out, Error *error) {
 
     return r < 0 ? r : decode(text, out, error);
 }
-
-int capture_decode_file(FILE *file, const char *name, FILE *out, Error *error) {
-    CLEANUP(text_reader_freep) TextReader *text = NULL;
-    int r = text_reader_new(&text, file, name, limits, error);
-
-    return r < 0 ? r : decode(text, out, error);
-}
