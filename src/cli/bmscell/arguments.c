@@ -81,7 +81,8 @@ static int parse_hint(char *text, const char *hints[ROLE_COUNT], Error *error) {
     int role = spelling_find(strsep(&text, "="), role_names);
 
     if (role < 0 || !text)
-        return error_set(error, -EINVAL, "expected time=, current=, voltage=, temperature= or soc= and a value");
+        return error_set(error, -EINVAL,
+                         "expected time=, current=, voltage=, temperature= or soc= and a value");
     hints[role] = text;
     return 0;
 }
