@@ -260,3 +260,13 @@ def test_a_flood_of_commands_is_refused(rig):
     heard.wait("reply", lambda reply: "too many" in reply["text"])
     heard.wait("reply", lambda reply: reply["outcome"] == "done")
     wait_for(lambda: rig.call("Connect"), "the bus to be served")
+
+
+def test_other_commands_cannot_crowd_out_a_disconnect(rig):
+    rig.start("ebike-13s", {"mqtt.commands": "yes"}, mqtt=True).connect()
+    heard = rig.subscribe()
+    heard.wait("status", is_online)
+    rig.broker.publish("bmsd/ebike/command", "clear", "--repeat", "10")
+    rig.broker.publish("bmsd/ebike/command", "disconnect")
+    heard.wait("reply", lambda reply: reply["command"] == "clear" and reply["outcome"] == "busy")
+    assert heard.wait("reply", lambda reply: reply["command"] == "disconnect")["outcome"] == "done"

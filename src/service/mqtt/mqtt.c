@@ -28,6 +28,7 @@ typedef struct Mqtt {
     Topics topics;
     EventBacklog backlog;
     RequestGate gate;
+    RequestGate disconnect_gate; /* apart, so that a chatty client cannot keep the pack closed */
     Random random;
     bool leaving;
 
@@ -148,6 +149,7 @@ static void take_command(Mqtt *mqtt, const struct mosquitto_message *message) {
     Request request;
     Error error;
     int r = request_parse(&request, message->payload, (size_t)message->payloadlen, &error);
+    RequestGate *gate = request.kind == COMMAND_DISCONNECT ? &mqtt->disconnect_gate : &mqtt->gate;
 
     if (message->retain) {
         /* An empty one only deletes the stored message. */
@@ -155,7 +157,7 @@ static void take_command(Mqtt *mqtt, const struct mosquitto_message *message) {
             refuse(mqtt, &request, OUTCOME_INVALID, "a retained command is never executed");
     } else if (r < 0) {
         refuse(mqtt, &request, OUTCOME_INVALID, error.text);
-    } else if (!request_gate_admit(&mqtt->gate, clock_monotonic_us())) {
+    } else if (!request_gate_admit(gate, clock_monotonic_us())) {
         refuse(mqtt, &request, OUTCOME_BUSY, "too many commands; wait a second");
     } else {
         Command command = {.kind = request.kind, .origin = "MQTT", .value = request.value};
