@@ -38,6 +38,8 @@ def objection(parts: tuple[str, ...], header: str) -> str | None:
     layer, target = parts[0], header.split("/")
     if layer not in MAY_INCLUDE:
         return f"{layer} is not a known layer"
+    if ".." in target:
+        return "name it from the top of src/"
     if re.search(HIDDEN.get(layer, "$^"), header):
         return f"{layer} must not know it"
     if target[0] in MAY_INCLUDE and target[0] not in {layer, "base"} | MAY_INCLUDE[layer]:
@@ -61,7 +63,7 @@ def main(root: Path) -> int:
     for path in sorted((root / "include").rglob("*.h")):
         findings += [f"{path}: includes {header}: a shared header may use only base"
                      for header in INCLUDE.findall(path.read_text())
-                     if header.split("/")[0] in MAY_INCLUDE.keys() - {"base"}]
+                     if header.split("/")[0] in (MAY_INCLUDE.keys() - {"base"}) | {".."}]
     for finding in findings:
         print(finding)
     return 1 if findings else 0
