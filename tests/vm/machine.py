@@ -2,7 +2,6 @@
 
 import base64
 import json
-import os
 import shlex
 import socket
 import subprocess
@@ -38,7 +37,7 @@ class Machine:
         with link_far, agent_far:
             self.qemu = subprocess.Popen(
                 ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot", "-m", "512",
-                 "-accel", "kvm" if os.access("/dev/kvm", os.W_OK) else "tcg",
+                 "-accel", "tcg",  # inside a virtual machine, /dev/kvm may open and still boot nothing
                  "-kernel", self.image_dir / "vmlinuz", "-initrd", self.image_dir / "initrd.img",
                  "-append", "root=/dev/vda rw console=ttyS0 quiet panic=-1 mitigations=off pnpacpi=off",
                  "-drive", f"file={self.disk},if=virtio,format=raw",
