@@ -10,7 +10,8 @@ from paths import ROOT
 def check(root, file, header):
     (root / file).parent.mkdir(parents=True)
     (root / file).write_text(f'#include "{header}"\n')
-    return subprocess.run([sys.executable, ROOT / "scripts/check-layers.py", root], capture_output=True, text=True)
+    command = [sys.executable, ROOT / "scripts/check-layers.py", root]
+    return subprocess.run(command, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("file, header, reason", [
