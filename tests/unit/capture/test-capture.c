@@ -3,6 +3,7 @@
 #include "unit.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -129,29 +130,56 @@ static void the_file_keeps_to_its_size(void **state) {
     assert_non_null(strstr(bench->text, "read NOOP=00\n# the capture reached its size limit here\n"));
 }
 
+/* Puts a pipe in the file's place. Nobody reads it, so the writer stalls however slowly the frames come. */
+static int stall_file(Bench *bench) {
+    char target[32];
+    int ends[2];
+
+    assert_int_equal(pipe2(ends, O_CLOEXEC), 0);
+    close(ends[1]);
+    snprintf(target, sizeof(target), "/proc/self/fd/%d", ends[0]);
+    assert_int_equal(unlink(bench->path), 0);
+    assert_int_equal(symlink(target, bench->path), 0);
+    return ends[0];
+}
+
 static void every_frame_of_a_flood_is_whole_or_counted_as_lost(void **state) {
     Bench *bench = *state;
-    uint8_t tx[CAPTURE_FRAME_MAX + 1] = {0x81, 0x01};
+    uint8_t tx[CAPTURE_FRAME_MAX] = {0x81, 0x01};
     uint8_t rx[sizeof(tx)];
     unsigned n_kept = 0;
     unsigned n_lost = 0;
     char *rest = NULL;
+    int stalled = stall_file(bench);
 
     begin(bench, CAPTURE_SIZE_DEFAULT);
     for (unsigned i = 0; i < 500; i++)
         assert_int_equal(spi_transfer(bench->spi, tx, rx, 4 + i * 997 % 4000), 0);
-    spi_transfer(bench->spi, tx, rx, sizeof(tx));
+    assert_true(fcntl(stalled, F_SETPIPE_SZ, 1 << 20) > 0); /* room for all that the ring holds */
     capture_free(bench->capture);
 
     assert_int_equal(decode(bench), 0);
+    close(stalled);
     for (char *line = strtok_r(bench->text, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
         if (*line == '#')
             n_lost += strtoul(line + 1, NULL, 10);
         else
-            n_kept += strcmp(strstr(line, "read"), "read NOOP=00") == 0;
+            n_kept += strcmp(strrchr(line, ' '), " NOOP=00") == 0;
     }
     assert_true(n_kept > 0 && n_lost > 0);
-    assert_in_range(n_kept + n_lost, 500, 501);
+    assert_int_equal(n_kept + n_lost, 500);
+}
+
+static void a_transfer_that_is_too_long_is_recorded_as_its_error(void **state) {
+    Bench *bench = *state;
+    uint8_t frame[CAPTURE_FRAME_MAX + 1] = {0x81, 0x01};
+
+    begin(bench, CAPTURE_SIZE_DEFAULT);
+    assert_int_equal(spi_transfer(bench->spi, frame, frame, sizeof(frame)), -EMSGSIZE);
+    capture_free(bench->capture);
+
+    assert_int_equal(decode(bench), 0);
+    assert_non_null(strstr(bench->text, " ml5236  port 0 failed: Message too long\n"));
 }
 
 static void a_file_that_is_no_capture_is_not_overwritten(void **state) {
@@ -234,6 +262,7 @@ int main(void) {
         BENCH_TEST(frames_and_errors_are_recorded_with_their_chip_and_time),
         BENCH_TEST(the_file_keeps_to_its_size),
         BENCH_TEST(every_frame_of_a_flood_is_whole_or_counted_as_lost),
+        BENCH_TEST(a_transfer_that_is_too_long_is_recorded_as_its_error),
         BENCH_TEST(a_file_that_is_no_capture_is_not_overwritten),
         BENCH_TEST(a_capture_that_was_mailed_or_cut_short_still_decodes),
         BENCH_TEST(a_bad_file_is_refused_with_its_line),
