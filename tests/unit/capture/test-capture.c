@@ -161,10 +161,12 @@ static void every_frame_of_a_flood_is_whole_or_counted_as_lost(void **state) {
     assert_int_equal(decode(bench), 0);
     close(stalled);
     for (char *line = strtok_r(bench->text, "\n", &rest); line; line = strtok_r(NULL, "\n", &rest)) {
-        if (*line == '#')
+        if (*line == '#') {
             n_lost += strtoul(line + 1, NULL, 10);
-        else
-            n_kept += strcmp(strrchr(line, ' '), " NOOP=00") == 0;
+        } else {
+            assert_non_null(strstr(line, "read"));
+            n_kept += strcmp(strstr(line, "read"), "read NOOP=00") == 0;
+        }
     }
     assert_true(n_kept > 0 && n_lost > 0);
     assert_int_equal(n_kept + n_lost, 500);
