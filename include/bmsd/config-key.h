@@ -48,6 +48,13 @@ typedef enum KeyFlags {
     KEY_RELOADABLE = 1 << 1, /* a running daemon can take a new value */
 } KeyFlags;
 
+/* Another word that people write for a choice. */
+typedef struct KeySynonym {
+    const char *word;   /* matched without regard to letter case, blanks and punctuation */
+    const char *choice; /* what it means, or NULL if that is not certain */
+    const char *hint;   /* without a choice, what to write instead */
+} KeySynonym;
+
 typedef struct ConfigKey {
     const char *name;
     KeyType type;
@@ -60,6 +67,8 @@ typedef struct ConfigKey {
     const char *presets[CHEMISTRY_COUNT]; /* the default for each chemistry, in place of `fallback` */
     const char *derived;                  /* in words, a default that the section's finish() works out */
     const char *const *choices;           /* ends with NULL */
+    const KeySynonym *synonyms;           /* ends with an empty row */
+    void (*tidy)(char *text);             /* shortens a form that is usual for this key to the plain one */
     unsigned flags;
     const char *help; /* whole sentences */
 } ConfigKey;
@@ -81,11 +90,18 @@ typedef struct ConfigSection {
     /* Derives defaults and refuses contradictions. Sections finish in the table's order: pack, the chips,
      * then the rest. `settings` is the section's structure; for a chip it is the MonitorConfig. */
     void (*finish)(Config *config, void *settings, ConfigCheck *check);
+    /* Calls config_caution(). It runs after every section has finished, and only if nothing was refused, so
+     * each value of the whole Config is final. `settings` is as for finish(). */
+    void (*review)(const Config *config, const void *settings, ConfigCheck *check);
 } ConfigSection;
 
 /* Reports an error at the line of `key`, given as "section.key", or at its section's if the key is absent.
  * Nothing is reported for a key whose own value was refused already. */
 void config_refuse(ConfigCheck *check, const char *key, const char *format, ...) PRINTF(3, 4);
+
+/* Says why `key` weakens a protection or is implausible for the pack. The file still loads. A key gets its
+ * first caution alone. Call it from review(), or from finish(). */
+void config_caution(ConfigCheck *check, const char *key, const char *format, ...) PRINTF(3, 4);
 
 /* Whether the file or the command line gives "section.key". */
 bool config_is_given(const ConfigCheck *check, const char *key);

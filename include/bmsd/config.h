@@ -88,6 +88,9 @@ typedef struct ConfigSource {
     size_t n_overrides;
     const ConfigSection *const *chips; /* ends with NULL: chip_sections */
     FILE *file;                        /* if set, it is read in place of `path` */
+    /* If set, gets each caution of a file that loads, as "FILE:LINE: caution: KEY: REASON". */
+    void (*on_caution)(void *userdata, const char *text);
+    void *userdata;
 } ConfigSource;
 
 /* Writes every error to `errors`, one a line, and then returns -EINVAL. The result is released with free().

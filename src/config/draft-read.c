@@ -138,7 +138,7 @@ static int read_file(ConfigCheck *draft, const ConfigSource *source, Error *erro
             return r;
         else if (take_entry(draft, &position, &entry) < 0)
             return error_set(error, -ENOMEM, "%s: out of memory", source->path);
-        if (draft->n_errors >= ERRORS_MAX)
+        if (draft->errors.count >= ERRORS_MAX)
             return error_set(error, -EINVAL, "%s: too many errors; is this a pack's file?", source->path);
     }
     return 0;

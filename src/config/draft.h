@@ -1,6 +1,7 @@
 #pragma once
 
-/* A pack's file while it loads: what was written for each key and where, and the errors so far. */
+/* A pack's file while it loads: what was written for each key and where, and the errors and cautions so
+ * far. */
 
 #include <limits.h>
 
@@ -16,6 +17,7 @@ typedef struct DraftKey {
     char *text; /* NULL unless the key is given */
     unsigned line;
     bool refused; /* an error has named it, so no other will */
+    bool cautioned;
 } DraftKey;
 
 typedef struct DraftSection {
@@ -24,18 +26,23 @@ typedef struct DraftSection {
     DraftKey *keys;
 } DraftSection;
 
-typedef struct DraftError {
+typedef struct Remark {
     unsigned line;
     char *text;
-} DraftError;
+} Remark;
+
+typedef struct Remarks {
+    Remark listed[ERRORS_MAX]; /* sorted by line */
+    unsigned n_listed;
+    unsigned count;
+} Remarks;
 
 struct ConfigCheck {
     const char *path;
     ConfigTable table;
     DraftSection sections[SECTIONS_MAX];
-    DraftError errors[ERRORS_MAX]; /* sorted by line */
-    unsigned n_listed;
-    unsigned n_errors;
+    Remarks errors;
+    Remarks cautions;
 };
 
 int draft_new(ConfigCheck **ret, const ConfigSource *source);
@@ -50,6 +57,7 @@ void draft_error(ConfigCheck *draft, unsigned line, const char *format, ...) PRI
 void draft_refuse(ConfigCheck *draft, const DraftSection *section, DraftKey *key, const char *format, ...)
     PRINTF(4, 5);
 void draft_print_errors(const ConfigCheck *draft, FILE *out);
+void draft_report_cautions(const ConfigCheck *draft, const ConfigSource *source);
 
 /* Takes in the file, then the overrides. Fails, with the cause in `error`, only if the file cannot be read to
  * its end; what is wrong within it joins the draft's errors. */

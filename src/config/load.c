@@ -1,6 +1,7 @@
 /* Turns a draft into a Config in four passes: every key gets its value or its default, no two keys may claim
  * one device or line, each section finishes, and what the sections derived must be in range. A key that was
- * refused is left without a value; it never gets its default. */
+ * refused is left without a value; it never gets its default. A file without an error is then reviewed for
+ * cautions. */
 
 #include <errno.h>
 #include <libgen.h>
@@ -161,8 +162,22 @@ static void resolve(Loader *loader) {
             table->sections[i]->finish(loader->config, loader->settings[i], loader->draft);
     }
     /* What follows from a refused value means nothing. */
-    if (loader->draft->n_errors == 0)
+    if (loader->draft->errors.count == 0)
         for_each_key(loader, check_derived);
+}
+
+static void review(const ConfigSource *source, const Config *config, ConfigCheck *draft) {
+    const ConfigTable *table = &draft->table;
+
+    for (size_t i = 0; i < table->n_sections; i++) {
+        const void *settings = config_table_settings(table, i, config);
+
+        if (settings && config_table_is_chip(table, i))
+            settings = (const char *)settings - offsetof(MonitorConfig, settings);
+        if (settings && table->sections[i]->review)
+            table->sections[i]->review(config, settings, draft);
+    }
+    draft_report_cautions(draft, source);
 }
 
 static char *find_folder(const char *path) {
@@ -193,8 +208,10 @@ int config_load(const ConfigSource *source, FILE *errors, Config **ret) {
     draft_print_errors(draft, errors);
     if (r < 0)
         fprintf(errors, "%s\n", error.text);
-    if (r < 0 || draft->n_errors > 0)
+    if (r < 0 || draft->errors.count > 0)
         return -EINVAL;
+    if (source->on_caution)
+        review(source, config, draft);
     *ret = TAKE(config);
     return 0;
 }

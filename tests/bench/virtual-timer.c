@@ -209,7 +209,10 @@ int main(int argc, char **argv) {
 
     if (argc < 3)
         errx(2, "usage: virtual-timer cycles|links|edges CONFIG [SECTION.KEY=VALUE]...");
-    ConfigSource source = {argv[2], (const char *const *)argv + 3, argc - 3, chip_sections, NULL};
+    ConfigSource source = {.path = argv[2],
+                           .overrides = (const char *const *)argv + 3,
+                           .n_overrides = argc - 3,
+                           .chips = chip_sections};
     if (config_load(&source, stderr, &config) < 0)
         return 2;
 

@@ -8,7 +8,7 @@
 #include "base/duration.h"
 
 typedef struct PackSettings {
-    char name[NAME_SIZE]; /* letters, digits and underscores, so that it fits object paths and topics */
+    char name[NAME_SIZE]; /* ASCII letters, digits, underscores and hyphens; it starts with no hyphen */
     Chemistry chemistry;
     unsigned n_cells; /* in series */
     double capacity_ah;

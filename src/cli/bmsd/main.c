@@ -41,6 +41,33 @@ static int run_on_hardware(const Options *options, const Config *config) {
     return run_daemon(options, config, ports, monitored);
 }
 
+static void print_caution(void *n_cautions, const char *text) {
+    fprintf(stderr, "%s\n", text);
+    ++*(unsigned *)n_cautions;
+}
+
+static void log_caution(void *userdata UNUSED, const char *text) {
+    log_warning("%s", text);
+}
+
+static int run_check(const Options *options) {
+    CLEANUP(freep) Config *config = NULL;
+    ConfigSource source = options->source;
+    unsigned n_cautions = 0;
+
+    source.on_caution = print_caution;
+    source.userdata = &n_cautions;
+    if (config_load(&source, stderr, &config) < 0)
+        return EXIT_BAD_INPUT;
+
+    config_print(config, stdout);
+    if (fflush(stdout) != 0 || ferror(stdout)) {
+        log_error("cannot write the configuration: %m");
+        return EXIT_FAILURE;
+    }
+    return options->strict && n_cautions > 0 ? EXIT_BAD_INPUT : EXIT_SUCCESS;
+}
+
 int main(int argc, char **argv) {
     CLEANUP(options_deinit) Options options = {0};
     CLEANUP(freep) Config *config = NULL;
@@ -49,15 +76,13 @@ int main(int argc, char **argv) {
         return EXIT_BAD_INPUT;
     if (options.mode == MODE_NOTHING)
         return EXIT_SUCCESS;
+    if (options.mode == MODE_CHECK)
+        return run_check(&options);
+
+    /* A reload reads the same source, and so logs them again. */
+    if (options.mode == MODE_RUN)
+        options.source.on_caution = log_caution;
     if (config_load(&options.source, stderr, &config) < 0)
         return EXIT_BAD_INPUT;
-    if (options.mode != MODE_CHECK)
-        return run_on_hardware(&options, config);
-
-    config_print(config, stdout);
-    if (fflush(stdout) != 0 || ferror(stdout)) {
-        log_error("cannot write the configuration: %m");
-        return EXIT_FAILURE;
-    }
-    return EXIT_SUCCESS;
+    return run_on_hardware(&options, config);
 }

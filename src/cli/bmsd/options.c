@@ -17,6 +17,7 @@ static const char help[] =
     "      --set SECTION.KEY=VALUE  override one key; may be repeated\n"
     "      --simulated DIR          use the hardware of `bmsim run --dir DIR`, and keep the state there\n"
     "      --check                  print the effective configuration, or its errors, and exit\n"
+    "      --strict                 with --check: fail on a caution too\n"
     "      --probe                  test each link step by step without moving a switch, and exit\n"
     "      --safe-outputs           open every switch, and exit\n"
     "      --capture FILE           record every frame, for `bmsctl decode FILE`\n"
@@ -30,6 +31,7 @@ enum {
     SET = 0x100,
     SIMULATED,
     CHECK,
+    STRICT,
     PROBE,
     SAFE_OUTPUTS,
     CAPTURE,
@@ -42,6 +44,7 @@ static const struct option table[] = {
     {"set", required_argument, NULL, SET},
     {"simulated", required_argument, NULL, SIMULATED},
     {"check", no_argument, NULL, CHECK},
+    {"strict", no_argument, NULL, STRICT},
     {"probe", no_argument, NULL, PROBE},
     {"safe-outputs", no_argument, NULL, SAFE_OUTPUTS},
     {"capture", required_argument, NULL, CAPTURE},
@@ -96,6 +99,9 @@ static int options_take(Options *options, int option, const char *word) {
         return optarg[0] != '\0' ? 0 : refuse("--simulated needs a directory");
     case CHECK:
         return options_set_mode(options, MODE_CHECK);
+    case STRICT:
+        options->strict = true;
+        return 0;
     case PROBE:
         return options_set_mode(options, MODE_PROBE);
     case SAFE_OUTPUTS:
@@ -133,6 +139,8 @@ int options_parse(Options *options, int argc, char **argv) {
         return refuse("unexpected argument \"%s\"; the pack's file comes after --config", argv[optind]);
     if (!options->source.path)
         return refuse("--config FILE is missing");
+    if (options->strict && options->mode != MODE_CHECK)
+        return refuse("--strict goes with --check");
     return 0;
 }
 

@@ -14,6 +14,7 @@ typedef enum Mode {
 
 typedef struct Options {
     Mode mode;
+    bool strict;
     ConfigSource source;
     const char **overrides;
     const char *simulated_dir;
