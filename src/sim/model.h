@@ -29,6 +29,7 @@ typedef struct Pins {
     SensorWiring sensor_wiring[SENSORS_MAX];
     double ambient_c;
     double current_a;
+    bool shunt_unplugged; /* this chip's sense wires are off it, so current_a is zero */
     double stack_v;
     double load_v;    /* across the pack's terminals, outside the switches */
     double chassis_v; /* against the negative end of the stack */

@@ -87,7 +87,8 @@ struct World {
     int64_t tick_period_us;
     int64_t next_tick_us;
     int64_t fuse_us;
-    bool stirred; /* the models have to look at their pins again */
+    int64_t inrush_us; /* when a plugged capacitor's current takes its next step */
+    bool stirred;      /* the models have to look at their pins again */
 
     Pins pins;
     Battery battery;
@@ -111,6 +112,7 @@ struct World {
     Wire *heartbeat;
     Wire *cutoff;
     int64_t watchdog_us; /* of a relay that needs the heartbeat to keep the switches closed; 0 without one */
+    int64_t starving_us; /* when that relay drops, unless a beat comes; TIME_NEVER once it has */
     bool gpio_missing;
     bool host_woken;
     bool host_absent;
@@ -137,6 +139,9 @@ void world_end_change(World *world);
 /* Lets the models see what has changed, unless one of them is running. */
 void world_settle(World *world);
 void world_report(World *world, Sighting sighting);
+
+/* Passes the output lines and the watchdog relay on to the coils and gates. */
+void world_drive_switches(World *world);
 
 /* By the device's path or base name, or NULL. */
 Link *world_find_link(World *world, const char *device);

@@ -53,16 +53,19 @@ void world_set_input(World *world, Wire *wire, bool active) {
         world->host_woken = true;
 }
 
-static void drive_switches(World *world) {
+void world_drive_switches(World *world) {
     Circuit *circuit = &world->circuit;
-    bool starved =
-        world->watchdog_us > 0 && world->now_us - world->heartbeat->changed_us > world->watchdog_us;
+    int64_t drop_us =
+        world->watchdog_us > 0 ? world->heartbeat->changed_us + world->watchdog_us + 1 : TIME_NEVER;
+    bool starved = drop_us <= world->now_us;
     bool cut_off = starved || (world->cutoff && world->cutoff->active);
 
+    world->starving_us = starved ? TIME_NEVER : drop_us;
+    world_wake_at(world, world->starving_us);
     for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
         if (world->coils[i]) {
-            relay_drive(&circuit->relays[i], &world->config.simulator, world->coils[i]->active && !starved,
-                        world->now_us);
+            bool driven = world->coils[i]->active || circuit->relays[i].driver_shorted;
+            relay_drive(&circuit->relays[i], &world->config.simulator, driven && !starved, world->now_us);
             world_wake_at(world, circuit->relays[i].next_us);
         }
     if (cut_off != circuit->cut_off) {
@@ -77,7 +80,7 @@ void world_set_output(World *world, Wire *wire, bool active) {
         return;
     wire->active = active;
     wire->changed_us = world->now_us;
-    drive_switches(world);
+    world_drive_switches(world);
     world->stirred = world->stirred || wire != world->heartbeat;
     world_settle(world);
 }
@@ -140,6 +143,7 @@ void world_settle(World *world) {
 static void publish(World *world) {
     Circuit *circuit = &world->circuit;
     double fuse_left_s = circuit_fuse_left_s(circuit);
+    double inrush_s = circuit_inrush_step_s(circuit);
 
     for (Contactor i = 0; i < CONTACTOR_COUNT; i++) {
         world_set_input(world, world->feedbacks[i], relay_feedback(&circuit->relays[i]));
@@ -155,7 +159,8 @@ static void publish(World *world) {
     world_report(world, (Sighting){HAPPENING_CURRENT, NULL, NULL, world->pins.current_a});
 
     world->fuse_us = fuse_left_s < S_PER_HOUR ? world->now_us + us_from_seconds(fuse_left_s) : TIME_NEVER;
-    world_wake_at(world, MIN(world->fuse_us, world->load.next_us));
+    world->inrush_us = isfinite(inrush_s) ? world->now_us + MAX(us_from_seconds(inrush_s), 1) : TIME_NEVER;
+    world_wake_at(world, MIN(world->inrush_us, MIN(world->fuse_us, world->load.next_us)));
     if (circuit->precharging)
         world_wake_at(world, world->now_us + PRECHARGE_STEP_US);
 }
@@ -178,9 +183,9 @@ static void tick(World *world) {
 
     catch_up(world, 0);
     battery_tick(battery, world->now_us);
-    load_regulate(&world->load, battery->source_v, circuit_series_ohm(&world->circuit), world->now_us);
+    ledger_feel(&world->circuit.ledger, battery);
+    circuit_regulate(&world->circuit, &world->load, world->now_us);
     world->next_tick_us = world->now_us + world->tick_period_us;
-    drive_switches(world);
 
     if (fabs(load_demand_a(&world->load) - demand_a) >
         JUMP_PER_RATING * world->config.pack.charge_current_a) {
@@ -217,6 +222,12 @@ static void run_circuit(World *world) {
         load_next_row(&world->load);
         world_end_change(world);
     }
+    if (world->inrush_us <= world->now_us) {
+        world_begin_change(world);
+        world_end_change(world);
+    }
+    if (world->starving_us <= world->now_us)
+        world_drive_switches(world);
     if (world->next_tick_us <= world->now_us)
         tick(world);
     if (circuit->precharging) {
@@ -225,6 +236,7 @@ static void run_circuit(World *world) {
     }
 
     world_wake_at(world, MIN(world->next_tick_us, MIN(world->fuse_us, world->load.next_us)));
+    world_wake_at(world, MIN(world->inrush_us, world->starving_us));
     for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
         world_wake_at(world, circuit->relays[i].next_us);
 }
@@ -306,10 +318,10 @@ int world_new(World **ret, const Config *config, uint64_t seed, Error *error) {
 
     world->config = *config;
     world->tick_period_us = CLAMP(config->pack.period_us, TICK_MIN_US, TICK_MAX_US);
-    world->fuse_us = TIME_NEVER;
+    world->fuse_us = world->inrush_us = world->starving_us = TIME_NEVER;
     world->lowest_cell_v = INFINITY;
     world->next_tick_us = world->tick_period_us;
-    load_init(&world->load);
+    load_init(&world->load, &config->pack);
     circuit_init(&world->circuit, &world->config, &world->battery, &world->load, &world->pins);
     chassis_init(&world->chassis, &world->config.insulation, world->pins.stack_v);
     world->pins.chassis_v = world->chassis.voltage_v;

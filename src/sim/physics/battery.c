@@ -61,7 +61,7 @@ static void battery_solve(Battery *battery, bool look_up) {
             cell_look_up(cell, battery);
         cell_solve(cell, &battery->model);
         battery->source_v += cell->source_v;
-        battery->series_ohm += cell->series_ohm;
+        battery->series_ohm += cell->series_ohm + cell->joint_ohm;
     }
     for (unsigned i = 0; i < battery->n_sensors; i++) {
         const Cell *under = &battery->cells[(2 * i + 1) * battery->n_cells / (2 * battery->n_sensors)];
@@ -120,6 +120,11 @@ void battery_finish(Battery *battery) {
     free(battery->cells);
 }
 
+/* Of the joints at both its ends, each of which it shares with a neighbour. */
+static double joints_ohm(const Battery *battery, const Cell *cell) {
+    return cell->joint_ohm + (cell + 1 < battery->cells + battery->n_cells ? cell[1].joint_ohm : 0);
+}
+
 void battery_tick(Battery *battery, int64_t now_us) {
     if (now_us == battery->tick_us)
         return;
@@ -144,6 +149,7 @@ void battery_tick(Battery *battery, int64_t now_us) {
         double heat_j = cell->circuit.r0_ohm * battery->squared_a2s +
                         cell_circuit_pairs_v(&cell->circuit, &cell->history) * battery->charge_as +
                         cell->leak_a * cell->source_v * duration_s;
+        heat_j += joints_ohm(battery, cell) / 2 * battery->squared_a2s;
         cell->temperature_c += heat_j * k_per_j + (battery->pins->ambient_c - cell->temperature_c) * cooled;
     }
     for (unsigned i = 0; i < battery->n_sensors; i++)
@@ -159,7 +165,8 @@ void battery_show(Battery *battery, double current_a) {
     if (fabs(current_a - battery->shown_a) * battery->series_ohm <= SHOWN_WITHIN_V * battery->n_cells)
         return;
     for (unsigned i = 0; i < battery->n_cells; i++)
-        battery->pins->cell_v[i] = battery->cells[i].source_v + battery->cells[i].series_ohm * current_a;
+        battery->pins->cell_v[i] = battery->cells[i].source_v +
+                                   (battery->cells[i].series_ohm + battery->cells[i].joint_ohm) * current_a;
     battery->shown_a = current_a;
 }
 
@@ -173,8 +180,21 @@ static Extremes extremes_of(const double *values, unsigned count) {
     return extremes;
 }
 
+double battery_cell_v(const Battery *battery, unsigned index) {
+    double joint_ohm = battery->cells[index].joint_ohm;
+
+    return battery->pins->cell_v[index] - (joint_ohm > 0 ? joint_ohm * battery->shown_a : 0);
+}
+
 Extremes battery_extremes_v(const Battery *battery) {
-    return extremes_of(battery->pins->cell_v, battery->n_cells);
+    Extremes extremes = {INFINITY, -INFINITY};
+
+    for (unsigned i = 0; i < battery->n_cells; i++) {
+        double cell_v = battery_cell_v(battery, i);
+        extremes.lowest = MIN(extremes.lowest, cell_v);
+        extremes.highest = MAX(extremes.highest, cell_v);
+    }
+    return extremes;
 }
 
 Extremes battery_extremes_c(const Battery *battery) {

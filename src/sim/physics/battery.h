@@ -20,7 +20,8 @@ typedef struct Cell {
     double resistance;
     double leak_a;
     double offset_v;
-    double held_v; /* NaN while the cell is free */
+    double joint_ohm; /* to the cell below: its sense wires take that drop in too */
+    double held_v;    /* NaN while the cell is free */
 
     double soc;
     double temperature_c;
@@ -76,6 +77,8 @@ void battery_refresh(Battery *battery);
 /* Brings pins->cell_v up to date for this current. */
 void battery_show(Battery *battery, double current_a);
 
+/* At the cell's own terminals, as last shown. */
+double battery_cell_v(const Battery *battery, unsigned index);
 /* Of the cells as last shown, and of the sensors. */
 Extremes battery_extremes_v(const Battery *battery);
 Extremes battery_extremes_c(const Battery *battery);

@@ -4,10 +4,12 @@
  *
  * While the main path conducts, the load side follows the stack at once and the current is what the load
  * wants. While it does not, the load side is a capacitor that moves along exact exponentials. The load itself
- * runs only on the main path, as an inverter waits for its link to come up. */
+ * runs only on the main path, as an inverter waits for its link to come up; only a standby load and a solar
+ * charger work without it. */
 
 #include "sim/physics/battery.h"
-#include "sim/physics/load.h"
+#include "sim/physics/bus.h"
+#include "sim/physics/ledger.h"
 #include "sim/physics/relay.h"
 
 typedef enum Fet {
@@ -31,10 +33,9 @@ typedef struct Circuit {
     bool fuse_blown;
     double fuse_heat_a2s;
 
-    double capacitance_f;
-    double short_ohm; /* INFINITY without a short */
-    double source_v;  /* holds the load side while the main path is open; NaN without one */
-    double bypass_a;  /* flows past the switches, through the shunt */
+    Bus bus;
+    Ledger ledger;
+    double bypass_a; /* flows past the switches, through the shunt */
 
     Direction conducting; /* at this instant, with bounce */
     double switched_a;    /* the current through the switches, without its ripple */
@@ -43,6 +44,7 @@ typedef struct Circuit {
     double diode_a;       /* its magnitude, while a body diode carries it */
     double closing_gap_v; /* across the contactors when they last completed the path */
     double breaking_a;    /* the magnitude of the current that they last broke */
+    bool completed;       /* the contacts touch, or only bounce */
     bool precharging;     /* the current is changing smoothly */
 } Circuit;
 
@@ -57,6 +59,11 @@ void circuit_relax(Circuit *circuit, double duration_s);
 /* Makes the move of one contactor that is due. Breaking more than its rating welds it. */
 void circuit_move_relay(Circuit *circuit, Contactor contactor);
 
+/* Lets the obeying equipment regulate against what holds the bus. */
+void circuit_regulate(const Circuit *circuit, Load *load, int64_t now_us);
+
+/* For how long the current of a plugged capacitor may pass for constant; INFINITY while none flows. */
+double circuit_inrush_step_s(const Circuit *circuit);
 /* At the present current; INFINITY if it holds. */
 double circuit_fuse_left_s(const Circuit *circuit);
 Direction circuit_path(const Circuit *circuit);

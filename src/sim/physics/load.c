@@ -5,15 +5,17 @@
 #include "base/duration.h"
 
 #define DEFAULT_LAG_US (500 * US_PER_MS)
+#define DROPOUT 0.5 /* of the empty pack's voltage */
 #define OVERSHOOT_DECAY_S 1.0
 #define VOLTAGE_LOOP_GAIN 0.5 /* of one tick: the cells' fast polarization makes a full step ring */
 
-void load_init(Load *load) {
+void load_init(Load *load, const PackSettings *pack) {
     *load = (Load){
         .next_us = TIME_NEVER,
         .charger_v = NAN,
+        .dropout_v = DROPOUT * pack->cell_empty_v * pack->n_cells,
         .lag_us = DEFAULT_LAG_US,
-        .limits = {.charge_a = NAN, .discharge_a = NAN, .charge_v = NAN},
+        .limits = {.charge_a = NAN, .discharge_a = NAN, .charge_v = NAN, .discharge_v = NAN},
     };
 }
 
@@ -59,7 +61,8 @@ static void obey_oldest(Load *load) {
 }
 
 void load_hear(Load *load, const Limits *limits, int64_t now_us) {
-    HeardLimits heard = {now_us, limits->charge_a, limits->discharge_a, limits->charge_v};
+    HeardLimits heard = {now_us, limits->charge_a, limits->discharge_a, limits->charge_v,
+                         limits->discharge_v};
     HeardLimits *newest = &load->heard[(load->heard_tail - 1) % LOAD_HEARD_MAX];
 
     /* Limits that come faster than the queue could hold over one lag replace each other. */
@@ -74,6 +77,29 @@ void load_hear(Load *load, const Limits *limits, int64_t now_us) {
     load->heard[load->heard_tail++ % LOAD_HEARD_MAX] = heard;
 }
 
+/* The limits as the equipment takes them. */
+static HeardLimits heeded_limits(const Load *load) {
+    HeardLimits limits = load->limits;
+    double factor = load->obedience == OBEYS_LIMITS ? 1 + load->beyond : NAN;
+
+    limits.charge_a *= factor;
+    limits.discharge_a *= factor;
+    if (load->obedience == OBEYS_NOTHING)
+        limits.charge_v = NAN;
+    if (load->obedience != OBEYS_VOLTAGE)
+        limits.discharge_v = NAN;
+    return limits;
+}
+
+/* The current that holds the bus at a voltage. `way` is the sign of the current that the voltage limits. */
+static double holding_a(const Load *load, double gap_v, double series_ohm, double way) {
+    double current_a = gap_v / series_ohm - load->fixed_a + load->standby_a;
+
+    if (way * (current_a - load->obeying_a) > 0)
+        return load->obeying_a + VOLTAGE_LOOP_GAIN * (current_a - load->obeying_a);
+    return current_a;
+}
+
 void load_regulate(Load *load, double source_v, double series_ohm, int64_t now_us) {
     double duration_s = seconds_from_us(now_us - load->tick_us);
 
@@ -82,8 +108,11 @@ void load_regulate(Load *load, double source_v, double series_ohm, int64_t now_u
            load->heard[load->heard_head % LOAD_HEARD_MAX].time_us + load->lag_us <= now_us)
         obey_oldest(load);
 
+    load->standby_a = source_v > load->dropout_v ? load->standby_w / source_v : 0;
+
+    HeardLimits limits = heeded_limits(load);
     double target_a = load->charger_a - load->consumer_a;
-    target_a = fmax(fmin(target_a, load->limits.charge_a), -load->limits.discharge_a);
+    target_a = fmax(fmin(target_a, limits.charge_a), -limits.discharge_a);
 
     load->excess_a *= OVERSHOOT_DECAY_S / (OVERSHOOT_DECAY_S + duration_s);
     if (target_a * load->target_a < 0 || target_a == 0)
@@ -93,14 +122,13 @@ void load_regulate(Load *load, double source_v, double series_ohm, int64_t now_u
     load->target_a = target_a;
 
     double current_a = target_a + load->excess_a;
-    double voltage_v = fmin(load->charger_v, load->limits.charge_v);
+    double voltage_v = fmin(load->charger_v, limits.charge_v);
     if (load->charger_a > 0 && !isnan(voltage_v)) {
-        double holding_a = (voltage_v - source_v) / series_ohm - load->fixed_a;
-        if (holding_a > load->obeying_a)
-            holding_a = load->obeying_a + VOLTAGE_LOOP_GAIN * (holding_a - load->obeying_a);
         /* Above its voltage the charger only stops; what the consumer takes then comes from the battery. */
-        double floor_a = -fmin(load->consumer_a, load->limits.discharge_a);
-        current_a = fmin(current_a, fmax(holding_a, floor_a));
+        double floor_a = -fmin(load->consumer_a, limits.discharge_a);
+        current_a = fmin(current_a, fmax(holding_a(load, voltage_v - source_v, series_ohm, 1), floor_a));
     }
+    if (current_a < 0 && !isnan(limits.discharge_v))
+        current_a = fmax(current_a, fmin(holding_a(load, limits.discharge_v - source_v, series_ohm, -1), 0));
     load->obeying_a = current_a;
 }

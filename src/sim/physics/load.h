@@ -3,8 +3,10 @@
 /* What the equipment on the pack's terminals wants to draw or feed.
  *
  * Two kinds add up. A fixed current or a recorded profile ignores the battery's limits. A charger and a
- * consumer obey them, but see each change only after a lag, and may overshoot when their current rises. */
+ * consumer obey them, but see each change only after a lag, and may overshoot when their current rises. A
+ * standby load takes a constant power, whatever the limits. */
 
+#include <bmsd/config.h>
 #include <bmsd/snapshot.h>
 
 #include "sim/physics/profile.h"
@@ -17,7 +19,14 @@ typedef struct HeardLimits {
     double charge_a;
     double discharge_a;
     double charge_v;
+    double discharge_v;
 } HeardLimits;
+
+typedef enum Obedience {
+    OBEYS_LIMITS,
+    OBEYS_VOLTAGE,
+    OBEYS_NOTHING,
+} Obedience;
 
 typedef struct Load {
     double fixed_a;
@@ -32,7 +41,13 @@ typedef struct Load {
 
     double charger_a;
     double charger_v; /* NaN if it has no setting of its own */
+    bool holds_bus;   /* the charger runs without the battery, as a solar charger does */
     double consumer_a;
+    double standby_w;
+    double dropout_v; /* below this the standby load is off */
+    double standby_a; /* on the main path */
+    Obedience obedience;
+    double beyond; /* the share by which they exceed a current limit */
     int64_t lag_us;
     double overshoot;
 
@@ -46,7 +61,7 @@ typedef struct Load {
     int64_t tick_us;
 } Load;
 
-void load_init(Load *load);
+void load_init(Load *load, const PackSettings *pack);
 void load_finish(Load *load);
 
 void load_set_current(Load *load, double current_a);
@@ -60,5 +75,9 @@ void load_hear(Load *load, const Limits *limits, int64_t now_us);
 void load_regulate(Load *load, double source_v, double series_ohm, int64_t now_us);
 
 static inline double load_demand_a(const Load *load) {
-    return load->fixed_a + load->obeying_a;
+    return load->fixed_a + load->obeying_a - load->standby_a;
+}
+
+static inline bool load_wants_supply(const Load *load) {
+    return load->fixed_a < 0 || load->consumer_a > 0 || load->standby_w > 0;
 }

@@ -14,6 +14,7 @@ typedef enum Jam {
 
 typedef struct Relay {
     bool fitted;
+    bool driver_shorted; /* the coil is on whenever it has a supply */
     bool coil;
     bool pulled;      /* where the coil has put the armature */
     unsigned bounces; /* changes still to come; the contacts are apart while this is odd */

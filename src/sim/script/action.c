@@ -4,7 +4,8 @@
 #include "sim/world-private.h"
 
 static const ActionGroup *const groups[] = {
-    &cell_actions, &sensor_actions, &load_actions, &switch_actions, &link_actions, &chip_actions,
+    &cell_actions,   &sensor_actions, &load_actions, &bus_actions,
+    &switch_actions, &link_actions,   &chip_actions,
 };
 
 const ActionGroup *action_match(Match *match) {
@@ -19,7 +20,9 @@ int action_apply(const ActionGroup *group, World *world, const Match *match, Err
     battery_tick(&world->battery, world->now_us);
     int r = group->apply(world, match, error);
     battery_refresh(&world->battery);
-    load_regulate(&world->load, world->battery.source_v, circuit_series_ohm(&world->circuit), world->now_us);
+    if (world->now_us > 0)
+        ledger_feel(&world->circuit.ledger, &world->battery);
+    circuit_regulate(&world->circuit, &world->load, world->now_us);
     world_end_change(world);
     return r;
 }

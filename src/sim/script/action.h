@@ -12,8 +12,8 @@ typedef struct ActionGroup {
     int (*apply)(World *world, const Match *match, Error *error);
 } ActionGroup;
 
-extern const ActionGroup cell_actions, sensor_actions, load_actions, switch_actions, link_actions,
-    chip_actions;
+extern const ActionGroup cell_actions, sensor_actions, load_actions, bus_actions, switch_actions,
+    link_actions, chip_actions;
 
 /* Returns the group that has a form for the words, or NULL. */
 const ActionGroup *action_match(Match *match);

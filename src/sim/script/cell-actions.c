@@ -22,6 +22,7 @@ enum {
     CELL_LEAK,
     CELL_RESTORE,
     WIRE,
+    JOINT,
 };
 
 static const Form cell_forms[] = {
@@ -38,6 +39,8 @@ static const Form cell_forms[] = {
     {CELL_LEAK, "cell CELLS leak AMPS", "an inner short"},
     {CELL_RESTORE, "cell CELLS restore", "undoes all of these but the state of charge"},
     {WIRE, "wire N open|restore", "the sense wire at the top of cell N; 0 is the lowest"},
+    {JOINT, "joint N restore", ""},
+    {JOINT, "joint N OHMS", "a bad joint above cell N, whose drop the next cell's reading includes"},
     {0},
 };
 
@@ -99,12 +102,22 @@ static int set_wire(World *world, unsigned wire, bool open, Error *error) {
     return 0;
 }
 
+static int set_joint(Battery *battery, unsigned joint, double resistance_ohm, Error *error) {
+    if (joint < 1 || joint >= battery->n_cells)
+        return error_set(error, -EINVAL, "there is no joint %u: the pack has 1 to %u", joint,
+                         battery->n_cells - 1);
+    battery->cells[joint].joint_ohm = resistance_ohm;
+    return 0;
+}
+
 static int apply_to_cells(World *world, const Match *match, Error *error) {
     const Argument *args = match->args;
     bool whole_pack = match->id < CELL_VOLTAGE;
 
     if (match->id == WIRE)
         return set_wire(world, args[0].index, args[1].index == 0, error);
+    if (match->id == JOINT)
+        return set_joint(&world->battery, args[0].index, args[1].value, error);
     if ((match->id == PACK_SOC || match->id == CELL_SOC) && args[!whole_pack].value > SOC_MAX_PERCENT)
         return error_set(error, -EINVAL, "a state of charge is at most %g %%", SOC_MAX_PERCENT);
     if (match->id == CELL_CAPACITY && args[1].value < 1)

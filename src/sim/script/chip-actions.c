@@ -98,14 +98,29 @@ enum {
     SKEW_CURRENT,
     SKEW_GAIN,
     SKEW_OFF,
+    SENSOR_LIE,
+    SENSOR_OFFSET,
 };
 
+typedef enum Lie {
+    LIE_REVERSED,
+    LIE_ZERO,
+    LIE_HALF,
+    LIE_STUCK,
+    LIE_UNPLUGGED,
+    LIE_NONE,
+} Lie;
+
+/* The choices stand in the order of Lie. */
 static const Form chip_forms[] = {
     {SKEW_CELL, "skew CHIP cell CELLS VOLTS", "this chip alone sees the cell that much higher"},
     {SKEW_VOLTAGE, "skew CHIP stack|load VOLTS", "the same for the stack or the load side"},
     {SKEW_CURRENT, "skew CHIP current AMPS", "an offset on its current"},
-    {SKEW_GAIN, "skew CHIP gain PERCENT", "the gain of its current, as in 101%"},
+    {SKEW_GAIN, "skew CHIP gain SIGNED-PERCENT", "the gain of its current, as in 101% or -100%"},
     {SKEW_OFF, "skew CHIP off", "undoes all of these"},
+    {SENSOR_LIE, "current-sensor CHIP reversed|zero|half|stuck|unplugged|restore",
+     "what its shunt tells it, and so its counter and comparators too"},
+    {SENSOR_OFFSET, "current-sensor CHIP offset AMPS", ""},
     {CHIP_OWN, "chip CHIP ACTION...", "one of the chip's own actions"},
     {0},
 };
@@ -122,12 +137,22 @@ static int act_on_model(Board *board, const Match *match, Error *error) {
     return r;
 }
 
+static void tell_lie(Skew *skew, Lie lie) {
+    static const double gains[] = {[LIE_REVERSED] = -1, [LIE_HALF] = 0.5, [LIE_NONE] = 1};
+
+    skew->current_a = lie == LIE_STUCK ? skew->seen.current_a : 0;
+    skew->current_gain = gains[lie];
+    skew->seen.shunt_unplugged = lie == LIE_UNPLUGGED;
+}
+
 static int apply_to_chip(World *world, const Match *match, Error *error) {
     const Argument *args = match->args;
     Board *board = &world->boards[args[0].index];
 
     if (match->id == CHIP_OWN)
         return act_on_model(board, match, error);
+    if (match->id >= SENSOR_LIE && !(world->config.monitors[args[0].index].abilities & MONITOR_CURRENT))
+        return error_set(error, -EINVAL, "the %s measures no current in this pack", board->type->name);
 
     Skew *skew = board_skew(board);
     if (!skew)
@@ -147,10 +172,17 @@ static int apply_to_chip(World *world, const Match *match, Error *error) {
     case SKEW_GAIN:
         skew->current_gain = args[1].value / 100;
         break;
+    case SENSOR_LIE:
+        tell_lie(skew, (Lie)args[1].index);
+        break;
+    case SENSOR_OFFSET:
+        tell_lie(skew, LIE_NONE);
+        skew->current_a = args[1].value;
+        break;
     default:
         memset(skew->cell_v, 0, sizeof(skew->cell_v));
-        skew->stack_v = skew->load_v = skew->current_a = 0;
-        skew->current_gain = 1;
+        skew->stack_v = skew->load_v = 0;
+        tell_lie(skew, LIE_NONE);
     }
     return 0;
 }

@@ -24,6 +24,7 @@ typedef struct Quantity {
 static const Quantity quantities[] = {
     {"VOLTS", UNIT_VOLT, -5000, 5000},
     {"AMPS", UNIT_AMPERE, -1e5, 1e5},
+    {"WATTS", UNIT_WATT, 0, 1e7},
     {"OHMS", UNIT_OHM, 1e-6, 1e12},
     {"FARADS", UNIT_FARAD, 1e-9, 100},
     {"HERTZ", UNIT_HERTZ, 0.001, 1e5},

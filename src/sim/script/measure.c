@@ -51,6 +51,19 @@ enum {
     DIODE_CURRENT,
     BREAKING_CURRENT,
     CLOSING_GAP,
+    HOTTEST,
+    COLDEST,
+    FROZEN_CHARGE,
+    HEATING_CURRENT,
+    HIGHEST_CURRENT,
+    LOWEST_CURRENT,
+    DARK_TIME,
+    BREAKS,
+    HARDEST_BREAK,
+    CLOSINGS,
+    WIDEST_GAP,
+    INRUSH,
+    HIGHEST_INRUSH,
     VIOLATIONS,
 };
 
@@ -101,6 +114,19 @@ const Measure measures[] = {
     {DIODE_CURRENT, "diode-current", UNIT_AMPERE, SIDE_TRUE, SPAN_PACK},
     {BREAKING_CURRENT, "breaking-current", UNIT_AMPERE, SIDE_TRUE, SPAN_PACK},
     {CLOSING_GAP, "closing-gap", UNIT_VOLT, SIDE_TRUE, SPAN_PACK},
+    {HOTTEST, "hottest", UNIT_CELSIUS, SIDE_TRUE, SPAN_PACK},
+    {COLDEST, "coldest", UNIT_CELSIUS, SIDE_TRUE, SPAN_PACK},
+    {FROZEN_CHARGE, "frozen-charge", UNIT_AMPERE_HOUR, SIDE_TRUE, SPAN_PACK},
+    {HEATING_CURRENT, "heating-current", UNIT_AMPERE, SIDE_TRUE, SPAN_PACK},
+    {HIGHEST_CURRENT, "highest-current", UNIT_AMPERE, SIDE_TRUE, SPAN_PACK},
+    {LOWEST_CURRENT, "lowest-current", UNIT_AMPERE, SIDE_TRUE, SPAN_PACK},
+    {DARK_TIME, "dark-time", UNIT_SECOND, SIDE_TRUE, SPAN_PACK},
+    {BREAKS, "breaks", UNIT_NONE, SIDE_TRUE, SPAN_PACK},
+    {HARDEST_BREAK, "hardest-break", UNIT_AMPERE, SIDE_TRUE, SPAN_PACK},
+    {CLOSINGS, "closings", UNIT_NONE, SIDE_TRUE, SPAN_PACK},
+    {WIDEST_GAP, "widest-gap", UNIT_VOLT, SIDE_TRUE, SPAN_PACK},
+    {INRUSH, "inrush", UNIT_AMPERE, SIDE_TRUE, SPAN_PACK},
+    {HIGHEST_INRUSH, "highest-inrush", UNIT_AMPERE, SIDE_TRUE, SPAN_PACK},
     {VIOLATIONS, "violations", UNIT_NONE, SIDE_TRUE, SPAN_PACK},
     {0},
 };
@@ -194,12 +220,13 @@ double measure_true(const Measure *measure, World *world, unsigned index) {
     const Pins *pins = world_pins(world);
     const Battery *battery = &world->battery;
     const Cell *cell = &battery->cells[measure->span == SPAN_CELLS ? index : 0];
+    const Ledger *ledger = &world->circuit.ledger;
     const double *leak_ohm = world->chassis.leak_ohm;
     Extremes cells_v = measure->span == SPAN_PACK ? battery_extremes_v(battery) : (Extremes){0};
 
     /* clang-format off */
     switch (measure->id) {
-    case CELL:                return pins->cell_v[index];
+    case CELL:                return battery_cell_v(battery, index);
     case CELL_SOC:            return 100 * cell->soc;
     case CELL_CAPACITY:       return cell->made_capacity_as * cell->capacity / S_PER_HOUR;
     case CELL_RESISTANCE:     return cell->circuit.r0_ohm;
@@ -234,6 +261,19 @@ double measure_true(const Measure *measure, World *world, unsigned index) {
     case DIODE_CURRENT:       return world->circuit.diode_a;
     case BREAKING_CURRENT:    return world->circuit.breaking_a;
     case CLOSING_GAP:         return world->circuit.closing_gap_v;
+    case HOTTEST:             return ledger->hottest_c;
+    case COLDEST:             return ledger->coldest_c;
+    case FROZEN_CHARGE:       return ledger->frozen_as / S_PER_HOUR;
+    case HEATING_CURRENT:     return sqrt(ledger->most_heating_a2);
+    case HIGHEST_CURRENT:     return ledger->highest_a;
+    case LOWEST_CURRENT:      return ledger->lowest_a;
+    case DARK_TIME:           return ledger->dark_s;
+    case BREAKS:              return ledger->breaks;
+    case HARDEST_BREAK:       return ledger->hardest_break_a;
+    case CLOSINGS:            return ledger->closings;
+    case WIDEST_GAP:          return ledger->widest_gap_v;
+    case INRUSH:              return ledger->inrush_a;
+    case HIGHEST_INRUSH:      return ledger->highest_inrush_a;
     case VIOLATIONS:          return world->violations;
     default:                  return NAN;
     }

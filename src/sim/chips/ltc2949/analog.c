@@ -137,7 +137,7 @@ static Node find_node(const Silicon *chip, uint8_t code, int64_t connected_us) {
     if (code >= MUX_CF2M && code <= MUX_CF1P) {
         bool plus = code == MUX_CF1P || code == MUX_CF2P;
         /* Behind an open wire a current source has the filter capacitors to charge. */
-        if (chip->damage.open_pins & 1U << code)
+        if (chip->damage.open_pins & 1U << code || board_pins(chip->board)->shunt_unplugged)
             return (Node){0, seconds_from_us(connected_us) / FILTER_F};
         return (Node){plus ? silicon_shunt_v(chip, code == MUX_CF2P, board_pins(chip->board)->current_a) : 0,
                       FILTER_OHM};

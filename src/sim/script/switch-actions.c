@@ -1,116 +1,13 @@
-/* Actions on what is connected to the pack, and on its switches, insulation and safety lines. */
+/* Actions on the switches, the insulation and the safety lines. */
 
 #include <errno.h>
-#include <limits.h>
-#include <math.h>
 
 #include "sim/script/action.h"
 #include "sim/world-private.h"
 
-#define DEFAULT_SHORT_OHM 0.005
-
-enum {
-    CURRENT,
-    PROFILE,
-    RIPPLE,
-    CHARGER,
-    CONSUMER,
-    OBEY_LAG,
-    OBEY_OVERSHOOT,
-    SHORT,
-    SHORT_OFF,
-    SOURCE,
-    CAPACITANCE,
-    BYPASS,
-};
-
-static const Form load_forms[] = {
-    {CURRENT, "current AMPS", "flows while the switches let it, whatever the limits; positive charges"},
-    {PROFILE, "profile FILE [scale] [NUMBER] [loop]", "plays the time_s and current_a of a CSV file as that"},
-    {RIPPLE, "ripple PERCENT HERTZ", "on these two, as a single-phase inverter draws it"},
-    {RIPPLE, "ripple off", ""},
-    {CHARGER, "charger AMPS [VOLTS]", "a charger that obeys the published current and voltage limits"},
-    {CHARGER, "charger off", ""},
-    {CONSUMER, "load AMPS", "a load that obeys the published discharge limit"},
-    {CONSUMER, "load off", ""},
-    {OBEY_LAG, "obey lag DURATION", "how late these two see a limit; 500ms at first"},
-    {OBEY_OVERSHOOT, "obey overshoot PERCENT", "of each rise in their current; it fades in about a second"},
-    {SHORT_OFF, "short off", ""},
-    {SHORT, "short [OHMS]", "across the terminals; 5mOhm unless given"},
-    {SOURCE, "source VOLTS", "holds the load side while the main path is open"},
-    {SOURCE, "source off", ""},
-    {CAPACITANCE, "capacitance FARADS", "of the load; 1uF is as good as no load"},
-    {BYPASS, "bypass AMPS", "flows through cells and shunt, past the switches"},
-    {BYPASS, "bypass off", ""},
-    {0},
-};
-
-static int play_profile(World *world, const Argument *args, Error *error) {
-    char path[PATH_MAX];
-    Profile *profile = NULL;
-
-    if (args[1].given != args[2].given)
-        return error_set(error, -EINVAL, "write the factor as in 'scale 10'");
-    snprintf(path, sizeof(path), "%s%s", args[0].text[0] == '/' ? "" : world->folder, args[0].text);
-    int r = profile_load(path, &profile, error);
-    if (r < 0)
-        return r;
-    load_play(&world->load, profile, argument_or(&args[2], 1), args[3].given, world->now_us);
-    return 0;
-}
-
-static int apply_to_load(World *world, const Match *match, Error *error) {
-    const Argument *args = match->args;
-    Circuit *circuit = &world->circuit;
-    Load *load = &world->load;
-
-    switch (match->id) {
-    case CURRENT:
-        load_set_current(load, args[0].value);
-        break;
-    case PROFILE:
-        return play_profile(world, args, error);
-    case RIPPLE:
-        if (args[0].value > 100)
-            return error_set(error, -EINVAL, "a ripple is at most 100 %%");
-        load->ripple = args[0].value / 100;
-        load->ripple_hz = args[1].value;
-        break;
-    case CHARGER:
-        load->charger_a = fabs(args[0].value);
-        load->charger_v = argument_or(&args[1], NAN);
-        break;
-    case CONSUMER:
-        load->consumer_a = fabs(args[0].value);
-        break;
-    case OBEY_LAG:
-        load->lag_us = us_from_seconds(args[0].value);
-        break;
-    case OBEY_OVERSHOOT:
-        load->overshoot = args[0].value / 100;
-        break;
-    case SHORT:
-        circuit->short_ohm = argument_or(&args[0], DEFAULT_SHORT_OHM);
-        break;
-    case SHORT_OFF:
-        circuit->short_ohm = INFINITY;
-        break;
-    case SOURCE:
-        circuit->source_v = argument_or(&args[0], NAN);
-        break;
-    case CAPACITANCE:
-        circuit->capacitance_f = args[0].value;
-        break;
-    default:
-        circuit->bypass_a = args[0].value;
-    }
-    return 0;
-}
-
-const ActionGroup load_actions = {"Loads and chargers", load_forms, apply_to_load};
-
 enum {
     CONTACTOR_JAM,
+    CONTACTOR_DRIVER,
     CONTACTOR_FEEDBACK,
     FET_JAM,
     RESISTOR,
@@ -127,6 +24,8 @@ enum {
 static const Form switch_forms[] = {
     {CONTACTOR_JAM, "contactor negative|precharge|positive weld|stuck|restore",
      "stays closed, or stays open"},
+    {CONTACTOR_DRIVER, "contactor negative|precharge|positive driver-short",
+     "its coil stays on, until the watchdog relay drops"},
     {CONTACTOR_FEEDBACK, "contactor negative|precharge|positive feedback closed|open|restore",
      "its feedback contact lies"},
     {FET_JAM, "fet charge|discharge weld|stuck|restore", "stays on, or stays off"},
@@ -149,6 +48,7 @@ static const char *lacking_part(const World *world, const Match *match) {
 
     switch (match->id) {
     case CONTACTOR_JAM:
+    case CONTACTOR_DRIVER:
         return world->circuit.relays[which].fitted ? NULL : "such contactor";
     case CONTACTOR_FEEDBACK:
         return world->feedbacks[which] ? NULL : "such feedback contact";
@@ -191,8 +91,13 @@ static int apply_to_switches(World *world, const Match *match, Error *error) {
     switch (match->id) {
     case CONTACTOR_JAM:
         circuit->relays[which].jam = jam;
-        if (jam == JAM_NONE)
+        if (jam == JAM_NONE) {
             circuit->relays[which].feedback_jam = JAM_NONE;
+            circuit->relays[which].driver_shorted = false;
+        }
+        break;
+    case CONTACTOR_DRIVER:
+        circuit->relays[which].driver_shorted = true;
         break;
     case CONTACTOR_FEEDBACK:
         circuit->relays[which].feedback_jam = jam;
@@ -225,6 +130,7 @@ static int apply_to_switches(World *world, const Match *match, Error *error) {
     default:
         set_gpio_missing(world, which == 0);
     }
+    world_drive_switches(world);
     return 0;
 }
 
