@@ -9,6 +9,9 @@
 /* Of a new zero against those before: halves the noise's power, and follows drift. */
 #define ZERO_WEIGHT 0.5
 #define BAD_ZEROES_MAX 2U /* in a row */
+#define STEP_V 0.2e-3     /* across the shunt: a change that outdates the mean */
+/* After such a change each cycle has a mean. Means taken only at changes would misjudge a pulsed load. */
+#define UNSTEADY_US (2 * US_PER_S)
 
 static unsigned control_of(Gain gain, bool grounded) {
     return IMEAS_ENIM | (gain == GAIN_FINE ? IMEAS_GIM : 0) | (grounded ? IMEAS_ZERO : 0);
@@ -27,32 +30,50 @@ static bool fits_fine_range(double shunt_v, double share) {
     return shunt_v > share * FINE_FLOOR_V && shunt_v < share * FINE_CEILING_V;
 }
 
-int ml5236_take_current(Driver *driver) {
+Gain ml5236_choose_gain(const Driver *driver, bool is_small) {
+    Ml5236Range range = driver_settings(driver)->current_range;
+
+    if (range == ML5236_RANGE_AUTO)
+        return is_small && !isnan(driver->zero_codes[GAIN_FINE]) ? GAIN_FINE : GAIN_WIDE;
+    return range == ML5236_RANGE_FINE ? GAIN_FINE : GAIN_WIDE;
+}
+
+int ml5236_read_sample(Driver *driver, Sample *ret) {
     const Ml5236Settings *settings = driver_settings(driver);
-    Measurements *measurements = &driver->monitor->measurements;
-    bool is_fine = driver->gain == GAIN_FINE;
+    const Measurements *measurements = &driver->monitor->measurements;
+    bool is_fine = driver->registers[IMEAS] & IMEAS_GIM;
 
     int code = ml5236_read_result(&driver->link, CURL);
     if (code < 0)
         return code;
 
-    double shunt_v = ml5236_shunt_v(driver->zero_codes[driver->gain], (unsigned)code,
+    double shunt_v = ml5236_shunt_v(driver->zero_codes[is_fine ? GAIN_FINE : GAIN_WIDE], (unsigned)code,
                                     is_fine ? settings->fine_gain : settings->wide_gain);
-    if (settings->current_range == ML5236_RANGE_AUTO) {
-        if (is_fine && !fits_fine_range(shunt_v, 1)) {
-            driver->gain = GAIN_WIDE;
-            return 1;
-        }
-        if (fits_fine_range(shunt_v, FINE_ENTRY) && !isnan(driver->zero_codes[GAIN_FINE]))
-            driver->gain = GAIN_FINE;
-    }
+    if (settings->current_range == ML5236_RANGE_AUTO && is_fine && !fits_fine_range(shunt_v, 1))
+        return 1;
 
+    *ret = (Sample){.current_a = NAN, .is_small = fits_fine_range(shunt_v, FINE_ENTRY)};
     if (!isnan(shunt_v))
-        measurements->current_a = (Reading){
-            .value = CLAMP(shunt_v / settings->shunt_ohm, measurements->current_floor_a,
-                           measurements->current_ceiling_a),
-            .time_us = driver->conversion.started_us,
-        };
+        ret->current_a = CLAMP(shunt_v / settings->shunt_ohm, measurements->current_floor_a,
+                               measurements->current_ceiling_a);
+    return 0;
+}
+
+int ml5236_take_current(Driver *driver) {
+    Reading *reading = &driver->monitor->measurements.current_a;
+    Sample sample = {0};
+
+    int r = ml5236_read_sample(driver, &sample);
+    if (r > 0 || sample.is_small)
+        driver->gain = ml5236_choose_gain(driver, sample.is_small);
+    if (r != 0 || isnan(sample.current_a))
+        return r;
+
+    if (fabs(sample.current_a - reading->value) * driver_settings(driver)->shunt_ohm > STEP_V)
+        driver->mean.unsteady_until_us = driver->conversion.started_us + UNSTEADY_US;
+    if (driver->conversion.started_us < driver->mean.unsteady_until_us)
+        ml5236_hasten(driver, CHORE_MEAN);
+    *reading = (Reading){sample.current_a, driver->conversion.started_us};
     return 0;
 }
 

@@ -71,9 +71,15 @@ static ChoreRule rule_of(const Driver *driver, Chore chore) {
         return (ChoreRule){driver_has_shunt(driver) ? ml5236_zero : NULL, settings->zero_interval_us};
     case CHORE_TERMINALS:
         return (ChoreRule){settings->fets ? ml5236_watch_terminals : NULL, settings->terminal_settle_us};
+    case CHORE_MEAN:
+        return (ChoreRule){driver_has_shunt(driver) ? ml5236_average : NULL, MEAN_INTERVAL_US};
     default:
         return (ChoreRule){ml5236_arm, AUDIT_INTERVAL_US};
     }
+}
+
+void ml5236_hasten(Driver *driver, Chore chore) {
+    driver->chore_due_us[chore] = MIN(driver->chore_due_us[chore], driver_now_us(driver));
 }
 
 Task ml5236_take_chore(Driver *driver, int64_t now_us) {

@@ -9,6 +9,7 @@
 
 #include <bmsd/monitor.h>
 
+#include "base/random.h"
 #include "chips/ml5236/link.h"
 #include "chips/ml5236/registers.h"
 #include "chips/ml5236/scale.h"
@@ -58,6 +59,7 @@ typedef enum Chore {
     CHORE_ZERO,
     CHORE_TERMINALS,
     CHORE_AUDIT,
+    CHORE_MEAN,
     CHORE_COUNT,
 } Chore;
 
@@ -67,6 +69,22 @@ typedef struct Arming {
     unsigned setov;
     unsigned ovdet;
 } Arming;
+
+/* One conversion of the current. */
+typedef struct Sample {
+    double current_a; /* NaN while the zero is unknown */
+    bool is_small;    /* well within the fine range */
+} Sample;
+
+/* The conversions that make a mean current. */
+typedef struct Mean {
+    Random random;
+    int64_t first_us;
+    int64_t ended_us; /* of the last mean */
+    int64_t unsteady_until_us;
+    double sum_a;
+    unsigned n_small; /* conversions in a row */
+} Mean;
 
 struct Driver {
     Monitor *monitor;
@@ -98,12 +116,14 @@ struct Driver {
     unsigned fets_held; /* opened by the chip against the demand */
     bool fets_may_be_on;
     Trip trips[TRIP_COUNT];
-    bool short_stands;
+    bool short_stands;      /* DFS has not shown the load gone, and no new demand has come */
+    unsigned fets_demanded; /* at the step before */
 
     Gain gain;
     double zero_codes[GAIN_COUNT]; /* NaN if unknown */
     unsigned bad_zeroes[GAIN_COUNT];
     int64_t amplifier_ready_us;
+    Mean mean;
 
     int64_t inputs_ready_us;
     unsigned wire_pattern;
@@ -181,6 +201,7 @@ bool ml5236_is_converting(const Driver *driver);
 
 /* fets.c */
 unsigned ml5236_fets_demanded(const Driver *driver);
+void ml5236_take_demand(Driver *driver);
 bool ml5236_fets_are_settled(const Driver *driver);
 int ml5236_follow_fets(Driver *driver);
 void ml5236_open_blindly(Driver *driver);
@@ -194,10 +215,18 @@ int ml5236_await_conversion(Driver *driver);
 
 /* current.c */
 int ml5236_select_gain(Driver *driver, Gain gain, bool grounded);
-/* Returns 1 if the current has to be converted again, in the range that it has selected. */
+Gain ml5236_choose_gain(const Driver *driver, bool is_small);
+/* These return 1 if the current has to be converted again, in the wide range. */
+int ml5236_read_sample(Driver *driver, Sample *ret);
 int ml5236_take_current(Driver *driver);
 void ml5236_forget_zeroes(Driver *driver);
 int ml5236_zero(Driver *driver);
+
+/* mean.c */
+#define MEAN_INTERVAL_US (200 * US_PER_MS)
+int ml5236_average(Driver *driver);
+/* Whether the last mean is so recent that the next gives way to a cycle. */
+bool ml5236_mean_can_wait(const Driver *driver);
 
 /* cells.c */
 #define EMPTY_INPUT_V 0.25 /* no cell reads this */
@@ -211,6 +240,8 @@ int ml5236_find_open_wire(const double *cell_v, unsigned n_cells, unsigned cell)
 
 /* cycle.c */
 int ml5236_cycle(Driver *driver);
+/* Makes a chore due after this cycle, behind those that are due already. */
+void ml5236_hasten(Driver *driver, Chore chore);
 /* The most overdue chore, or NULL. */
 Task ml5236_take_chore(Driver *driver, int64_t now_us);
 

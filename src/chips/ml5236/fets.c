@@ -25,6 +25,22 @@ unsigned ml5236_fets_demanded(const Driver *driver) {
     return (demand->charge_fet ? FET_CF : 0) | (demand->discharge_fet ? FET_DF : 0);
 }
 
+/* The discharge FET asked for anew is a retry, as a load's capacitors need. It ends the short's alarm, so
+ * that an alarm after it tells of another cut. */
+void ml5236_take_demand(Driver *driver) {
+    unsigned demanded = ml5236_fets_demanded(driver);
+
+    driver->fets_held &= demanded;
+    if ((demanded & ~driver->fets_demanded & FET_DF) && driver->trips[TRIP_SHORT_CIRCUIT].fets) {
+        driver->short_stands = false;
+        if (!driver->fets_held) {
+            driver->trips[TRIP_SHORT_CIRCUIT].fets = 0;
+            monitor_lower(driver->monitor, ALARM_SHORT_CIRCUIT);
+        }
+    }
+    driver->fets_demanded = demanded;
+}
+
 static unsigned wanted(const Driver *driver) {
     const Monitor *monitor = driver->monitor;
     unsigned fets = ml5236_fets_demanded(driver) & ~driver->fets_held;
@@ -32,8 +48,6 @@ static unsigned wanted(const Driver *driver) {
     if (monitor->stopping || driver->powering_down || monitor->health.state == MONITOR_LOST ||
         monitor->health.state == MONITOR_ASLEEP || (driver->registers[STATUS] & STATUS_CKSP))
         return 0;
-    if (driver->short_stands)
-        fets &= ~FET_DF;
     /* Until the chip is known to be armed, a FET may stay on but not come on. */
     if (driver->phase != PHASE_RUNNING || monitor->health.state != MONITOR_RUNNING)
         fets &= driver->fets;

@@ -6,6 +6,7 @@ chips_sources += files(
   'decode.c',
   'fets.c',
   'link.c',
+  'mean.c',
   'ml5236.c',
   'names.c',
   'operations.c',

@@ -30,6 +30,7 @@ int ml5236_open(Monitor *monitor, Error *error) {
         .fets_may_be_on = settings->fets,
         .gain = settings->current_range == ML5236_RANGE_FINE ? GAIN_FINE : GAIN_WIDE,
         .zero_codes = {NAN, NAN},
+        .mean.ended_us = TIME_LONG_AGO,
         .lowest_v = NAN,
         .stack_v = NAN,
         .psns_v = NAN,
@@ -167,6 +168,9 @@ static int work(Driver *driver, int64_t now_us) {
         return r < 0 ? r : TASK_PENDING;
     }
 
+    if (driver->task == ml5236_average && !driver->conversion.address && driver->monitor->measuring &&
+        ml5236_mean_can_wait(driver))
+        driver->task = NULL;
     if (!driver->task)
         driver_begin(driver, next_task(driver, now_us));
     if (driver->task && now_us >= driver->due_us) {
@@ -179,7 +183,7 @@ static int work(Driver *driver, int64_t now_us) {
     if (driver->phase != PHASE_RUNNING)
         return TASK_DONE;
     r = now_us >= poll_due_us(driver) ? ml5236_poll(driver) : 0;
-    if (r >= 0 && !driver->task)
+    if (r >= 0 && (!driver->task || driver->task == ml5236_average))
         r = ml5236_set_switches(driver, ml5236_cells_to_bleed(driver));
     return r < 0 ? r : ml5236_fets_are_settled(driver) ? TASK_DONE : TASK_PENDING;
 }
@@ -196,7 +200,7 @@ static void take_requests(Driver *driver, int64_t now_us) {
     /* The chip's overvoltage trip knows no direction, and would put the load back on the body diode. */
     bool is_relieving = monitor->demand->charge_relief && !monitor->stopping;
 
-    driver->fets_held &= ml5236_fets_demanded(driver);
+    ml5236_take_demand(driver);
     if (monitor->rearm || is_relieving != driver->is_relieving) {
         driver->arming = ml5236_arming(monitor->config, driver_settings(driver));
         if (is_relieving)

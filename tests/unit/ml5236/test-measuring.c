@@ -316,6 +316,35 @@ TEST(wiring_that_cannot_work_is_refused) {
     }
 }
 
+TEST(mains_ripple_leaves_the_mean_alone_and_other_ripple_averages_out) {
+    static const struct {
+        const char *period;
+        double ripple_hz;
+        double each_a; /* the error allowed in one mean */
+    } cases[] = {
+        {"pack.period=100ms", 100, 0.3},  {"pack.period=100ms", 120.02, 0.3}, {"pack.period=100ms", 110, 0.6},
+        {"pack.period=100ms", 95, 0.7},   {"pack.period=45ms", 100, 0.3},     {"pack.period=1s", 120, 0.3},
+        {"pack.period=100ms", 50.01, 13}, {"pack.period=100ms", 200, 20},
+    };
+
+    for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
+        RIG("ebike-13s", cases[i].period);
+        double sum_a = 0;
+
+        rig_connect(rig);
+        rig_do(rig, "ripple 100%% %gHz", cases[i].ripple_hz);
+        rig_do(rig, "current -20A");
+        rig_run(rig, US_PER_S);
+        for (unsigned n = 0; n < 300; n++) {
+            rig_run(rig, 200 * MS);
+            assert_near(rig->measured->mean_current_a.value, -20, cases[i].each_a);
+            assert_in_range(rig_age_us(rig, rig->measured->mean_current_a), 0, 590 * MS);
+            sum_a += rig->measured->mean_current_a.value;
+        }
+        assert_near(sum_a / 300, -20, 2);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_count_of_cells_is_read_in_order),
@@ -335,6 +364,7 @@ int main(void) {
         cmocka_unit_test(a_charger_and_a_load_are_seen_while_the_discharge_fet_is_open),
         cmocka_unit_test(one_cell_can_be_converted_alone),
         cmocka_unit_test(wiring_that_cannot_work_is_refused),
+        cmocka_unit_test(mains_ripple_leaves_the_mean_alone_and_other_ripple_averages_out),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

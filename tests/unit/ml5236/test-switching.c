@@ -80,9 +80,8 @@ TEST(a_short_stands_until_the_load_is_gone) {
     rig_do(rig, "short");
     rig_run(rig, 200 * MS);
     rig_demand(rig, false, false);
-    rig_demand(rig, true, true);
     rig_run(rig, 5 * US_PER_S);
-    assert_path(DIRECTION_CHARGE);
+    assert_path(DIRECTION_NONE);
     assert_non_null(rig_alarm(rig, ALARM_SHORT_CIRCUIT));
 
     rig_demand(rig, false, false);
@@ -397,6 +396,26 @@ TEST(power_down_is_refused_while_psns_could_wake_the_chip) {
     assert_near(rig_signal(rig, "powered"), 1, 0);
 }
 
+TEST(a_new_demand_retries_a_short_though_the_load_is_still_there) {
+    RIG("ebike-13s");
+
+    rig_connect(rig);
+    rig_do(rig, "current -1A");
+    rig_do(rig, "short");
+    for (unsigned try = 0; try < 2; try++) {
+        rig_run(rig, US_PER_S);
+        assert_path(DIRECTION_NONE);
+        assert_non_null(rig_alarm(rig, ALARM_SHORT_CIRCUIT));
+        if (try == 1)
+            rig_do(rig, "short off");
+        rig_demand(rig, false, false);
+        rig_demand(rig, true, true);
+    }
+    assert_null(rig_alarm(rig, ALARM_SHORT_CIRCUIT));
+    rig_run(rig, US_PER_S);
+    assert_path(DIRECTION_BOTH);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(fets_follow_the_demand_within_2_ms_at_any_moment),
@@ -423,6 +442,7 @@ int main(void) {
         cmocka_unit_test(a_drained_pack_powers_the_chip_down_and_a_charger_brings_it_back),
         cmocka_unit_test(the_register_dump_only_reads),
         cmocka_unit_test(power_down_is_refused_while_psns_could_wake_the_chip),
+        cmocka_unit_test(a_new_demand_retries_a_short_though_the_load_is_still_there),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
