@@ -150,6 +150,7 @@ void battery_tick(Battery *battery, int64_t now_us) {
                         cell_circuit_pairs_v(&cell->circuit, &cell->history) * battery->charge_as +
                         cell->leak_a * cell->source_v * duration_s;
         heat_j += joints_ohm(battery, cell) / 2 * battery->squared_a2s;
+        cell->temperature_c += cell->warming_k_per_a2s * battery->squared_a2s;
         cell->temperature_c += heat_j * k_per_j + (battery->pins->ambient_c - cell->temperature_c) * cooled;
     }
     for (unsigned i = 0; i < battery->n_sensors; i++)

@@ -20,8 +20,9 @@ typedef struct Cell {
     double resistance;
     double leak_a;
     double offset_v;
-    double joint_ohm; /* to the cell below: its sense wires take that drop in too */
-    double held_v;    /* NaN while the cell is free */
+    double joint_ohm;         /* to the cell below: its sense wires take that drop in too */
+    double warming_k_per_a2s; /* on top of what its resistance does */
+    double held_v;            /* NaN while the cell is free */
 
     double soc;
     double temperature_c;

@@ -20,6 +20,7 @@ enum {
     CELL_CAPACITY,
     CELL_RESISTANCE,
     CELL_LEAK,
+    CELL_WARMING,
     CELL_RESTORE,
     WIRE,
     JOINT,
@@ -37,6 +38,7 @@ static const Form cell_forms[] = {
     {CELL_CAPACITY, "cell CELLS capacity PERCENT", "against the cell's own as new"},
     {CELL_RESISTANCE, "cell CELLS resistance PERCENT", "against the cell's own as new"},
     {CELL_LEAK, "cell CELLS leak AMPS", "an inner short"},
+    {CELL_WARMING, "cell CELLS warming RATE", "the rated discharge current warms it this much faster"},
     {CELL_RESTORE, "cell CELLS restore", "undoes all of these but the state of charge"},
     {WIRE, "wire N open|restore", "the sense wire at the top of cell N; 0 is the lowest"},
     {JOINT, "joint N restore", ""},
@@ -44,7 +46,8 @@ static const Form cell_forms[] = {
     {0},
 };
 
-static void change_cell(Battery *battery, unsigned index, int id, const Argument *args) {
+static void change_cell(World *world, unsigned index, int id, const Argument *args) {
+    Battery *battery = &world->battery;
     Cell *cell = &battery->cells[index];
 
     switch (id) {
@@ -79,9 +82,12 @@ static void change_cell(Battery *battery, unsigned index, int id, const Argument
     case CELL_LEAK:
         cell->leak_a = fabs(args[1].value);
         break;
+    case CELL_WARMING:
+        cell->warming_k_per_a2s = args[1].value / pow(world->config.pack.discharge_current_a, 2);
+        break;
     case CELL_RESTORE:
         cell->capacity = cell->resistance = 1;
-        cell->leak_a = cell->offset_v = 0;
+        cell->leak_a = cell->offset_v = cell->warming_k_per_a2s = 0;
         cell->held_v = NAN;
         break;
     default:
@@ -127,7 +133,7 @@ static int apply_to_cells(World *world, const Match *match, Error *error) {
         world->pins.ambient_c = args[0].value;
     unsigned end = whole_pack ? world->battery.n_cells : args[0].end;
     for (unsigned i = whole_pack ? 0 : args[0].index; i < end; i++)
-        change_cell(&world->battery, i, match->id, args);
+        change_cell(world, i, match->id, args);
     return 0;
 }
 

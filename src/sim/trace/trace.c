@@ -12,6 +12,7 @@ typedef struct Trace {
     Agenda agenda;
     Referee referee;
     Host *host;
+    Observer *observer;
     unsigned n_events; /* of the transcript, that have been looked at */
 } Trace;
 
@@ -29,6 +30,8 @@ static void see(Watcher *watcher, const Sighting *sighting) {
     if (sighting->happening == HAPPENING_CURRENT && agenda->scenario->judged &&
         referee_look(&trace->referee, &breach) < 0)
         agenda_fail(agenda, NULL, "%s", breach.text);
+    if (trace->observer)
+        trace->observer->see(trace->observer, agenda->world, sighting);
     agenda_judge(agenda, true);
 }
 
@@ -40,6 +43,8 @@ static void look_for_trips(Trace *trace) {
         const Event *event = &transcript->events[trace->n_events % TRANSCRIPT_EVENTS];
         int fault = event->kind == EVENT_FAULT ? fault_from_code(event->code) : -1;
 
+        if (trace->observer)
+            trace->observer->hear(trace->observer, trace->agenda.world, event);
         if (fault >= 0 && scenario->is_test && !scenario->allowed[fault])
             agenda_fail(&trace->agenda, NULL, "unexpected trip of %s: %s", event->code, event->text);
     }
@@ -72,7 +77,7 @@ static void run(Trace *trace, int64_t sample_period_us) {
             json_print_sample(agenda->world, trace->host->transcript.snapshot, agenda->out);
             sample_us += sample_period_us;
         }
-        if (agenda_is_over(agenda))
+        if (agenda_is_over(agenda) || (trace->observer && trace->observer->has_seen_enough))
             return;
         host_run(trace->host, MIN(agenda_next_us(agenda), sample_us));
     }
@@ -88,7 +93,7 @@ int trace_run(const Scenario *scenario, const TraceOptions *options, Error *erro
     if (r < 0)
         return r;
 
-    Trace trace = {.watcher = {see}, .host = host};
+    Trace trace = {.watcher = {see}, .host = host, .observer = options->observer};
     agenda_init(&trace.agenda, scenario, world, &host->transcript, options->out, options->failures);
     referee_init(&trace.referee, world, !memchr(scenario->allowed, true, sizeof(scenario->allowed)));
     world->watcher = &trace.watcher;

@@ -3,14 +3,24 @@
 /* Plays a scenario on the simulated hardware and the control code together, on the virtual clock. */
 
 #include "sim/script/scenario.h"
+#include "sim/world-private.h"
+
+/* Follows a run from outside. It must not change the world. */
+typedef struct Observer Observer;
+struct Observer {
+    void (*see)(Observer *observer, World *world, const Sighting *sighting);
+    void (*hear)(Observer *observer, const World *world, const Event *event);
+    bool has_seen_enough; /* ends the run */
+};
 
 typedef struct TraceOptions {
     const Config *config;
     const ConfigSource *source; /* of `config`, for reloads */
     uint64_t seed;
-    int64_t sample_us; /* between sample lines; 0 for none */
-    FILE *out;         /* for the JSON lines; may be NULL */
-    FILE *failures;    /* gets a line for each */
+    int64_t sample_us;  /* between sample lines; 0 for none */
+    FILE *out;          /* for the JSON lines; may be NULL */
+    FILE *failures;     /* gets a line for each */
+    Observer *observer; /* may be NULL */
 } TraceOptions;
 
 /* Returns the count of failures, or a negative errno if the run could not begin. */
