@@ -65,6 +65,7 @@ struct Config {
 
     SwitchingSettings switching;
     ContactorSettings contactors;
+    FetSettings fets;
     PrechargeSettings precharge;
     InsulationSettings insulation;
     SafetyLineSettings lines;
@@ -109,4 +110,12 @@ static inline const MonitorConfig *config_find_monitor(const Config *config, uns
         if ((config->monitors[i].abilities & abilities) == abilities)
             return &config->monitors[i];
     return NULL;
+}
+
+/* The longest that a charger or load takes to follow a limit: limits.lag, or more if the inverter is known to
+ * be slower. */
+static inline int64_t config_equipment_lag_us(const Config *config) {
+    bool slow = config->inverter.present && config->inverter.profile == INVERTER_SMA;
+
+    return MAX(config->limits.lag_us, slow ? SMA_LAG_US : 0);
 }

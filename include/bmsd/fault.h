@@ -13,16 +13,20 @@
 /* The numbers are not stable: store and publish FaultInfo.code. */
 typedef enum Fault {
     FAULT_CELL_OVERVOLTAGE,
+    FAULT_GROSS_OVERVOLTAGE,
     FAULT_CELL_UNDERVOLTAGE,
     FAULT_DEEP_DISCHARGE,
     FAULT_PACK_OVERVOLTAGE,
     FAULT_PACK_UNDERVOLTAGE,
     FAULT_CELL_SPREAD,
+    FAULT_CELL_COLLAPSE,
     FAULT_OVERTEMPERATURE,
+    FAULT_GROSS_OVERTEMPERATURE,
     FAULT_UNDERTEMPERATURE,
     FAULT_CHARGE_OVERTEMPERATURE,
     FAULT_CHARGE_UNDERTEMPERATURE,
     FAULT_TEMPERATURE_RISE,
+    FAULT_TEMPERATURE_SPREAD,
     FAULT_CHIP_OVERTEMPERATURE,
     FAULT_SENSOR_OPEN,
     FAULT_SENSOR_SHORT,
@@ -38,13 +42,17 @@ typedef enum Fault {
     FAULT_PACK_VOLTAGE_MISMATCH,
     FAULT_CELL_VOLTAGE_MISMATCH,
     FAULT_CURRENT_MISMATCH,
+    FAULT_CURRENT_IMPLAUSIBLE,
     FAULT_CURRENT_WHILE_OPEN,
+    FAULT_JOINT_DROP,
     FAULT_INTERLOCK_OPEN,
     FAULT_EMERGENCY_STOP,
     FAULT_GPIO_LOST,
     FAULT_PRECHARGE_FAILED,
     FAULT_CONTACTOR_WELDED,
     FAULT_CONTACTOR_STUCK_OPEN,
+    FAULT_REPEATED_TRIPS,
+    FAULT_WAITING_TO_CLOSE,
     FAULT_INSULATION_LOW,
     FAULT_INSULATION_UNKNOWN,
     FAULT_CHIP_PROTECTION,
@@ -70,6 +78,23 @@ typedef enum Severity {
     SEVERITY_WARNING, /* blocks nothing */
     SEVERITY_TRIP,
 } Severity;
+
+/* How bad the cause is for people and the pack, whatever it blocks. Lists show the highest first. */
+typedef enum Gravity {
+    GRAVITY_MINOR,     /* upkeep is due */
+    GRAVITY_MODERATE,  /* a limit was reached, and the protection holds */
+    GRAVITY_SERIOUS,   /* a part has failed */
+    GRAVITY_DANGEROUS, /* a cell is damaged, or the pack cannot be made safe */
+    GRAVITY_EMERGENCY, /* it may catch fire */
+} Gravity;
+
+/* What current in the blocked direction does harm through. */
+typedef enum Harm {
+    HARM_NONE,
+    HARM_VOLTAGE,
+    HARM_TEMPERATURE,
+    HARM_CURRENT,
+} Harm;
 
 #define FAULT_REPEAT_WINDOW_US (10 * US_PER_MIN)
 
@@ -98,6 +123,8 @@ typedef struct FaultInfo {
     const char *summary; /* "A cell's voltage is too high." */
     const char *source;  /* what is judged */
     const char *advice;  /* what an operator should do */
+    Gravity gravity;
+    Harm harm; /* with any but HARM_NONE, a trip that has not released outlasts a restart */
     Subject subject;
     Unit unit;
     bool falling;    /* a low value is the bad one */
@@ -114,3 +141,4 @@ int fault_from_code(const char *code);
 
 const char *direction_name(Direction direction); /* none, charge, discharge, both */
 const char *severity_name(Severity severity);    /* none, warning, trip */
+const char *gravity_name(Gravity gravity);       /* minor, moderate, serious, dangerous, emergency */

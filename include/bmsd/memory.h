@@ -8,7 +8,11 @@
 typedef struct Memory {
     /* Stored state was unreadable, so a latched fault may be missing: raises FAULT_STATE_LOST. */
     bool lost;
-    FaultStatus faults[FAULT_COUNT]; /* where `latched` is set, with number, value and detail */
+    /* Every trip that had not ended: where the severity is SEVERITY_TRIP or `latched` is set, with number,
+     * value and detail. */
+    FaultStatus faults[FAULT_COUNT];
+    bool held_open;
+    Account account;
 
     bool has_estimate;
     double off_s; /* since the estimate was stored; NaN if the wall clock cannot tell */

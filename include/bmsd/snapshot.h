@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include <bmsd/account.h>
 #include <bmsd/bounds.h>
 #include <bmsd/estimate.h>
 #include <bmsd/fault.h>
@@ -89,6 +90,9 @@ typedef struct Snapshot {
     bool charge_path;  /* what the switches are set to */
     bool discharge_path;
     bool contactors[CONTACTOR_COUNT];
+    bool held_open; /* an operator disconnected it, and only a connect command closes it again */
+    bool seen_open; /* every switch is set open, and each feedback, voltage and current shows that it is */
+    Account account;
 
     double voltage_v;
     double current_a;

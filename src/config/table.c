@@ -9,7 +9,8 @@ static void append(ConfigTable *table, const ConfigSection *section) {
 
 void config_table_init(ConfigTable *table, const ConfigSection *const *chips) {
     static const ConfigSection *const hardware[] = {
-        &switching_section, &contactors_section, &precharge_section, &insulation_section, &lines_section,
+        &switching_section, &contactors_section, &fets_section,
+        &precharge_section, &insulation_section, &lines_section,
     };
     static const ConfigSection *const behaviour[] = {
         &estimator_section, &limits_section,   &balancing_section, &dbus_section,

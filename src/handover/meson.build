@@ -1,1 +1,1 @@
-handover_sources = files('command.c', 'event.c', 'handover.c', 'snapshot.c')
+handover_sources = files('account.c', 'command.c', 'event.c', 'handover.c', 'snapshot.c')

@@ -22,6 +22,8 @@ typedef enum InverterSign {
 #define SMA_VOLTAGE_MIN_V 41.0
 #define SMA_CHARGE_VOLTAGE_MAX_V 63.0
 #define SMA_DISCHARGE_VOLTAGE_MAX_V 48.0
+/* It takes about 10 s to follow a lower current limit. */
+#define SMA_LAG_US INT64_C(11000000)
 
 typedef struct InverterSettings {
     bool present;

@@ -28,7 +28,16 @@ typedef struct ContactorSettings {
     double breaking_current_a; /* NaN if the contactor breaks whatever the pack can drive */
     int64_t fuse_wait_us;
     int64_t discharge_time_us; /* 0 if the load side's voltage says nothing about an open contactor */
+    bool shared_bus;           /* another battery may hold the load side */
 } ContactorSettings;
+
+/* Gates on GPIO lines; active closes. Where a chip drives the two main FETs, only `precharge` is wired. */
+typedef struct FetSettings {
+    bool present;
+    LineSettings charge;
+    LineSettings discharge;
+    LineSettings precharge; /* in series with the resistor, across the discharge FET */
+} FetSettings;
 
 typedef struct PrechargeSettings {
     bool present;
@@ -59,8 +68,8 @@ typedef struct SafetyLineSettings {
     LineSettings cutoff;          /* output, active while a fault blocks both directions; holds FETs off */
 } SafetyLineSettings;
 
-extern const ConfigSection switching_section, contactors_section, precharge_section, insulation_section,
-    lines_section;
+extern const ConfigSection switching_section, contactors_section, fets_section, precharge_section,
+    insulation_section, lines_section;
 
 static inline const char *contactor_name(Contactor contactor) {
     return contactor == CONTACTOR_NEGATIVE    ? "negative"

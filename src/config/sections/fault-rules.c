@@ -31,6 +31,19 @@ static void derive_levels(const Config *config, Fault fault, FaultRule *rule, co
     double period_s = seconds_from_us(pack_wait_period_us(pack));
 
     switch (fault) {
+    case FAULT_GROSS_OVERVOLTAGE: {
+        double first_v = config->faults[FAULT_CELL_OVERVOLTAGE].trip;
+        derive(rule, first_v + 0.25, first_v + 0.25, first_v);
+        break;
+    }
+    case FAULT_GROSS_OVERTEMPERATURE: {
+        double first_c = config->faults[FAULT_OVERTEMPERATURE].trip;
+        derive(rule, first_c + 20, first_c + 20, first_c);
+        break;
+    }
+    case FAULT_JOINT_DROP:
+        derive_multiples(rule, 2 + 0.004 * pack->n_cells, 0.5, 1, 0.3);
+        break;
     case FAULT_PACK_OVERVOLTAGE:
         derive_from_cells(rule, config, FAULT_CELL_OVERVOLTAGE, check);
         break;

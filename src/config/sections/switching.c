@@ -52,11 +52,24 @@ static const ConfigKey contactors_keys[] = {
      .max = 30, .fallback = "1 s", .flags = KEY_RELOADABLE,
      .help = "How long the fuse gets to clear such a current."},
     {KEY("discharge_time", KEY_DURATION, ContactorSettings, discharge_time_us), .unit = UNIT_SECOND, .min = 0,
-     .max = 600, .derived = "5 s; 0 s if the positive and precharge contacts have feedback",
+     .max = 600,
+     .derived = "5 s; 0 s on a shared bus, or if the positive and precharge contacts have feedback",
      .flags = KEY_RELOADABLE,
      .help =
          "A load side that keeps the pack's voltage for this long with everything open means a weld. Give "
          "0 s where another battery or a charger can hold it there."},
+    {KEY("shared_bus", KEY_BOOL, ContactorSettings, shared_bus), .fallback = "no", .flags = KEY_RELOADABLE,
+     .help = "Another battery may hold the load side. The pack then closes only where the current that the "
+             "gap would drive is within its limit for that direction, and otherwise waits."},
+};
+
+static const ConfigKey fets_keys[] = {
+    {KEY("charge", KEY_LINE, FetSettings, charge), .help = "The output that turns the charge FET on."},
+    {KEY("discharge", KEY_LINE, FetSettings, discharge),
+     .help = "The output that turns the discharge FET on."},
+    {KEY("precharge", KEY_LINE, FetSettings, precharge),
+     .help = "The output that turns on the precharge FET, which bridges the discharge FET. Where a chip "
+             "drives the other two, give only this one."},
 };
 
 static const ConfigKey precharge_keys[] = {
@@ -116,7 +129,7 @@ static const ConfigKey lines_keys[] = {
 };
 
 static void check_equipment(const Config *config, ConfigCheck *check) {
-    bool fets = config_find_monitor(config, MONITOR_FETS);
+    bool fets = config_find_monitor(config, MONITOR_FETS) || config->fets.present;
 
     if (!config_find_monitor(config, MONITOR_CELLS))
         config_refuse(check, "pack.cells", "no chip measures the cells: add the section of a cell monitor");
@@ -127,7 +140,7 @@ static void check_equipment(const Config *config, ConfigCheck *check) {
                       "no chip measures the current: add the section of one that does");
     if (!fets && !config->contactors.present)
         config_refuse(check, "pack.discharge_current",
-                      "nothing can stop the current: add [contactors], or a chip that drives FETs");
+                      "nothing can stop the current: add [contactors], [fets], or a chip that drives FETs");
     if (fets && config->contactors.present)
         config_refuse(check, "contactors.positive",
                       "a pack is switched by FETs or by contactors, not by both");
@@ -169,8 +182,11 @@ static void contactors_finish(Config *config, void *settings, ConfigCheck *check
         all_fed_back &= !line_is_wired(&contactors->coil[i]) || line_is_wired(&contactors->feedback[i]);
     if (contactors->discharge_time_us > 0 && !measured && !any_chip_refused(config, check))
         config_refuse(check, "contactors.discharge_time", "no chip measures the voltage on the load side");
+    if (contactors->shared_bus && !measured && !any_chip_refused(config, check))
+        config_refuse(check, "contactors.shared_bus", "no chip measures the voltage on the load side");
     if (contactors->discharge_time_us < 0)
-        contactors->discharge_time_us = measured && !all_fed_back ? 5 * US_PER_S : 0;
+        contactors->discharge_time_us =
+            measured && !all_fed_back && !contactors->shared_bus ? 5 * US_PER_S : 0;
 
     for (Contactor i = 0; i < CONTACTOR_POSITIVE; i++) {
         char key[64];
@@ -186,14 +202,33 @@ static void contactors_finish(Config *config, void *settings, ConfigCheck *check
                       "needs a [precharge] section that describes the circuit");
 }
 
+static void fets_finish(Config *config, void *settings, ConfigCheck *check) {
+    const FetSettings *fets = settings;
+    const MonitorConfig *chip = config_find_monitor(config, MONITOR_FETS);
+    bool charge = config_is_given(check, "fets.charge"), discharge = config_is_given(check, "fets.discharge");
+
+    if (chip && (charge || discharge))
+        config_refuse(check, charge ? "fets.charge" : "fets.discharge",
+                      "the %s drives the charge and discharge FETs: keep only fets.precharge",
+                      chip->section->name);
+    else if (!chip && !any_chip_refused(config, check) && !(charge && discharge))
+        config_refuse(check, charge ? "fets.discharge" : "fets.charge",
+                      "is missing: each direction needs the line of its FET");
+    if (line_is_wired(&fets->precharge) && !config->precharge.present)
+        config_refuse(check, "fets.precharge", "needs a [precharge] section that describes the circuit");
+}
+
 static void precharge_finish(Config *config, void *settings, ConfigCheck *check) {
     PrechargeSettings *precharge = settings;
     double tau_s = precharge->resistance_ohm * precharge->capacitance_f;
     double needed_s = -tau_s * log(1 - precharge->done_percent / 100);
+    bool by_fet = config_is_given(check, "fets.precharge");
 
-    if (!config_is_given(check, "contactors.precharge"))
-        config_refuse(check, "precharge.resistance", "there is no precharge relay: add contactors.precharge");
-    if (!config_find_monitor(config, MONITOR_LOAD_VOLTAGE) && !any_chip_refused(config, check))
+    if (!by_fet && !config_is_given(check, "contactors.precharge"))
+        config_refuse(check, "precharge.resistance", "there is no precharge %s",
+                      config->contactors.present ? "relay: add contactors.precharge"
+                                                 : "FET: add fets.precharge");
+    if (!by_fet && !config_find_monitor(config, MONITOR_LOAD_VOLTAGE) && !any_chip_refused(config, check))
         config_refuse(check, "precharge.resistance",
                       "precharge is judged by the voltage on the load side, and no chip measures it");
     if (isnan(needed_s) || config_is_refused(check, "precharge.timeout"))
@@ -237,9 +272,17 @@ const ConfigSection contactors_section = {
     .finish = contactors_finish,
 };
 
+const ConfigSection fets_section = {
+    SECTION(fets),
+    .help = "FETs whose gate drivers are on GPIO lines.",
+    .optional = true,
+    .finish = fets_finish,
+};
+
 const ConfigSection precharge_section = {
     SECTION(precharge),
-    .help = "The circuit that charges the load's capacitors before the positive contactor closes.",
+    .help = "The circuit that charges the load's capacitors before the positive contactor or the discharge "
+            "FET closes.",
     .optional = true,
     .finish = precharge_finish,
 };

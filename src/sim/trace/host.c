@@ -87,9 +87,10 @@ static void store(Host *host) {
     memory->lost = false;
     for (Fault fault = 0; fault < FAULT_COUNT; fault++) {
         const FaultStatus *status = &snapshot->faults[fault];
-        memory->faults[fault] =
-            status->severity == SEVERITY_TRIP && status->latched ? *status : (FaultStatus){0};
+        memory->faults[fault] = status->severity == SEVERITY_TRIP ? *status : (FaultStatus){0};
     }
+    memory->held_open = snapshot->held_open;
+    memory->account = snapshot->account;
     if (!isnan(snapshot->estimate.pack.soc_percent)) {
         memory->has_estimate = true;
         memory->estimate = snapshot->estimate;
