@@ -32,6 +32,9 @@ typedef enum MonitorAbility {
     MONITOR_INSULATION = 1 << 5,
     MONITOR_FETS = 1 << 6,
     MONITOR_BALANCING = 1 << 7,
+    /* Its load voltage is the positive terminal's against the stack's negative end, behind a negative
+     * contactor. While that is open it reads 0, or the whole stack if the positive side conducts. */
+    MONITOR_LOAD_ONE_SIDED = 1 << 12,
 } MonitorAbility;
 
 /* How a monitor's bleed switches may be used. */
