@@ -45,6 +45,7 @@ const Pins *board_pins(Board *board) {
     seen->stack_v = pins->stack_v + skew->stack_v;
     seen->load_v = pins->load_v + skew->load_v;
     seen->chassis_v = pins->chassis_v;
+    seen->resistor_on = pins->resistor_on;
     seen->charger_attached = pins->charger_attached;
     seen->load_attached = pins->load_attached;
     skew_integrals(skew, pins, board->world->now_us);

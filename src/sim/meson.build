@@ -15,6 +15,7 @@ sim_sources = files(
   'physics/battery.c',
   'physics/bus.c',
   'physics/chassis.c',
+  'physics/circuit-path.c',
   'physics/circuit.c',
   'physics/ledger.c',
   'physics/load.c',

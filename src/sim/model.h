@@ -33,6 +33,7 @@ typedef struct Pins {
     double stack_v;
     double load_v;    /* across the pack's terminals, outside the switches */
     double chassis_v; /* against the negative end of the stack */
+    bool resistor_on; /* the precharge resistor holds the terminals up */
     bool charger_attached;
     bool load_attached; /* a short is a load too */
 

@@ -107,6 +107,7 @@ struct World {
     unsigned n_wires;
     Wire *coils[CONTACTOR_COUNT]; /* these are NULL where the line is not wired */
     Wire *feedbacks[CONTACTOR_COUNT];
+    Wire *gates[FET_COUNT];
     Wire *interlock;
     Wire *emergency_stop;
     Wire *heartbeat;

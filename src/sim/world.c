@@ -53,6 +53,13 @@ void world_set_input(World *world, Wire *wire, bool active) {
         world->host_woken = true;
 }
 
+static bool gates_differ(const World *world) {
+    for (Fet i = 0; i < FET_COUNT; i++)
+        if (world->gates[i] && world->gates[i]->active != world->circuit.gate[i])
+            return true;
+    return false;
+}
+
 void world_drive_switches(World *world) {
     Circuit *circuit = &world->circuit;
     int64_t drop_us =
@@ -68,8 +75,11 @@ void world_drive_switches(World *world) {
             relay_drive(&circuit->relays[i], &world->config.simulator, driven && !starved, world->now_us);
             world_wake_at(world, circuit->relays[i].next_us);
         }
-    if (cut_off != circuit->cut_off) {
+    if (cut_off != circuit->cut_off || gates_differ(world)) {
         world_begin_change(world);
+        for (Fet i = 0; i < FET_COUNT; i++)
+            if (world->gates[i])
+                circuit->gate[i] = world->gates[i]->active;
         circuit->cut_off = cut_off;
         world_end_change(world);
     }
@@ -277,6 +287,11 @@ static void wire_up(World *world) {
     for (Contactor i = 0; i < CONTACTOR_COUNT && config->contactors.present; i++) {
         world->coils[i] = world_wire(world, config->contactors.coil[i].name);
         world->feedbacks[i] = world_wire(world, config->contactors.feedback[i].name);
+    }
+    if (config->fets.present) {
+        world->gates[FET_CHARGE] = world_wire(world, config->fets.charge.name);
+        world->gates[FET_DISCHARGE] = world_wire(world, config->fets.discharge.name);
+        world->gates[FET_PRECHARGE] = world_wire(world, config->fets.precharge.name);
     }
     world->interlock = world_wire(world, config->lines.interlock.name);
     world->emergency_stop = world_wire(world, config->lines.emergency_stop.name);

@@ -18,8 +18,9 @@ void circuit_init(Circuit *circuit, const Config *config, Battery *battery, cons
         .battery = battery,
         .load = load,
         .pins = pins,
-        .has_fets = config_find_monitor(config, MONITOR_FETS) != NULL,
-        .fet_jam = {JAM_NONE, JAM_NONE},
+        .has_fets = config_find_monitor(config, MONITOR_FETS) || config->fets.present,
+        .floats_behind_fets = config->fets.present,
+        .fet_jam = {JAM_NONE, JAM_NONE, JAM_NONE},
     };
     bus_init(&circuit->bus, config);
     ledger_init(&circuit->ledger, config->pack.capacity_ah);
@@ -35,47 +36,6 @@ void circuit_init(Circuit *circuit, const Config *config, Battery *battery, cons
 
 double circuit_series_ohm(const Circuit *circuit) {
     return circuit->battery->series_ohm + WIRING_DROP_V / circuit->config->pack.discharge_current_a;
-}
-
-static bool fet_is_on(const Circuit *circuit, Fet fet) {
-    return jam_apply(circuit->fet_jam[fet], circuit->gate[fet] && !circuit->cut_off);
-}
-
-/* A FET that is off still passes the other direction through its body diode. */
-static Direction fets_path(const Circuit *circuit) {
-    if (!circuit->has_fets)
-        return DIRECTION_BOTH;
-    return (fet_is_on(circuit, FET_CHARGE) ? DIRECTION_CHARGE : 0) |
-           (fet_is_on(circuit, FET_DISCHARGE) ? DIRECTION_DISCHARGE : 0);
-}
-
-static Direction path_through(const Circuit *circuit, Contactor upper, bool (*is_closed)(const Relay *)) {
-    const Relay *negative = &circuit->relays[CONTACTOR_NEGATIVE];
-    const Relay *relay = &circuit->relays[upper];
-    bool upper_closed = relay->fitted ? is_closed(relay) : upper == CONTACTOR_POSITIVE;
-
-    if (circuit->fuse_blown || !upper_closed || (negative->fitted && !is_closed(negative)))
-        return DIRECTION_NONE;
-    return fets_path(circuit);
-}
-
-Direction circuit_path(const Circuit *circuit) {
-    return path_through(circuit, CONTACTOR_POSITIVE, relay_is_closed);
-}
-
-Direction circuit_driven_path(const Circuit *circuit) {
-    Circuit sound = *circuit;
-
-    sound.fuse_blown = false;
-    sound.fet_jam[FET_CHARGE] = sound.fet_jam[FET_DISCHARGE] = JAM_NONE;
-    for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
-        sound.relays[i].jam = JAM_NONE;
-    return circuit_path(&sound);
-}
-
-static bool resistor_conducts(const Circuit *circuit) {
-    return circuit->config->precharge.present && !circuit->resistor_open &&
-           path_through(circuit, CONTACTOR_PRECHARGE, relay_conducts) != DIRECTION_NONE;
 }
 
 static double ceiling_v(const Circuit *circuit) {
@@ -133,20 +93,51 @@ static void solve_main_path(Circuit *circuit, double source_v) {
     }
 }
 
+/* What the stack feeds the load side through the precharge resistor. */
+static Feed resistor_feed(const Circuit *circuit, double source_v) {
+    Direction path = circuit_resistor_path(circuit);
+
+    if (path == DIRECTION_DISCHARGE)
+        source_v -= BODY_DIODE_V;
+    if (path == DIRECTION_NONE || (path == DIRECTION_DISCHARGE && circuit->pins->load_v > source_v))
+        return (Feed){0};
+    return feed_from(source_v, circuit->config->precharge.resistance_ohm + circuit_series_ohm(circuit));
+}
+
 static void solve_open_path(Circuit *circuit, double source_v) {
     Pins *pins = circuit->pins;
 
     if (!isnan(circuit->bus.source_v) && !isfinite(circuit->bus.short_ohm))
         pins->load_v = circuit->bus.source_v;
-    if (resistor_conducts(circuit))
-        circuit->switched_a = (pins->load_v - source_v) /
-                              (circuit->config->precharge.resistance_ohm + circuit_series_ohm(circuit));
+    if (circuit->conducting == DIRECTION_CHARGE)
+        pins->load_v = fmin(pins->load_v, source_v + BODY_DIODE_V);
+
+    Feed feed = resistor_feed(circuit, source_v);
+    circuit->switched_a = feed.siemens * pins->load_v - feed.current_a;
+    circuit->precharging = fabs(circuit->switched_a) > PRECHARGE_SETTLED_V * feed.siemens;
+}
+
+static void solve_paths(Circuit *circuit, double source_v) {
+    double load_v = circuit->pins->load_v;
+
+    circuit->switched_a = circuit->diode_a = circuit->ripple_a = 0;
+    circuit->precharging = false;
+    circuit->tied = circuit->conducting != DIRECTION_NONE;
+    if (circuit->tied)
+        solve_main_path(circuit, source_v);
+    if (circuit->floats_behind_fets && circuit->conducting == DIRECTION_CHARGE && circuit->switched_a == 0) {
+        circuit->tied = false;
+        circuit->pins->load_v = load_v;
+    }
+    if (!circuit->tied)
+        solve_open_path(circuit, source_v);
 }
 
 /* The first touch counts, and not the bounces after it. */
 static void note_closing(Circuit *circuit, double source_v) {
     const Bus *bus = &circuit->bus;
-    bool completed = circuit_path(circuit) != DIRECTION_NONE;
+    bool completed =
+        circuit_path(circuit) & (circuit->floats_behind_fets ? DIRECTION_DISCHARGE : DIRECTION_BOTH);
 
     if (completed && !circuit->completed) {
         circuit->closing_gap_v = source_v - circuit->pins->load_v;
@@ -191,18 +182,12 @@ void circuit_solve(Circuit *circuit) {
     double source_v = battery->source_v + battery->series_ohm * circuit->bypass_a;
     double demand_a = load_demand_a(circuit->load);
 
-    circuit->conducting = path_through(circuit, CONTACTOR_POSITIVE, relay_conducts);
+    circuit->conducting = circuit_conducting(circuit);
     note_closing(circuit, source_v);
-
-    circuit->switched_a = circuit->diode_a = circuit->ripple_a = 0;
-    if (circuit->conducting != DIRECTION_NONE)
-        solve_main_path(circuit, source_v);
-    else
-        solve_open_path(circuit, source_v);
-    circuit->precharging = circuit->conducting == DIRECTION_NONE && resistor_conducts(circuit) &&
-                           fabs(source_v - pins->load_v) > PRECHARGE_SETTLED_V;
+    solve_paths(circuit, source_v);
 
     show_current(circuit);
+    pins->resistor_on = circuit_resistor_path(circuit) != DIRECTION_NONE;
     pins->charger_attached = demand_a > 0 || circuit->load->charger_a > 0;
     pins->load_attached = demand_a < 0 || circuit->load->consumer_a > 0 || isfinite(circuit->bus.short_ohm) ||
                           circuit->bus.plugged_f > 0;
@@ -288,13 +273,10 @@ double circuit_fuse_left_s(const Circuit *circuit) {
 void circuit_relax(Circuit *circuit, double duration_s) {
     Pins *pins = circuit->pins;
 
-    if (circuit->conducting != DIRECTION_NONE)
+    if (circuit->tied)
         return;
 
-    Feed resistor = {0};
-    if (resistor_conducts(circuit))
-        resistor = feed_from(circuit->battery->source_v,
-                             circuit->config->precharge.resistance_ohm + circuit_series_ohm(circuit));
+    Feed resistor = resistor_feed(circuit, circuit->battery->source_v);
     pins->load_v = bus_relax(&circuit->bus, circuit->load, resistor, pins->load_v, duration_s);
     circuit_solve(circuit);
 }

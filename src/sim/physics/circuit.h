@@ -15,6 +15,7 @@
 typedef enum Fet {
     FET_CHARGE,
     FET_DISCHARGE,
+    FET_PRECHARGE,
     FET_COUNT,
 } Fet;
 
@@ -25,8 +26,11 @@ typedef struct Circuit {
     Pins *pins;
 
     bool has_fets;
+    /* Behind an open discharge FET the load side is a capacitor. Otherwise it is taken to follow the stack
+     * while the charge FET is on and nothing draws. */
+    bool floats_behind_fets;
     bool gate[FET_COUNT];
-    bool cut_off; /* the host holds both gates off */
+    bool cut_off; /* the host holds every gate off */
     Jam fet_jam[FET_COUNT];
     Relay relays[CONTACTOR_COUNT];
     bool resistor_open;
@@ -38,6 +42,7 @@ typedef struct Circuit {
     double bypass_a; /* flows past the switches, through the shunt */
 
     Direction conducting; /* at this instant, with bounce */
+    bool tied;            /* the main path sets the load side's voltage */
     double switched_a;    /* the current through the switches, without its ripple */
     double ripple_a;      /* the amplitude */
     double ripple_phase;
@@ -67,6 +72,10 @@ double circuit_inrush_step_s(const Circuit *circuit);
 /* At the present current; INFINITY if it holds. */
 double circuit_fuse_left_s(const Circuit *circuit);
 Direction circuit_path(const Circuit *circuit);
+/* The same at this instant, with bounce. */
+Direction circuit_conducting(const Circuit *circuit);
+/* The same through the precharge resistor. */
+Direction circuit_resistor_path(const Circuit *circuit);
 /* What the path would be if the fuse were whole and no switch were jammed. */
 Direction circuit_driven_path(const Circuit *circuit);
 /* Between the cells' sources and the pack's terminals. */

@@ -28,7 +28,7 @@ static const Form switch_forms[] = {
      "its coil stays on, until the watchdog relay drops"},
     {CONTACTOR_FEEDBACK, "contactor negative|precharge|positive feedback closed|open|restore",
      "its feedback contact lies"},
-    {FET_JAM, "fet charge|discharge weld|stuck|restore", "stays on, or stays off"},
+    {FET_JAM, "fet charge|discharge|precharge weld|stuck|restore", "stays on, or stays off"},
     {RESISTOR, "precharge open|restore", "the precharge resistor burns out"},
     {FUSE, "fuse blow|restore", "the main fuse"},
     {INSULATION_LEAK, "insulation positive|negative restore", "back to 100MOhm"},
@@ -53,6 +53,8 @@ static const char *lacking_part(const World *world, const Match *match) {
     case CONTACTOR_FEEDBACK:
         return world->feedbacks[which] ? NULL : "such feedback contact";
     case FET_JAM:
+        if (which == FET_PRECHARGE)
+            return world->gates[which] ? NULL : "precharge FET";
         return world->circuit.has_fets ? NULL : "FETs";
     case RESISTOR:
         return config->precharge.present ? NULL : "precharge resistor";
@@ -75,6 +77,9 @@ static void set_gpio_missing(World *world, bool missing) {
     for (Contactor i = 0; missing && i < CONTACTOR_COUNT; i++)
         if (world->coils[i])
             world_set_output(world, world->coils[i], false);
+    for (Fet i = 0; missing && i < FET_COUNT; i++)
+        if (world->gates[i])
+            world_set_output(world, world->gates[i], false);
     if (missing && world->cutoff)
         world_set_output(world, world->cutoff, false);
 }

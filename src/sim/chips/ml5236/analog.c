@@ -179,7 +179,7 @@ bool ml5236_silicon_sees_charger(const Silicon *chip, const Pins *pins) {
 static double terminal_v(const Silicon *chip, const Pins *pins) {
     unsigned control = chip->registers[R_SMEAS];
 
-    if (chip->registers[R_FET] & B_DF)
+    if ((chip->registers[R_FET] & B_DF) || pins->resistor_on)
         return pins->load_v;
     if (pins->charger_attached)
         return fmax(pins->load_v, pins->stack_v);
