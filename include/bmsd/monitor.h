@@ -42,6 +42,9 @@ struct Monitor {
     /* A driver may name the next moment at which a late step would lengthen its scan; otherwise 0. Around
      * that moment the other monitors' blocking transfers wait. */
     int64_t urgent_us;
+    /* While a driver wakes chips that fell asleep because the host stalled: the time up to which the cycle
+     * should wait for it. Otherwise 0. */
+    int64_t reviving_us;
 
     /* Set while an operation runs, beside the cycles. The driver sets `job_begun` when it takes it up, and
      * monitor_finish_job() clears both. The control thread calls that too, for a job that takes too long, and
@@ -68,7 +71,16 @@ typedef struct ProbeReport ProbeReport;
 struct ProbeReport {
     void (*pass)(ProbeReport *report, const char *step, const char *finding);
     void (*fail)(ProbeReport *report, const char *step, const char *cause, const char *check);
+    /* These two may be NULL. */
+    void (*note)(ProbeReport *report, const char *step, const char *text);
+    void (*show)(ProbeReport *report, unsigned doubt, const char *text);
 };
+
+/* A fact about a chip that no document confirms. */
+typedef struct ChipDoubt {
+    const char *name;
+    const char *assumed;
+} ChipDoubt;
 
 /* The step that a probe is at. */
 typedef struct ProbeStep {
@@ -98,8 +110,10 @@ struct Chip {
     size_t n_operations;
 
     /* In place of open() and step(): walks the link from opening the device on, moves no switch, and may
-     * block in ports_wait(). Returns 0 if every step passed. */
+     * block in ports_wait(). Returns 0 if every step passed. After a failure it runs again, on a new
+     * Monitor. */
     int (*probe)(Monitor *monitor, ProbeReport *report);
+    const ChipDoubt *doubts; /* for the probe's report; ends with an empty row */
 
     /* Writes a line for each exchange that this frame completes, with register and field names. `state` is
      * decoder_size bytes, zeroed before the first frame. */
@@ -127,6 +141,10 @@ void monitor_finish_job(Monitor *monitor, Outcome outcome, const char *format, .
 /* A step's verdict: these return 0 and -EIO. `check` says what to look at; the format gives the cause. */
 int probe_pass(const ProbeStep *step, const char *format, ...) PRINTF(2, 3);
 int probe_fail(const ProbeStep *step, const char *check, const char *format, ...) PRINTF(3, 4);
+/* After a pass: something that the user should look at, though the daemon will run. */
+void probe_note(const ProbeStep *step, const char *format, ...) PRINTF(2, 3);
+/* What this board showed about an entry of Chip.doubts. */
+void probe_show(const ProbeStep *step, unsigned doubt, const char *format, ...) PRINTF(3, 4);
 /* Unlike ports_wait(), it does not return early. */
 void probe_wait_until(Ports *ports, int64_t until_us);
 

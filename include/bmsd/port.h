@@ -59,6 +59,8 @@ struct Uart {
     int (*write)(Uart *uart, const uint8_t *data, size_t size);
     /* Returns the count of bytes that were waiting, which may be 0, or a negative errno. */
     ssize_t (*read)(Uart *uart, uint8_t *data, size_t size);
+    /* How often the receiver has lost bytes since the port was made. NULL if it cannot tell. */
+    unsigned (*overruns)(Uart *uart);
 };
 
 /* Levels are logical: true is "active", whatever the line's polarity. */
@@ -95,6 +97,10 @@ static inline int uart_write(Uart *uart, const uint8_t *data, size_t size) {
 
 static inline ssize_t uart_read(Uart *uart, uint8_t *data, size_t size) {
     return uart->read(uart, data, size);
+}
+
+static inline unsigned uart_overruns(Uart *uart) {
+    return uart->overruns ? uart->overruns(uart) : 0;
 }
 
 static inline int line_get(Line *line) {

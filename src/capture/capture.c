@@ -90,6 +90,10 @@ static ssize_t tap_read(Uart *uart, uint8_t *data, size_t size) {
     return count;
 }
 
+static unsigned tap_overruns(Uart *uart) {
+    return uart_overruns(CONTAINER_OF(uart, Tap, uart)->inner_uart);
+}
+
 static bool names_device(const MonitorConfig *monitor, const char *device) {
     for (size_t i = 0; i < monitor->section->n_keys; i++) {
         const ConfigKey *key = &monitor->section->keys[i];
@@ -109,7 +113,7 @@ static Tap *add_tap(Capture *capture, const char *device) {
         uint8_t port = capture->n_taps[i]++;
         capture->taps[i][port] = (Tap){
             .spi = {.transfer = tap_transfer},
-            .uart = {.write = tap_write, .read = tap_read},
+            .uart = {.write = tap_write, .read = tap_read, .overruns = tap_overruns},
             .capture = capture,
             .chip = capture->monitors[i].section->name,
             .port = port,

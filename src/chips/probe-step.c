@@ -27,6 +27,28 @@ int probe_fail(const ProbeStep *step, const char *check, const char *format, ...
     return -EIO;
 }
 
+void probe_note(const ProbeStep *step, const char *format, ...) {
+    char text[sizeof(Error)];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    if (step->report->note)
+        step->report->note(step->report, step->name, text);
+}
+
+void probe_show(const ProbeStep *step, unsigned doubt, const char *format, ...) {
+    char text[DETAIL_SIZE];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    if (step->report->show)
+        step->report->show(step->report, doubt, text);
+}
+
 void probe_wait_until(Ports *ports, int64_t until_us) {
     while (ports_now_us(ports) < until_us)
         ports_wait(ports, until_us);

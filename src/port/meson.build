@@ -4,6 +4,7 @@ port_sources = files(
   'linux-ports.c',
   'port.c',
   'reopener.c',
+  'serial-rate.c',
   'serial.c',
   'simulated-line.c',
   'simulated-spi.c',

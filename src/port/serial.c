@@ -10,7 +10,9 @@
 
 #include "base/clock.h"
 #include "port/port.h"
+#include "port/serial-rate.h"
 
+#define RATE_TOLERANCE_PERCENT 2
 #define STAYS_EMPTY_US (2 * US_PER_MS)
 
 typedef struct Serial {
@@ -20,6 +22,8 @@ typedef struct Serial {
     bool simulated;
     bool exclusive;
     int64_t empty_until_us;
+    unsigned kernel_overruns; /* its count at the last look, which began before this process */
+    unsigned overruns;
 } Serial;
 
 static speed_t find_speed(uint32_t baud) {
@@ -49,21 +53,33 @@ static bool link_is_stale(const char *path) {
     return link.st_ctim.tv_nsec != 0 && terminal.st_ctim.tv_nsec > link.st_ctim.tv_nsec;
 }
 
-static int configure(const Serial *self, speed_t speed, Error *error) {
+static bool has_rate(const Serial *self, speed_t speed) {
+    struct termios settings;
+
+    if (speed != B0)
+        return tcgetattr(self->port.fd, &settings) == 0 && cfgetospeed(&settings) == speed;
+    return llabs(serial_rate_set(self->port.fd, self->baud) - self->baud) * 100 <=
+           (int64_t)self->baud * RATE_TOLERANCE_PERCENT;
+}
+
+static int configure(const Serial *self, Error *error) {
+    speed_t speed = find_speed(self->baud);
     const Port *port = &self->port;
     /* With VMIN at 1 an empty port gives EAGAIN, which leaves a count of 0 to mean a hang-up. */
     struct termios settings = {.c_cflag = CS8 | CLOCAL | CREAD, .c_cc[VMIN] = 1};
 
-    cfsetspeed(&settings, speed);
+    cfsetspeed(&settings, speed == B0 ? B115200 : speed);
     int r = tcsetattr(port->fd, TCSANOW, &settings);
     if (r < 0 && errno != EINVAL)
         return error_set(error, -errno, "%s is not a working serial port (%s); see 'dmesg | grep tty'",
                          port->path, strerror(errno));
-    /* A driver that cannot reach a rate picks another, and still reports success. */
-    if (r < 0 || tcgetattr(port->fd, &settings) < 0 || cfgetospeed(&settings) != speed)
-        return error_set(error, -EINVAL,
-                         "%s does not reach %u bit/s; raise the UART's clock, or use another UART",
-                         port->path, self->baud);
+    /* A driver that cannot reach a rate picks another, and still reports success. Some do not even own
+     * up to the other rate: only the probe finds those. */
+    if (r < 0 || !has_rate(self, speed))
+        return error_set(
+            error, -EINVAL,
+            "%s does not reach %u bit/s; try 1.5 or 1 Mbit/s, raise the UART's clock, or use another UART",
+            port->path, self->baud);
     return 0;
 }
 
@@ -77,13 +93,18 @@ static void ask_for_low_latency(int fd) {
     ioctl(fd, TIOCSSERIAL, &serial);
 }
 
+/* Of the receiver's FIFO and of the kernel's buffer. Not every driver counts them. */
+static unsigned read_overruns(const Serial *self) {
+    struct serial_icounter_struct counts = {0};
+
+    if (ioctl(self->port.fd, TIOCGICOUNT, &counts) < 0)
+        return self->kernel_overruns;
+    return (unsigned)counts.overrun + (unsigned)counts.buf_overrun;
+}
+
 static int serial_open(Port *port, Error *error) {
     Serial *self = (Serial *)port;
-    speed_t speed = find_speed(self->baud);
 
-    if (speed == B0)
-        return error_set(error, -EINVAL, "%s: %u bit/s is not a standard rate; use 1 or 2 Mbit/s", port->path,
-                         self->baud);
     if (self->simulated && link_is_stale(port->path))
         return error_set(error, -ENOENT, "%s is left over from a simulator that has ended", port->path);
 
@@ -92,7 +113,7 @@ static int serial_open(Port *port, Error *error) {
                              "with 'ls /dev/tty*'",
                              "dialout", error);
     if (r >= 0)
-        r = configure(self, speed, error);
+        r = configure(self, error);
     if (r < 0)
         return r;
 
@@ -100,6 +121,7 @@ static int serial_open(Port *port, Error *error) {
     self->exclusive = !self->simulated && ioctl(port->fd, TIOCEXCL) == 0;
     ask_for_low_latency(port->fd);
     tcflush(port->fd, TCIOFLUSH);
+    self->kernel_overruns = read_overruns(self);
     return 0;
 }
 
@@ -151,13 +173,25 @@ static ssize_t serial_read(Uart *uart, uint8_t *data, size_t size) {
     return port_lose(port, n_read < 0 ? -errno : -ENODEV);
 }
 
+static unsigned serial_overruns(Uart *uart) {
+    Serial *self = CONTAINER_OF(uart, Serial, uart);
+
+    if (atomic_load(&self->port.up)) {
+        unsigned count = read_overruns(self);
+
+        self->overruns += count - self->kernel_overruns;
+        self->kernel_overruns = count;
+    }
+    return self->overruns;
+}
+
 Port *serial_new(const UartSettings *settings, const char *simulated_dir, Uart **ret) {
     static const PortType type = {.open = serial_open, .close = serial_close};
     Serial *self = port_new(&type, sizeof(*self), settings->device, simulated_dir);
     if (!self)
         return NULL;
 
-    self->uart = (Uart){.write = serial_write, .read = serial_read};
+    self->uart = (Uart){.write = serial_write, .read = serial_read, .overruns = serial_overruns};
     self->baud = settings->baud;
     self->simulated = simulated_dir != NULL;
     *ret = &self->uart;

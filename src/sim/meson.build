@@ -11,6 +11,7 @@ sim_sources = files(
   'live/live.c',
   'live/remote.c',
   'live/socket.c',
+  'live/terminal-rate.c',
   'live/terminal.c',
   'physics/battery.c',
   'physics/bus.c',

@@ -68,7 +68,7 @@ static ssize_t read_uart(Uart *uart, uint8_t *data, size_t size) {
 static TapLink *add_link(Tap *tap) {
     TapLink *link = &tap->links[tap->n_links++];
 
-    *link = (TapLink){.spi = {transfer}, .uart = {write_uart, read_uart}, .tap = tap};
+    *link = (TapLink){.spi = {transfer}, .uart = {.write = write_uart, .read = read_uart}, .tap = tap};
     return link;
 }
 

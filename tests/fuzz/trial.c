@@ -183,7 +183,7 @@ static void examine(Trial *trial, Monitor **monitor) {
 
     REQUIRE(monitor_new(monitor, config, &config->monitors[trial->index], &nothing,
                         &trial->liar.relay.ports) == 0);
-    trial->chip->probe(*monitor, &(ProbeReport){pass, fail});
+    trial->chip->probe(*monitor, &(ProbeReport){.pass = pass, .fail = fail});
     REQUIRE(world_path(trial->world) == DIRECTION_NONE);
 }
 

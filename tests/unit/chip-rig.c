@@ -121,8 +121,21 @@ static void note_failure(ProbeReport *report, const char *step, const char *caus
     text_append(rig->text, sizeof(rig->text), "FAILED %s: %s. %s\n", step, cause, check);
 }
 
+static void note_remark(ProbeReport *report, const char *step, const char *text) {
+    Rig *rig = CONTAINER_OF(report, Transcript, report)->rig;
+
+    text_append(rig->text, sizeof(rig->text), "note %s: %s\n", step, text);
+}
+
+static void note_shown(ProbeReport *report, unsigned doubt, const char *text) {
+    Rig *rig = CONTAINER_OF(report, Transcript, report)->rig;
+
+    text_append(rig->text, sizeof(rig->text), "? %s: %s\n", rig->monitor->chip->doubts[doubt].name, text);
+}
+
 void rig_expect_probe(Rig *rig, bool passes, const char *words) {
-    Transcript transcript = {{note_pass, note_failure}, rig};
+    Transcript transcript = {
+        {.pass = note_pass, .fail = note_failure, .note = note_remark, .show = note_shown}, rig};
 
     replace_monitor(rig);
     rig->text[0] = '\0';

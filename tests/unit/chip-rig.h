@@ -41,7 +41,7 @@ struct Rig {
     const MonitorHealth *health;
     Demand demand;
     Job job;
-    char text[4096]; /* the last probe's report, or a chip's answer */
+    char text[8192]; /* the last probe's report, or a chip's answer */
 
     PortRelay relay;
     Spi tap;

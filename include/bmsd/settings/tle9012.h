@@ -34,13 +34,16 @@ typedef struct Tle9012Settings {
     double baud;
     Tle9012Primary primary;
     bool transceiver;
+    int64_t id_pause_us;
     CountList cells;
     CountList thermistors; /* one entry for each node, once the section is finished */
 
     double thermistor_ohm;
     double thermistor_beta_k;
     double thermistor_filter_ohm;
+    double thermistor_parallel_ohm; /* NaN if there is none */
     double filter_ohm;
+    double filter_f;
 
     Tle9012Resolution resolution;
     int64_t averaging_us;
@@ -55,6 +58,7 @@ typedef struct Tle9012Settings {
     int64_t watchdog_us;
     int64_t sleep_check_us;
     LineSettings error_line;
+    LineSettings error_reset_line;
     Tle9012ErrorSignal error_signal;
     bool fault_mask_inverted;
 

@@ -17,13 +17,13 @@
 #define CONTROL_PRIORITY 40
 
 /* For this thread alone. The unit file does it too, and then forbids the call. */
-static void become_real_time(bool expected) {
+int become_real_time(void) {
     const struct sched_param priority = {.sched_priority = CONTROL_PRIORITY};
 
     prctl(PR_SET_TIMERSLACK, 1UL);
-    if ((sched_getscheduler(0) & ~SCHED_RESET_ON_FORK) != SCHED_FIFO &&
-        sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority) < 0 && expected)
-        log_warning("running without real-time priority (%m): a busy system can delay protection");
+    if ((sched_getscheduler(0) & ~SCHED_RESET_ON_FORK) == SCHED_FIFO)
+        return 0;
+    return sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority);
 }
 
 /* Under a small limit, locking future pages would make later allocations fail instead. */
@@ -86,7 +86,8 @@ int run_daemon(const Options *options, const Config *config, Ports *ports, Ports
 
     if (!options->simulated_dir)
         lock_memory();
-    become_real_time(!options->simulated_dir);
+    if (become_real_time() < 0 && !options->simulated_dir)
+        log_warning("running without real-time priority (%m): a busy system can delay protection");
     if (service_start(service) < 0) {
         log_error("cannot start the service thread");
         return EXIT_FAILURE;

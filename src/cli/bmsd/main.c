@@ -35,7 +35,7 @@ static int run_on_hardware(const Options *options, const Config *config) {
 
     Ports *monitored = capture ? capture_ports(capture) : ports;
     if (options->mode == MODE_PROBE)
-        return run_probe(config, monitored);
+        return run_probe(options, config, monitored);
     if (options->mode == MODE_SAFE_OUTPUTS)
         return run_safe_outputs(config, monitored);
     return run_daemon(options, config, ports, monitored);

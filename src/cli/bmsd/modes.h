@@ -6,5 +6,8 @@
 
 /* `ports` are the Linux ports; `monitored` are the same, or a capture of them. */
 int run_daemon(const Options *options, const Config *config, Ports *ports, Ports *monitored);
-int run_probe(const Config *config, Ports *ports);
+int run_probe(const Options *options, const Config *config, Ports *ports);
 int run_safe_outputs(const Config *config, Ports *ports);
+
+/* Gives this thread the control thread's priority. Returns 0, or -1 with errno set. */
+int become_real_time(void);

@@ -1,39 +1,36 @@
-/* `bmsd --probe`: each chip walks its own link, and this prints the steps. */
+/* `bmsd --probe`: the probe on this host, at the daemon's priority. */
 
-#include <bmsd/monitor.h>
+#include "control/probe/probe.h"
 
+#include <errno.h>
+#include <sys/utsname.h>
+
+#include "base/log.h"
+#include "build-config.h"
 #include "cli/bmsd/modes.h"
 
-static void print_pass(ProbeReport *report UNUSED, const char *step, const char *finding) {
-    printf("  ok      %-14s %s\n", step, finding);
-    fflush(stdout);
+/* Empty on a host without a device tree. */
+static void read_board_name(char *name, int size) {
+    CLEANUP(fclosep) FILE *file = fopen("/sys/firmware/devicetree/base/model", "re");
+
+    if (!file || !fgets(name, size, file))
+        name[0] = '\0';
 }
 
-static void print_failure(ProbeReport *report UNUSED, const char *step, const char *cause,
-                          const char *check) {
-    printf("  FAILED  %-14s %s\n          %-14s %s\n", step, cause, "", check);
-    fflush(stdout);
-}
+int run_probe(const Options *options, const Config *config, Ports *ports) {
+    bool is_real_time = become_real_time() >= 0;
+    struct utsname system = {0};
+    char board[128];
+    char host[sizeof(system) + sizeof(board)];
 
-int run_probe(const Config *config, Ports *ports) {
-    /* A monitor's ports point into it, so all stay until the last has been probed. */
-    Monitor *monitors[MONITORS_MAX] = {0};
-    ProbeReport report = {print_pass, print_failure};
-    const Demand nothing = {0};
-    unsigned n_failed = 0;
+    uname(&system);
+    read_board_name(board, sizeof(board));
+    snprintf(host, sizeof(host), "bmsd %s on %s%s%s %s %s, %s real-time priority%s", BMSD_VERSION, board,
+             board[0] ? ", " : "", system.sysname, system.release, system.machine,
+             is_real_time ? "with" : "without", options->simulated_dir ? ", against the simulator" : "");
 
-    for (unsigned i = 0; i < config->n_monitors; i++) {
-        printf("%s\n", config->monitors[i].section->name);
-        if (monitor_new(&monitors[i], config, &config->monitors[i], &nothing, ports) < 0 ||
-            monitors[i]->chip->probe(monitors[i], &report) < 0)
-            n_failed++;
-    }
-    for (unsigned i = 0; i < config->n_monitors; i++)
-        monitor_freep(&monitors[i]);
-
-    if (n_failed == 0)
-        printf("Every link works.\n");
-    else
-        printf("%u of %u links failed.\n", n_failed, config->n_monitors);
-    return n_failed == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+    int r = probe_run(config, ports, host, stdout);
+    if (r == -ENOMEM)
+        log_error("out of memory");
+    return r < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }

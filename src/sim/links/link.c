@@ -10,6 +10,8 @@
 #define UART_BITS_PER_BYTE 10 /* with start and stop */
 #define DEFAULT_BAUD 2000000U
 #define IDLE_BYTES 4 /* the silence after which a UART interrupts */
+#define OVERSAMPLING 16
+#define OVERRUN_BYTES 8U
 #define MISO_IDLE 0xFF
 #define USB_FRAME_US US_PER_MS
 #define USB_LATENCY_US (16 * US_PER_MS)
@@ -103,8 +105,16 @@ void link_transfer(Link *link, Mishap mishap, const SpiFormat *format, const uin
     damage(link, mishap == MISHAP_CORRUPT && way == WAY_REPLY, miso, size);
 }
 
+static uint32_t true_baud(const Link *link) {
+    double fastest = link->faults.clock_hz / OVERSAMPLING;
+
+    return fastest > 0 ? (uint32_t)fmax(fastest / fmax(round(fastest / link->baud), 1), 1) : link->baud;
+}
+
 static int64_t wire_time_us(const Link *link, size_t size) {
-    return ((int64_t)size * UART_BITS_PER_BYTE * US_PER_S + link->baud - 1) / link->baud;
+    uint32_t baud = true_baud(link);
+
+    return ((int64_t)size * UART_BITS_PER_BYTE * US_PER_S + baud - 1) / baud;
 }
 
 /* Finds where the next burst ends, and when the link has to run. */
@@ -128,8 +138,10 @@ static void schedule(Link *link) {
 static void deliver(Link *link, const uint8_t *data, size_t size) {
     Board *board = link->board;
 
+    if (true_baud(link) != link->baud)
+        board_excuse(board, 0);
     board->busy = true;
-    board->type->uart(board->model, board->world->now_us, link->port, link->baud, data, size);
+    board->type->uart(board->model, board->world->now_us, link->port, true_baud(link), data, size);
     board_leave(board);
 }
 
@@ -176,6 +188,19 @@ static void pass_through_adapter(Link *link, unsigned first) {
     }
 }
 
+/* As on a PL011 that is served late: a run of bytes is lost, and one 00 stands in their place. Returns where
+ * it begins, or `size`. */
+static size_t draw_overrun(Link *link, uint8_t *data, size_t size) {
+    if (link->faults.overrun_chance == 0 || !random_chance(&link->random, link->faults.overrun_chance))
+        return size;
+
+    size_t first = random_below(&link->random, (unsigned)size);
+    data[first] = 0;
+    link->overruns++;
+    board_excuse(link->board, 0);
+    return first;
+}
+
 void serial_link_send(SerialLink *link, int64_t start_us, const uint8_t *data, size_t size) {
     uint8_t sent[LINK_FRAME_MAX];
     unsigned first = link->in_tail;
@@ -194,7 +219,10 @@ void serial_link_send(SerialLink *link, int64_t start_us, const uint8_t *data, s
     link->in_free_us = start_us + wire_time_us(link, size);
 
     double byte_us = (double)(link->in_free_us - start_us) / (double)size;
+    size_t overrun = draw_overrun(link, sent, size);
     for (unsigned i = 0; i < size; i++) {
+        if (i > overrun && i < overrun + OVERRUN_BYTES)
+            continue;
         link->in[AT(link->in_tail)] = sent[i];
         link->arrival_us[AT(link->in_tail++)] = start_us + (int64_t)((i + 1) * byte_us);
     }

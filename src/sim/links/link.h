@@ -28,6 +28,8 @@ typedef struct LinkFaults {
     bool cut;
     bool missing;
     bool usb;
+    double clock_hz;       /* of a UART that divides it by 16 and a whole number; else 0 */
+    double overrun_chance; /* for each send to the host */
     double bit_error_rate;
     double clean_bits; /* before the next error */
     Mishap mishap;
@@ -52,8 +54,9 @@ typedef struct SerialLink {
 
     bool open;
     bool *ready;
-    bool arrived; /* and the host has not been told */
-    uint32_t baud;
+    bool arrived;  /* and the host has not been told */
+    uint32_t baud; /* as the host asked, and as its driver reports */
+    unsigned overruns;
 
     uint8_t out[LINK_QUEUE_SIZE]; /* to the chip */
     unsigned out_head;

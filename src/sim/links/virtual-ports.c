@@ -64,6 +64,10 @@ static ssize_t read_uart(Uart *uart, uint8_t *data, size_t size) {
     return link->faults.missing ? -ENODEV : (ssize_t)count;
 }
 
+static unsigned count_overruns(Uart *uart) {
+    return CONTAINER_OF(uart, VirtualLink, uart)->link->overruns;
+}
+
 static int get_line(Line *line) {
     VirtualLine *self = CONTAINER_OF(line, VirtualLine, line);
 
@@ -87,7 +91,7 @@ static int open_link(Ports *ports, const char *device, bool is_uart, VirtualLink
         return error_set(error, -ENOENT, "%s does not exist: the simulated pack has no such device", device);
 
     *ret = &from_ports(ports)->links[link - world->links];
-    **ret = (VirtualLink){.spi = {transfer}, .uart = {write_uart, read_uart}, .link = link};
+    **ret = (VirtualLink){.spi = {transfer}, .uart = {write_uart, read_uart, count_overruns}, .link = link};
     link->open = true;
     return 0;
 }

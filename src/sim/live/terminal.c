@@ -8,8 +8,6 @@
 
 #include "sim/live/socket.h"
 
-#define ODD_BAUD 1200U /* stands for any speed that no chip takes */
-
 static int open_slave(int master_fd, const char *link) {
     char path[PATH_MAX];
     struct termios settings = {0};
@@ -44,23 +42,4 @@ int terminal_open(const char *dir, const char *name, int *ret_slave_fd, Error *e
     }
     *ret_slave_fd = r;
     return master_fd;
-}
-
-uint32_t terminal_baud(int master_fd) {
-    struct termios settings = {0};
-
-    tcgetattr(master_fd, &settings);
-    /* clang-format off */
-    switch (cfgetospeed(&settings)) {
-    case B9600:    return 9600;
-    case B38400:   return 38400;
-    case B115200:  return 115200;
-    case B921600:  return 921600;
-    case B1000000: return 1000000;
-    case B1500000: return 1500000;
-    case B2000000: return 2000000;
-    case B3000000: return 3000000;
-    default:       return ODD_BAUD;
-    }
-    /* clang-format on */
 }

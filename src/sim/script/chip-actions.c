@@ -15,6 +15,8 @@ enum {
     LINK_MISHAP,
     LINK_LATE,
     LINK_USB,
+    LINK_CLOCK,
+    LINK_OVERRUN,
     LINK_RESTORE,
 };
 
@@ -27,6 +29,9 @@ static const Form link_forms[] = {
      "flips a bit in, or loses, the Nth next frame"},
     {LINK_LATE, "link DEVICE late [N] [DURATION]", "delays the Nth next frame; by 20ms unless given"},
     {LINK_USB, "link DEVICE usb", "a UART behind a USB adapter: 16 ms of latency, split reads"},
+    {LINK_CLOCK, "link DEVICE clock CLOCK",
+     "a 16550's: it makes the nearest rate, and reports the one asked for"},
+    {LINK_OVERRUN, "link DEVICE overrun CHANCE", "that a UART loses 8 bytes of an echo or an answer"},
     {LINK_RESTORE, "link DEVICE restore", "undoes all of these"},
     {0},
 };
@@ -35,6 +40,8 @@ static int change_link(Link *link, const Match *match, Error *error) {
     const Argument *args = match->args;
     LinkFaults *faults = &link->faults;
 
+    if (match->id >= LINK_USB && match->id <= LINK_OVERRUN && !link->is_uart)
+        return error_set(error, -EINVAL, "%s is not a UART", link->name);
     switch (match->id) {
     case LINK_CUT:
         faults->cut = true;
@@ -57,9 +64,13 @@ static int change_link(Link *link, const Match *match, Error *error) {
         faults->late_us = us_from_seconds(argument_or(&args[2], DEFAULT_LATE_S));
         break;
     case LINK_USB:
-        if (!link->is_uart)
-            return error_set(error, -EINVAL, "%s is not a UART", link->name);
         faults->usb = true;
+        break;
+    case LINK_CLOCK:
+        faults->clock_hz = args[1].value;
+        break;
+    case LINK_OVERRUN:
+        faults->overrun_chance = args[1].value;
         break;
     default:
         link_restore(link);

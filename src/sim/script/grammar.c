@@ -28,6 +28,7 @@ static const Quantity quantities[] = {
     {"OHMS", UNIT_OHM, 1e-6, 1e12},
     {"FARADS", UNIT_FARAD, 1e-9, 100},
     {"HERTZ", UNIT_HERTZ, 0.001, 1e5},
+    {"CLOCK", UNIT_HERTZ, 1e6, 1e9},
     {"CELSIUS", UNIT_CELSIUS, -100, 500},
     {"RATE", UNIT_KELVIN_PER_SECOND, -100, 100},
     {"PERCENT", UNIT_PERCENT, 0, 1e5},
