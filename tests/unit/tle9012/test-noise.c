@@ -128,7 +128,11 @@ TEST(a_chain_that_answers_anything_neither_hangs_nor_crashes_the_driver) {
     for (size_t i = 0; i < 2 * ELEMENTSOF(rates); i++) {
         Rig *rig = rig_start(40, i % 2 ? "10 x 4" : "12, 12, 9, 7", "");
         Link *link = &((Driver *)rig->monitor->driver)->chains[0].link;
-        Liar liar = {{liar_write, liar_read}, link->uart, {i}, rates[i / 2], .sink = fopen("/dev/null", "w")};
+        Liar liar = {{.write = liar_write, .read = liar_read},
+                     link->uart,
+                     {i},
+                     rates[i / 2],
+                     .sink = fopen("/dev/null", "w")};
 
         link->uart = &liar.uart;
         for (unsigned cycle = 0; cycle < 50; cycle++) {
