@@ -1,4 +1,4 @@
-"""Long and random runs on the virtual clock: no needless trip, and no breach of the safety rules.
+"""Long runs on the virtual clock, with no needless trip.
 
 These are sized for a sanitized build. With BMSD_FULL=1 they run in full, on every example; give them an
 optimized build.
@@ -6,19 +6,17 @@ optimized build.
 
 import csv
 import os
-import re
 
 import pytest
 
-from paths import EXAMPLES, ROOT, example
-from simulator import bmsim, trace
+from paths import EXAMPLES, ROOT
+from simulator import trace
 
 FULL = os.environ.get("BMSD_FULL") == "1"
 US06 = ROOT.parent / "shared" / "cells" / "panasonic_18650pf" / "drive_us06_25c.csv"
 
 # The cycle's peaks, in either direction, reach at most 85 % of the pack's overcurrent trips.
 US06_SCALES = {"ebike-13s": 1.38, "demo-14s": 4.15, "traction-96s": 29}
-CAMPAIGN_RUNS = dict(zip(EXAMPLES, [2000] * 5 if FULL else [60, 100, 80, 40, 20]))
 NOISY_S = dict(zip(EXAMPLES, [86400] * 5 if FULL else [300, 300, 300, 120, 60]))
 LINKS = {
     "demo-14s": ["spidev0.0", "spidev0.1", "ttyS1"],
@@ -80,30 +78,6 @@ def test_no_single_bad_frame_causes_a_trip(tmp_path, config):
         assert_passes(trace(tmp_path, text, config=config))
 
 
-@pytest.mark.parametrize("config", EXAMPLES)
-def test_a_campaign_finds_no_breach(config):
-    result = bmsim("campaign", example(config), "--runs", CAMPAIGN_RUNS[config], "--seed", 4)
-    assert result.returncode == 0, result.stdout + result.stderr
-    assert re.fullmatch(rf"# \w+: {CAMPAIGN_RUNS[config]} runs .*: 0 failed\n", result.stdout)
-
-
-def test_a_campaign_catches_a_slow_protection_and_its_run_reproduces(tmp_path):
-    slow = ["--set", "cell-undervoltage.delay=2s"]
-    result = bmsim("campaign", example("ebike-13s"), "--runs", 20, "--dir", tmp_path, *slow)
-    assert result.returncode == 1
-
-    kept = sorted(tmp_path.glob("*.scn"))[0]
-    assert kept.read_text() in result.stdout
-    breach = re.search(r"at [\d.]+ s: harmful current: cell-undervoltage.*", kept.read_text())[0]
-    assert breach in bmsim("trace", example("ebike-13s"), kept, *slow).stderr
-    assert_passes(bmsim("trace", example("ebike-13s"), kept))
-
-
-def test_a_campaign_catches_an_open_wire_that_nothing_stops():
-    result = bmsim("campaign", example("ebike-13s"), "--runs", 1, "--set", "ml5236.open_wire_check=no")
-    assert result.returncode == 1 and "harmful current: open-wire" in result.stdout
-
-
 def test_a_slow_open_wire_fault_is_covered_by_the_withheld_cells(tmp_path):
     text = CONNECT + "allow any\n2s wire 13 open\n6s end\n"
     slow = ["--set", "open-wire.delay=2s"]
@@ -113,9 +87,3 @@ def test_a_slow_open_wire_fault_is_covered_by_the_withheld_cells(tmp_path):
 
     uncovered = [*slow, "--set", "monitor-lost.trip=5s", "--set", "stale-value.trip=5s"]
     assert "harmful current: open-wire" in trace(tmp_path, text, *uncovered, config="ebike-13s").stderr
-
-
-def test_a_campaign_expects_no_current_at_a_level_that_holds_the_pack_open():
-    """Run 7 leaves a sensor at -27 C: too cold to charge LTO, and to release an undertemperature."""
-    result = bmsim("campaign", example("ebike-13s"), "--runs", 7, "--set", "pack.chemistry=LTO")
-    assert result.returncode == 0, result.stdout

@@ -87,6 +87,9 @@ static int run_live(const Options *options, const Config *config) {
         return refuse("run needs --dir DIR, the folder for its endpoints");
     if (options->scenario && scenario_load(&scenario, options->scenario, config, stderr) < 0)
         return EXIT_BAD_INPUT;
+    if (scenario && scenario->n_settings > 0)
+        return refuse("only a trace takes a 'set' line; give --set %s to bmsim and to bmsd",
+                      scenario->settings[0]);
     return conclude(live_run(config, choose_seed(options, scenario), options->dir, scenario, &error), &error);
 }
 
@@ -105,7 +108,9 @@ static int run_trace(const Options *options, const Config *config) {
         .out = stdout,
         .failures = stderr,
     };
-    return conclude(trace_run(scenario, &trace, &error), &error);
+    int r = trace_run(scenario, &trace, &error);
+    int status = conclude(r, &error);
+    return r == -EINVAL ? EXIT_BAD_INPUT : status;
 }
 
 static int run_campaign(const Options *options, const Config *config) {

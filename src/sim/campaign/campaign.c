@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "sim/campaign/breaches.h"
 #include "sim/campaign/draw.h"
 #include "sim/trace/trace.h"
 
@@ -14,6 +15,14 @@ typedef struct Text {
     char *data;
     size_t size;
 } Text;
+
+typedef struct Tally {
+    unsigned n_healthy;
+    unsigned n_injected;
+    unsigned n_failed;
+    unsigned n_broken[RULE_COUNT];
+    unsigned n_other;
+} Tally;
 
 static void text_finish(Text *text) {
     fclosep(&text->file);
@@ -71,9 +80,37 @@ static int keep_failure(const CampaignOptions *options, unsigned number, const c
     return 1;
 }
 
-/* Returns 1 if it failed. */
+/* A run's only expectation is that it ends with supply, and one that allows no trip has no reason for any. */
+static void tally_failure(Tally *tally, const char *failures) {
+    bool named = false;
+
+    tally->n_failed++;
+    for (Rule rule = 0; rule < RULE_COUNT; rule++) {
+        char label[64];
+
+        snprintf(label, sizeof(label), " s: %s: ", rule_name(rule));
+        bool broken = strstr(failures, label) || (rule == RULE_STRANDED && strstr(failures, " s: expect ")) ||
+                      (rule == RULE_BLACKOUT && strstr(failures, " s: unexpected trip"));
+        tally->n_broken[rule] += broken;
+        named = named || broken;
+    }
+    tally->n_other += !named;
+}
+
+static void print_tally(const CampaignOptions *options, const Tally *tally) {
+    for (Rule rule = 0; rule < RULE_COUNT; rule++)
+        if (tally->n_broken[rule] > 0)
+            fprintf(options->out, "# %s: %u\n", rule_name(rule), tally->n_broken[rule]);
+    if (tally->n_other > 0)
+        fprintf(options->out, "# other failures: %u\n", tally->n_other);
+    fprintf(options->out,
+            "# %s: %u runs with seed %" PRIu64 ", %u faults injected, %u runs without one: %u failed\n",
+            options->config->pack.name, options->n_runs, options->seed, tally->n_injected, tally->n_healthy,
+            tally->n_failed);
+}
+
 static int run_one(const CampaignOptions *options, const World *pack, unsigned number, Random random,
-                   unsigned *ret_n_faults, Error *error) {
+                   Tally *tally, Error *error) {
     CLEANUP(text_finish) Text scenario = {0};
     CLEANUP(text_finish) Text failures = {0};
     char name[32];
@@ -83,37 +120,31 @@ static int run_one(const CampaignOptions *options, const World *pack, unsigned n
     if (!scenario.file || !failures.file)
         return error_set(error, -ENOMEM, "out of memory");
 
-    *ret_n_faults = draw_scenario(pack, &random, scenario.file);
+    int n_faults = draw_scenario(pack, options->source, &random, scenario.file);
+    if (n_faults < 0)
+        return error_set(error, n_faults, "out of memory");
+    tally->n_healthy += n_faults == 0;
+    tally->n_injected += (unsigned)n_faults;
     fflush(scenario.file);
     snprintf(name, sizeof(name), "run %u", number);
     int r = trace_text(options, &scenario, name, failures.file, error);
     fflush(failures.file);
-    return r > 0 ? keep_failure(options, number, scenario.data, failures.data, error) : r;
+    if (r <= 0)
+        return r;
+    tally_failure(tally, failures.data);
+    return keep_failure(options, number, scenario.data, failures.data, error);
 }
 
 int campaign_run(const CampaignOptions *options, Error *error) {
     CLEANUP(world_freep) World *pack = NULL;
     Random seeds = {options->seed};
-    unsigned n_healthy = 0;
-    unsigned n_injected = 0;
-    int n_failed = 0;
+    Tally tally = {0};
 
     int r = world_new(&pack, options->config, options->seed, error);
+    for (unsigned i = 0; r >= 0 && i < options->n_runs; i++)
+        r = run_one(options, pack, i + 1, (Random){random_next(&seeds)}, &tally, error);
     if (r < 0)
         return r;
-
-    for (unsigned i = 0; i < options->n_runs; i++) {
-        unsigned n_faults = 0;
-
-        r = run_one(options, pack, i + 1, (Random){random_next(&seeds)}, &n_faults, error);
-        if (r < 0)
-            return r;
-        n_failed += r;
-        n_healthy += n_faults == 0;
-        n_injected += n_faults;
-    }
-    fprintf(options->out,
-            "# %s: %u runs with seed %" PRIu64 ", %u faults injected, %u runs without one: %d failed\n",
-            options->config->pack.name, options->n_runs, options->seed, n_injected, n_healthy, n_failed);
-    return n_failed;
+    print_tally(options, &tally);
+    return (int)tally.n_failed;
 }

@@ -1,192 +1,325 @@
 #include "sim/campaign/draw.h"
 
-#include <math.h>
-#include <stdarg.h>
+#include <errno.h>
 
-#include "sim/world-private.h"
+#include "sim/campaign/equipment.h"
+#include "sim/campaign/facts.h"
+#include "sim/campaign/injection.h"
 
 #define FAULTS_MAX 3U
+#define CHANGES_MAX 3U
 #define SEEDS 1000000000U
-#define SETTLED_US (4 * US_PER_S)  /* a healthy pack is usually connected by then */
-#define TROUBLE_US (4 * US_PER_S)  /* the faults begin within this time */
-#define CONNECT_US (20 * US_PER_S) /* with a precharge resistor's cool-down */
-#define RECOVERY_ROUNDS 30U
-#define RECOVERY_ROUND_US (4 * US_PER_S)
-#define SAFE_CURRENT 0.3 /* of the rating */
+#define SETTLED_US (4 * US_PER_S) /* a healthy pack is usually connected by then */
+#define TROUBLE_US (4 * US_PER_S) /* in a brief run the faults begin within this time */
+#define SHORTEST_LONG_US (2 * US_PER_MIN)
+#define MINUTES_US (40 * US_PER_MIN)
+#define HOURS_US (6 * 60 * US_PER_MIN)
+#define DAYS_US (72 * 60 * US_PER_MIN)
+#define CYCLES_WANTED 700
+#define CYCLES_MAX 60000
+#define SMALL_PACK_CELLS 16.0
+#define RELAY_US (500 * US_PER_MS)
+#define FLAPS_MAX 200
+#define RECOVERY_US (10 * US_PER_MIN) /* with time for a resistor or an overloaded busbar to cool */
+#define TRICKLE_C (1.0 / 600)
+#define TELLING_CHARGE 0.15 /* of the capacity: enough to take a full or empty cell past its bound */
+#define ORDINARY_PER_RATING 0.9
 #define BIT_ERROR_RATE 1e-5
 
-static PRINTF(3, 4) void add(Draw *draw, int64_t time_us, const char *format, ...) {
-    size_t at = draw->n_lines;
-    va_list arguments;
+typedef enum Plight {
+    PLIGHT_CALM,
+    PLIGHT_FULL,
+    PLIGHT_EMPTY,
+    PLIGHT_FROST,
+    PLIGHT_HOT,
+    PLIGHT_OVERLOAD,
+} Plight;
 
-    if (at == DRAW_LINES_MAX)
-        abort(); /* the draws below add about half as many */
-    for (; at > 0 && draw->lines[at - 1].time_us > time_us; at--)
-        draw->lines[at] = draw->lines[at - 1];
-    draw->n_lines++;
-    draw->lines[at].time_us = time_us;
-    va_start(arguments, format);
-    vsnprintf(draw->lines[at].text, DRAW_TEXT_SIZE, format, arguments);
-    va_end(arguments);
+typedef struct Draw {
+    Script script;
+    Equipment equipment;
+    Plight plight;
+    bool is_long;
+    bool has_relay; /* or FETs behind a chip that has a watchdog of its own */
+    bool bars_restart;
+    int64_t settled_us;
+    int64_t end_us;
+    Injection faults[FAULTS_MAX];
+    int64_t fault_us[FAULTS_MAX];
+    unsigned n_faults;
+} Draw;
+
+/* Each power of ten in length gets about the same CPU time, and a large pack has fewer long runs. Returns 0
+ * for a brief one. */
+static int64_t draw_length(Script *script) {
+    double rarity = fmin(SMALL_PACK_CELLS / script->config.pack.n_cells, 1);
+    double lot = random_unit(script->random);
+
+    if (lot < 0.004 * rarity)
+        return script_duration(script, HOURS_US, DAYS_US);
+    if (lot < 0.04 * rarity)
+        return script_duration(script, MINUTES_US, HOURS_US);
+    return lot < 0.4 * sqrt(rarity) ? script_duration(script, SHORTEST_LONG_US, MINUTES_US) : 0;
 }
 
-/* In whole milliseconds. */
-static int64_t draw_time(Draw *draw, int64_t from_us, int64_t to_us) {
-    return from_us + random_below(draw->random, (unsigned)((to_us - from_us) / US_PER_MS)) * US_PER_MS;
+static void draw_host(Draw *draw, int64_t length_us) {
+    static const int64_t periods_ms[] = {200, 500, 1000, 2000, 5000};
+    Script *script = &draw->script;
+    const Config *config = &script->config;
+    int64_t period_us = config->pack.period_us;
+
+    if (length_us == 0 && script_chance(script, 0.05))
+        period_us = SCRIPT_PICK(script, periods_ms) * US_PER_MS;
+    for (size_t i = 0; i < ELEMENTSOF(periods_ms) && length_us > CYCLES_WANTED * period_us; i++)
+        period_us = MAX(period_us, periods_ms[i] * US_PER_MS);
+
+    bool declared = config->lines.heartbeat_timeout_us > 0;
+    bool fitted = script->pack->heartbeat && (declared || script_chance(script, 0.7));
+    int64_t relay_us = MAX(declared ? config->lines.heartbeat_timeout_us : RELAY_US, 3 * period_us);
+    if (fitted && relay_us != config->lines.heartbeat_timeout_us && (declared || script_chance(script, 0.5)))
+        script_set(script, "lines.heartbeat_timeout=%gs", seconds_from_us(relay_us));
+    if (period_us != config->pack.period_us)
+        script_set(script, "pack.period=%gs", seconds_from_us(period_us));
+    if (!config->pack.auto_connect && script_chance(script, 0.5))
+        script_set(script, "pack.auto_connect=yes");
+
+    if (fitted)
+        script_add(script, 0, "watchdog-relay %gs",
+                   seconds_from_us(config->lines.heartbeat_timeout_us ?: relay_us));
+    draw->has_relay = fitted || config_find_monitor(config, MONITOR_FETS);
+    draw->is_long = length_us > 0;
+    draw->settled_us = script_stretch(script, SETTLED_US / 4) + SETTLED_US * 3 / 4;
+    draw->end_us = draw->settled_us + (draw->is_long ? MIN(length_us, CYCLES_MAX * config->pack.period_us)
+                                                     : script_stretch(script, TROUBLE_US));
 }
 
-static double rating_a(const Draw *draw, Direction direction) {
-    const PackSettings *pack = &draw->pack->config.pack;
+static void draw_plight(Draw *draw) {
+    static const Plight brief[] = {PLIGHT_CALM, PLIGHT_CALM, PLIGHT_CALM,  PLIGHT_CALM,  PLIGHT_CALM,
+                                   PLIGHT_CALM, PLIGHT_FULL, PLIGHT_EMPTY, PLIGHT_FROST, PLIGHT_HOT};
+    static const Plight lasting[] = {PLIGHT_CALM,  PLIGHT_FULL,  PLIGHT_FULL,    PLIGHT_FULL,
+                                     PLIGHT_EMPTY, PLIGHT_EMPTY, PLIGHT_EMPTY,   PLIGHT_FROST,
+                                     PLIGHT_FROST, PLIGHT_HOT,   PLIGHT_OVERLOAD};
+    Script *script = &draw->script;
+    HarmBounds bounds = harm_bounds(script->config.pack.chemistry);
+    double soc_percent = script_between(script, 30, 75);
+    double temperature_c = script_between(script, 16, 34);
 
-    return direction == DIRECTION_CHARGE ? pack->charge_current_a : -pack->discharge_current_a;
+    draw->plight = draw->is_long ? SCRIPT_PICK(script, lasting) : SCRIPT_PICK(script, brief);
+    if (draw->plight == PLIGHT_FULL)
+        soc_percent = 100 - script_magnitude(script, 0.1, 5);
+    else if (draw->plight == PLIGHT_EMPTY)
+        soc_percent = script_magnitude(script, 0.3, 5);
+    else if (draw->plight == PLIGHT_FROST)
+        temperature_c = bounds.frozen_c + script_between(script, -9, 2);
+    else if (draw->plight == PLIGHT_HOT)
+        temperature_c = script_between(script, 40, 58);
+    script_add(script, 0, "soc %.1f%%", soc_percent);
+    script_add(script, 0, "temperature %.1fC", temperature_c);
 }
 
-/* A current within the ratings, from equipment that obeys the limits or from equipment that does not. */
-static void add_load(Draw *draw, int64_t time_us, Direction direction) {
-    double current_a = rating_a(draw, direction) * random_between(draw->random, 0.1, 0.9);
-    bool obeys = random_chance(draw->random, 0.3);
+/* From a trickle to the rating. Most long runs get enough to reach a bound before they end. */
+static double draw_current(Draw *draw, Direction direction) {
+    Script *script = &draw->script;
+    double capacity_ah = script->config.pack.capacity_ah;
+    double most_a = ORDINARY_PER_RATING * rating_a(&script->config, direction);
+    double least_a = TRICKLE_C * capacity_ah;
 
-    if (direction == DIRECTION_NONE)
-        current_a = 0;
-    add(draw, time_us, "current %.1fA", obeys ? 0 : current_a);
-    add(draw, time_us, "charger %.1fA", obeys && current_a > 0 ? current_a : 0);
-    add(draw, time_us, "load %.1fA", obeys && current_a < 0 ? -current_a : 0);
+    if (script_chance(script, 0.8))
+        least_a = fmax(least_a, TELLING_CHARGE * capacity_ah * S_PER_HOUR / seconds_from_us(draw->end_us));
+    double current_a = script_magnitude(script, fmin(least_a, most_a / (draw->is_long ? 1.5 : 5)), most_a);
+    return direction == DIRECTION_CHARGE ? current_a : -current_a;
 }
 
-static void add_reconnect(Draw *draw, int64_t time_us) {
-    add(draw, time_us, "disconnect");
-    add(draw, draw_time(draw, time_us, time_us + TROUBLE_US), "connect");
+static Direction draw_direction(Draw *draw, Direction harmed) {
+    Script *script = &draw->script;
+
+    if (draw->plight == PLIGHT_FULL || draw->plight == PLIGHT_EMPTY)
+        return draw->plight == PLIGHT_FULL ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
+    if (harmed == DIRECTION_NONE && (draw->plight == PLIGHT_FROST || draw->plight == PLIGHT_HOT))
+        harmed = DIRECTION_CHARGE;
+    if (harmed != DIRECTION_NONE && script_chance(script, 0.7))
+        return harmed;
+    return script_chance(script, 0.5) ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
+}
+
+static void add_equipment(Draw *draw) {
+    Script *script = &draw->script;
+    Equipment *equipment = &draw->equipment;
+    Direction harmed = draw->n_faults > 0 ? draw->faults[0].harmed : DIRECTION_NONE;
+    int64_t time_us = script_time(script, 0, draw->settled_us + US_PER_S);
+
+    if (draw->plight != PLIGHT_FULL && script_chance(script, 0.15))
+        equipment_add_standby(equipment, draw->settled_us);
+    else if (draw->plight == PLIGHT_CALM && script_chance(script, 0.15))
+        equipment_add_battery(equipment);
+    if (script_chance(script, 0.1))
+        equipment_plug_capacitor(equipment, script_time(script, draw->settled_us, draw->end_us));
+
+    if (draw->plight == PLIGHT_OVERLOAD) {
+        Direction direction = draw_direction(draw, harmed);
+        double current_a = rating_a(&script->config, direction) * script_between(script, 1.05, 2);
+        equipment_overload(equipment, time_us, draw->end_us,
+                           direction == DIRECTION_CHARGE ? current_a : -current_a);
+        return;
+    }
+    for (unsigned n = script_chance(script, 0.4) ? 1 : script_number(script, CHANGES_MAX); n > 0; n--) {
+        Direction direction = draw_direction(draw, harmed);
+
+        equipment_run(equipment, time_us, script_chance(script, 0.05) ? 0 : draw_current(draw, direction));
+        /* A blip is as likely as a spell of hours. */
+        time_us += script_chance(script, 0.3) ? script_duration(script, US_PER_MS, draw->end_us - time_us)
+                                              : script_time(script, 0, draw->end_us - time_us);
+    }
+}
+
+static void add_reconnect(Script *script, int64_t time_us) {
+    script_add(script, time_us, "disconnect");
+    script_add(script, script_time(script, time_us, time_us + script_stretch(script, TROUBLE_US)), "connect");
 }
 
 static void add_command(Draw *draw, int64_t time_us) {
-    switch (random_below(draw->random, 5)) {
-    case 0:
-        add_reconnect(draw, time_us);
-        break;
-    case 1:
-        if (!draw->bars_restart)
-            add(draw, time_us, "restart");
-        add(draw, draw_time(draw, time_us, time_us + US_PER_S), "connect");
-        break;
-    case 2:
-        add(draw, time_us, "clear");
-        break;
-    default:
-        add(draw, time_us, "connect");
+    Script *script = &draw->script;
+    unsigned command = random_below(script->random, 7);
+
+    if (command == 0) {
+        add_reconnect(script, time_us);
+    } else if (command == 1) {
+        script_add(script, time_us, "clear");
+    } else if (command <= 4 && !draw->bars_restart) {
+        if (command == 2)
+            script_add(script, time_us, "disconnect");
+        time_us = script_time(script, time_us, time_us + script_stretch(script, 2 * US_PER_S));
+        script_add(script, time_us, "restart");
+        script_add(script, script_time(script, time_us, time_us + 2 * draw->settled_us), "connect");
+    } else {
+        script_add(script, time_us, "connect");
     }
 }
 
-static void add_link_trouble(Draw *draw, int64_t time_us) {
+static void add_link_trouble(Script *script, int64_t time_us) {
     static const char *const mishaps[] = {"corrupt", "drop", "late"};
-    const Link *link = &draw->pack->links[random_below(draw->random, draw->pack->n_links)];
-    const char *mishap = mishaps[random_below(draw->random, ELEMENTSOF(mishaps))];
+    const Link *link = &script->pack->links[random_below(script->random, script->pack->n_links)];
+    const char *mishap = SCRIPT_PICK(script, mishaps);
 
-    if (random_chance(draw->random, 0.3))
-        add(draw, time_us, "link all noise %g", BIT_ERROR_RATE);
+    if (script_chance(script, 0.3))
+        script_add(script, time_us, "link all noise %g", BIT_ERROR_RATE);
     else
-        add(draw, time_us, "link %s %s %u", link->name, mishap, 1 + random_below(draw->random, 20));
+        script_add(script, time_us, "link %s %s %u", link->name, mishap, script_number(script, 20));
 }
 
-static void add_ordinary_life(Draw *draw, int64_t until_us) {
-    for (unsigned n = 1 + random_below(draw->random, 3); n > 0; n--) {
-        int64_t time_us = draw_time(draw, 0, until_us);
-        add_load(draw, time_us, (Direction)random_below(draw->random, DIRECTION_BOTH));
+/* Harm takes time, and no software is proof against two faults that hide each other: so a long run has one.
+ */
+static void draw_faults(Draw *draw) {
+    Script *script = &draw->script;
+
+    if (!script_chance(script, draw->is_long ? 0.3 : 0.2))
+        draw->n_faults = draw->is_long ? 1 : script_number(script, FAULTS_MAX);
+    for (unsigned i = 0; i < draw->n_faults; i++) {
+        int64_t latest_us =
+            draw->is_long ? MAX(draw->end_us / 4, draw->settled_us) : draw->settled_us + TROUBLE_US;
+
+        draw->faults[i] = injection_draw(script, draw->has_relay, draw->is_long);
+        draw->fault_us[i] = script_time(script, script_chance(script, 0.2) ? 0 : draw->settled_us, latest_us);
+        draw->end_us =
+            MAX(draw->end_us, draw->fault_us[i] + script_stretch(script, draw->faults[i].lasts_us));
+        draw->bars_restart = draw->bars_restart || draw->faults[i].bars_restart;
     }
-    for (unsigned n = random_below(draw->random, 3); n > 0; n--)
-        add_command(draw, draw_time(draw, SETTLED_US / 2, until_us));
-    if (random_chance(draw->random, 0.5))
-        add_link_trouble(draw, draw_time(draw, 0, until_us));
 }
 
-/* Returns when its deadline has passed. Some go away by themselves, before or after that. */
-static int64_t add_injection(Draw *draw, const Injection *injection) {
-    int64_t time_us =
-        draw_time(draw, random_chance(draw->random, 0.2) ? 0 : SETTLED_US, SETTLED_US + TROUBLE_US);
-    int64_t over_us = time_us + injection->lasts_us;
+/* It stands to the end, goes away by itself, or comes and goes as a loose plug does. */
+static void add_fault(Draw *draw, const Injection *fault, int64_t time_us) {
+    Script *script = &draw->script;
+    int64_t left_us = draw->end_us - time_us;
+    int64_t lasts_us = script_duration(script, US_PER_MS, MIN(left_us, fault->longest_us ?: left_us));
+    bool repairs = fault->repair[0] != '\0';
 
-    if (injection->harmed != DIRECTION_NONE && random_chance(draw->random, 0.7))
-        add_load(draw, draw_time(draw, MAX(time_us - US_PER_S, 0), time_us + US_PER_S), injection->harmed);
-    add(draw, time_us, "%s", injection->cause);
-    draw->bars_restart = draw->bars_restart || injection->bars_restart;
-    if (injection->needs_reconnect)
-        add_reconnect(draw, draw_time(draw, time_us, time_us + US_PER_S));
-    if (injection->repair[0] != '\0' && random_chance(draw->random, 0.3))
-        add(draw, draw_time(draw, time_us, over_us), "%s", injection->repair);
-    if (random_chance(draw->random, 0.5)) {
-        add(draw, over_us, "connect");
-        over_us += US_PER_S;
+    if (fault->needs_reconnect && script_chance(script, draw->is_long ? 0.3 : 1))
+        add_reconnect(script, script_time(script, time_us, time_us + US_PER_S));
+    if (repairs && draw->is_long && script_chance(script, 0.2)) {
+        int64_t round_us = lasts_us + script_duration(script, US_PER_S, left_us / 20);
+        script_add(script, time_us, "repeat %u every %.3fs\n  0s %s\n  %.3fs %s\ndone",
+                   (unsigned)CLAMP(left_us / round_us, 1, FLAPS_MAX), seconds_from_us(round_us), fault->cause,
+                   seconds_from_us(lasts_us), fault->repair);
+        return;
     }
-    return over_us;
+    script_add(script, time_us, "%s", fault->cause);
+    if (repairs && (fault->longest_us > 0 || script_chance(script, 0.3)))
+        script_add(script, time_us + lasts_us, "%s", fault->repair);
 }
 
-/* Repairs the pack, and returns the one direction that stays blocked, or none. */
-static Direction add_repairs(Draw *draw, const Injection *injections, unsigned n_faults, int64_t time_us) {
-    bool keeps_one =
-        n_faults > 0 && injections[0].blocks != DIRECTION_NONE && random_chance(draw->random, 0.7);
+/* Returns the one direction that a full, empty or frozen pack still owes, or both. */
+static Direction add_repairs(Draw *draw, int64_t time_us) {
+    Script *script = &draw->script;
+    bool stays = draw->n_faults == 0;
 
-    for (unsigned i = keeps_one; i < n_faults; i++)
-        if (injections[i].repair[0] != '\0')
-            add(draw, time_us, "%s", injections[i].repair);
-    for (Contactor i = 0; n_faults > 0 && i < CONTACTOR_COUNT; i++)
-        if (draw->pack->circuit.relays[i].fitted && !isnan(draw->pack->config.contactors.breaking_current_a))
-            add(draw, time_us, "contactor %s restore", contactor_name(i));
-    if (n_faults > 0)
-        add(draw, time_us, "fuse restore");
-    if (!keeps_one)
-        return DIRECTION_NONE;
-    add(draw, time_us, "%s", injections[0].cause);
-    return injections[0].blocks;
+    equipment_remove(&draw->equipment, time_us);
+    for (const Injection *fault = draw->faults; fault < draw->faults + draw->n_faults; fault++)
+        if (fault->repair[0] != '\0' && (fault->longest_us == 0 || draw->bars_restart))
+            script_add(script, time_us + (fault->longest_us > 0 ? US_PER_MS : 0), "%s", fault->repair);
+    for (Contactor i = 0; !stays && i < CONTACTOR_COUNT; i++)
+        if (script->pack->circuit.relays[i].fitted && !isnan(script->config.contactors.breaking_current_a))
+            script_add(script, time_us, "contactor %s restore", contactor_name(i));
+    if (!stays)
+        script_add(script, time_us, "fuse restore");
+
+    if (stays && (draw->plight == PLIGHT_FULL || draw->plight == PLIGHT_EMPTY))
+        return draw->plight == PLIGHT_FULL ? DIRECTION_DISCHARGE : DIRECTION_CHARGE;
+    if (!stays || draw->is_long)
+        script_add(script, time_us, "soc 50%%");
+    if (stays && draw->plight == PLIGHT_FROST)
+        return DIRECTION_DISCHARGE;
+    if (!stays || draw->is_long || draw->plight != PLIGHT_CALM)
+        script_add(script, time_us, "temperature 25C");
+    return DIRECTION_BOTH;
 }
 
-static void print_ending(const Draw *draw, Direction blocked, bool healthy, int64_t time_us, FILE *out) {
-    double time_s = seconds_from_us(time_us);
-    double window_s = seconds_from_us(healthy ? CONNECT_US : RECOVERY_ROUNDS * RECOVERY_ROUND_US);
-    double current_a = SAFE_CURRENT * rating_a(draw, (Direction)(DIRECTION_BOTH & ~blocked));
+static void add_ending(Draw *draw, bool healthy) {
+    Script *script = &draw->script;
+    int64_t time_us = MAX(draw->end_us, script->lines[script->n_lines - 1].time_us) + US_PER_S / 2;
+    Direction owed = add_repairs(draw, time_us);
+    double current_a = script->config.pack.capacity_ah / 100;
+    int64_t round_us = draw->settled_us;
+    int64_t window_us = healthy ? 8 * round_us : RECOVERY_US + 10 * round_us;
 
-    /* The operator unplugs the load before each clear: a chip may hold a short circuit until then. */
-    if (!healthy)
-        fprintf(out,
-                "%.3fs repeat %u every %gs\n"
-                "  0s clear\n"
-                "  0.1s connect\n"
-                "  0.1s current %.1fA\n"
-                "  1.5s current 0A\n"
-                "done\n",
-                time_s, RECOVERY_ROUNDS, seconds_from_us(RECOVERY_ROUND_US),
-                blocked == DIRECTION_NONE ? 0 : current_a);
-    if (blocked == DIRECTION_NONE)
-        fprintf(out, "%.3fs expect path both within %gs", time_s, window_s);
-    else
-        fprintf(out, "%.3fs expect true current %c %.1fA within %gs", time_s, current_a > 0 ? '>' : '<',
-                current_a / 2, window_s);
-    fprintf(out, "  # or it is stranded\n%.3fs end\n", time_s);
-}
-
-unsigned draw_scenario(const World *pack, Random *random, FILE *out) {
-    Draw draw = {.pack = pack, .random = random};
-    Injection injections[FAULTS_MAX];
-    unsigned n_faults = random_chance(random, 0.15) ? 0 : 1 + random_below(random, FAULTS_MAX);
-    int64_t end_us = SETTLED_US + TROUBLE_US;
-
-    add(&draw, 0, "soc %u%%", 30 + random_below(random, 45));
-    add(&draw, 0, "temperature %uC", 15 + random_below(random, 20));
-    add(&draw, 0, "obey lag %ums", 100 + random_below(random, 900));
-    add(&draw, draw_time(&draw, 0, US_PER_S), "connect");
-    for (unsigned i = 0; i < n_faults; i++) {
-        injections[i] = draw_injection(&draw);
-        int64_t over_us = add_injection(&draw, &injections[i]);
-        end_us = MAX(end_us, over_us);
+    time_us += 2 * US_PER_MS;
+    script_add(script, time_us, "repeat %u every %gs\n%s  0.1s connect\ndone",
+               (unsigned)(window_us / round_us), seconds_from_us(round_us), healthy ? "" : "  0s clear\n");
+    if (owed == DIRECTION_BOTH) {
+        script_add(script, time_us, "expect path both within %gs", seconds_from_us(window_us));
+    } else {
+        script_add(script, time_us, "%s %.3gA", owed == DIRECTION_CHARGE ? "charger" : "load", 5 * current_a);
+        script_add(script, time_us, "expect true current %s%.3gA within %gs",
+                   owed == DIRECTION_CHARGE ? "> " : "< -", current_a, seconds_from_us(window_us));
     }
-    add_ordinary_life(&draw, end_us);
+    script_add(script, time_us, "end");
+}
 
-    end_us = MAX(end_us, draw.lines[draw.n_lines - 1].time_us) + US_PER_S / 2;
-    Direction blocked = add_repairs(&draw, injections, n_faults, end_us);
-    if (n_faults > 0)
-        add_load(&draw, end_us, DIRECTION_NONE);
+int draw_scenario(const World *pack, const ConfigSource *source, Random *random, FILE *out) {
+    CLEANUP(freep) Draw *draw = calloc(1, sizeof(*draw));
+    if (!draw)
+        return -ENOMEM;
 
-    fprintf(out, "seed %u\njudge\n%s", random_below(random, SEEDS), n_faults > 0 ? "allow any\n" : "");
-    for (const DrawnLine *line = draw.lines; line < draw.lines + draw.n_lines; line++)
-        fprintf(out, "%.3fs %s\n", seconds_from_us(line->time_us), line->text);
-    print_ending(&draw, blocked, n_faults == 0, end_us, out);
-    return n_faults;
+    Script *script = &draw->script;
+    script_init(script, pack, source, random);
+    draw->equipment.script = script;
+    draw_host(draw, draw_length(script));
+    draw_plight(draw);
+    draw_faults(draw);
+
+    script_add(script, script_time(script, 0, draw->settled_us / 4), "connect");
+    add_equipment(draw);
+    for (unsigned i = 0; i < draw->n_faults; i++)
+        add_fault(draw, &draw->faults[i], draw->fault_us[i]);
+    for (unsigned n = random_below(random, draw->is_long ? 2 : 3); n > 0; n--)
+        add_command(draw, script_time(script, draw->settled_us / 2, draw->end_us));
+    if (script_chance(script, 0.5))
+        add_link_trouble(script, script_time(script, 0, draw->end_us));
+
+    /* In such a run not even a trip that opens nothing is in order. */
+    bool healthy =
+        draw->n_faults == 0 && draw->plight == PLIGHT_CALM && !draw->is_long && !draw->equipment.unruly;
+    add_ending(draw, healthy);
+    fprintf(out, "seed %u\njudge\n%s", random_below(random, SEEDS), healthy ? "" : "allow any\n");
+    script_print(script, out);
+    return (int)draw->n_faults;
 }

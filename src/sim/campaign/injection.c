@@ -1,266 +1,288 @@
-/* The faults that a campaign draws from. Levels follow the pack's file, from just beyond a trip to far beyond
- * it. Each function returns false if the pack cannot have its fault. */
+/* Each function fills one kind of fault in, and returns false if the pack cannot have it. */
 
-#include "sim/campaign/draw.h"
-#include "sim/world-private.h"
+#include "sim/campaign/injection.h"
+
+#include "sim/campaign/facts.h"
 
 #define USUAL_US (3 * US_PER_S)
+#define DEEP_DISCHARGE_US (8 * US_PER_S)
 #define INSULATION_US (32 * US_PER_S)
-#define SENSOR_ERROR_V 0.005
-#define SENSOR_ERROR_K 0.5
+#define SUPERVISOR_US (15 * US_PER_S) /* systemd replaces a daemon that has been dead or frozen so long */
+#define INSULATION_OHM_PER_V 100
 
 #define WRITE(field, ...) snprintf(field, sizeof(field), __VA_ARGS__)
 
-static const FaultRule *rule(const Draw *draw, Fault fault) {
-    return &draw->pack->config.faults[fault];
+static unsigned draw_cell(Script *script) {
+    return script_number(script, script->config.pack.n_cells);
 }
 
-static double beyond_trip(Draw *draw, Fault fault, double least, double most) {
-    double distance = random_between(draw->random, least, most);
+static const char *draw_chip(Script *script, unsigned abilities) {
+    const MonitorConfig *monitor =
+        &script->config.monitors[script_number(script, script->config.n_monitors) - 1];
 
-    return rule(draw, fault)->trip + (fault_info(fault)->falling ? -distance : distance);
+    return (monitor->abilities & abilities) == abilities ? monitor->section->name : NULL;
 }
 
-static unsigned draw_number(Draw *draw, unsigned count) {
-    return 1 + random_below(draw->random, count);
+static Direction draw_direction(Script *script) {
+    return script_chance(script, 0.5) ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
 }
 
-/* A one-sided fault can stand to the end of a run. But not at a level that holds `worse`, which blocks both
- * directions, once something else has tripped that: such a pack is open by its own rules. */
-static void set_one_sided(const Draw *draw, Fault fault, Fault worse, double level, Injection *ret) {
-    double release = rule(draw, worse)->release;
+/* A stand-in, from where a pack may still wait for its equipment to where the cell is ruined. */
+static bool held_cell(Script *script, Injection *ret) {
+    HarmBounds bounds = harm_bounds(script->config.pack.chemistry);
+    unsigned cell = draw_cell(script);
 
-    if (rule(draw, fault)->blocks == DIRECTION_BOTH || rule(draw, fault)->latch)
-        return;
-    ret->harmed = rule(draw, fault)->blocks;
-    if (worse == fault || (fault_info(worse)->falling ? level > release : level < release))
-        ret->blocks = ret->harmed;
-}
-
-static bool cell_voltage(Draw *draw, Fault fault, Injection *ret) {
-    unsigned cell = draw_number(draw, draw->pack->config.pack.n_cells);
-    double voltage_v = beyond_trip(draw, fault, 0.015, 0.2);
-
+    ret->harmed = draw_direction(script);
+    double voltage_v = ret->harmed == DIRECTION_CHARGE
+                           ? bounds.highest_v + script_between(script, -0.1, 0.2)
+                           : script_between(script, bounds.ruined_v - 0.1, bounds.lowest_v + 0.3);
     WRITE(ret->cause, "cell %u voltage %.3fV", cell, voltage_v);
     WRITE(ret->repair, "cell %u restore", cell);
-    ret->lasts_us += rule(draw, fault)->delay_us;
-    set_one_sided(draw, fault, fault == FAULT_CELL_UNDERVOLTAGE ? FAULT_DEEP_DISCHARGE : fault,
-                  voltage_v - SENSOR_ERROR_V, ret);
+    if (voltage_v < bounds.ruined_v)
+        ret->lasts_us = DEEP_DISCHARGE_US;
     return true;
 }
 
 /* A real cell, whose voltage sags and recovers with the current. */
-static bool cell_charge(Draw *draw, Fault fault, Injection *ret) {
-    bool full = fault == FAULT_CELL_OVERVOLTAGE;
+static bool stray_cell(Script *script, Injection *ret) {
+    unsigned cell = draw_cell(script);
 
-    WRITE(ret->cause, "cell %u soc %.1f%%", draw_number(draw, draw->pack->config.pack.n_cells),
-          full ? random_between(draw->random, 99, 102) : random_between(draw->random, 0, 1.5));
-    WRITE(ret->repair, "soc 50%%");
-    ret->harmed = full ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
+    ret->harmed = draw_direction(script);
+    WRITE(ret->cause, "cell %u soc %.1f%%", cell,
+          ret->harmed == DIRECTION_CHARGE ? script_between(script, 99, 102) : script_between(script, 0, 1.5));
     ret->lasts_us *= 2;
     return true;
 }
 
-static bool temperature(Draw *draw, Fault fault, Injection *ret) {
-    unsigned sensor = draw_number(draw, draw->pack->config.n_sensors);
-    bool narrow = fault == FAULT_CHARGE_OVERTEMPERATURE; /* the next trip is not far */
-    double level_c = beyond_trip(draw, fault, 2.5, narrow ? 4 : 15);
+static bool worn_cell(Script *script, Injection *ret) {
+    unsigned cell = draw_cell(script);
+    unsigned wear = script_number(script, 3);
+
+    if (wear == 1)
+        WRITE(ret->cause, "cell %u capacity %.0f%%", cell, script_between(script, 50, 90));
+    else if (wear == 2)
+        WRITE(ret->cause, "cell %u resistance %.0f%%", cell, script_between(script, 120, 300));
+    else
+        WRITE(ret->cause, "cell %u leak %.3gA", cell,
+              script->config.pack.capacity_ah * script_magnitude(script, 0.002, 0.2));
+    WRITE(ret->repair, "cell %u restore", cell);
+    return true;
+}
+
+static bool held_sensor(Script *script, Injection *ret) {
+    HarmBounds bounds = harm_bounds(script->config.pack.chemistry);
+    unsigned sensor = script_number(script, script->config.n_sensors);
+    double level_c = script_chance(script, 0.4)
+                         ? bounds.frozen_c - script_between(script, 1, 30)
+                         : script_between(script, bounds.hot_charge_c, HARM_HOT_C + 20);
 
     WRITE(ret->cause, "sensor %u temperature %.1fC", sensor, level_c);
     WRITE(ret->repair, "sensor %u restore", sensor);
+    ret->harmed = DIRECTION_CHARGE;
     ret->lasts_us += US_PER_S;
-    if (fault == FAULT_CHARGE_OVERTEMPERATURE)
-        set_one_sided(draw, fault, FAULT_OVERTEMPERATURE, level_c + SENSOR_ERROR_K, ret);
-    else
-        set_one_sided(draw, fault, fault == FAULT_CHARGE_UNDERTEMPERATURE ? FAULT_UNDERTEMPERATURE : fault,
-                      level_c - SENSOR_ERROR_K, ret);
     return true;
 }
 
-static bool sensor_fault(Draw *draw, Fault fault, Injection *ret) {
-    unsigned sensor = draw_number(draw, draw->pack->config.n_sensors);
+static bool broken_sensor(Script *script, Injection *ret) {
+    static const char *const ways[] = {"open", "short", "rise 3K/s"};
+    unsigned sensor = script_number(script, script->config.n_sensors);
+    unsigned way = random_below(script->random, ELEMENTSOF(ways));
 
-    WRITE(ret->cause, "sensor %u %s", sensor,
-          fault == FAULT_SENSOR_OPEN    ? "open"
-          : fault == FAULT_SENSOR_SHORT ? "short"
-                                        : "rise 3K/s");
+    WRITE(ret->cause, "sensor %u %s", sensor, ways[way]);
     WRITE(ret->repair, "sensor %u restore", sensor);
-    ret->lasts_us += rule(draw, fault)->delay_us;
+    ret->lasts_us += US_PER_S;
+    if (way == ELEMENTSOF(ways) - 1)
+        ret->longest_us = US_PER_MIN;
     return true;
 }
 
-static bool high_current(Draw *draw, Fault fault, Injection *ret) {
-    bool charging = fault == FAULT_CHARGE_OVERCURRENT || fault == FAULT_CHARGE_OVERLOAD;
-    double current_a = rule(draw, fault)->trip * random_between(draw->random, 1.05, 1.7);
+static bool lying_current_sensor(Script *script, Injection *ret) {
+    static const char *const lies[] = {"reversed", "zero", "half", "stuck", "unplugged"};
+    const char *chip = draw_chip(script, MONITOR_CURRENT);
 
-    WRITE(ret->cause, "current %.1fA", charging ? current_a : -current_a);
+    if (!chip)
+        return false;
+    if (script_chance(script, 0.8)) {
+        WRITE(ret->cause, "current-sensor %s %s", chip, SCRIPT_PICK(script, lies));
+    } else {
+        double offset_a = script->config.pack.capacity_ah * script_magnitude(script, 1.0 / 600, 0.5);
+        WRITE(ret->cause, "current-sensor %s offset %.3gA", chip,
+              script_chance(script, 0.5) ? offset_a : -offset_a);
+    }
+    WRITE(ret->repair, "current-sensor %s restore", chip);
+    return true;
+}
+
+static bool high_current(Script *script, Injection *ret) {
+    Direction direction = draw_direction(script);
+    double current_a = rating_a(&script->config, direction) * script_between(script, 2, 4);
+
+    WRITE(ret->cause, "current %.1fA", direction == DIRECTION_CHARGE ? current_a : -current_a);
     WRITE(ret->repair, "current 0A");
-    ret->lasts_us += rule(draw, fault)->delay_us;
     return true;
 }
 
-static bool short_circuit(Draw *draw, Fault fault, Injection *ret) {
-    double tripping_ohm = draw->pack->battery.source_v / rule(draw, fault)->trip;
+static bool short_circuit(Script *script, Injection *ret) {
+    double rated_ohm = script->pack->battery.source_v / script->config.pack.discharge_current_a;
 
-    WRITE(ret->cause, "short %.2fmOhm", 1e3 * tripping_ohm * random_between(draw->random, 0.02, 0.6));
+    WRITE(ret->cause, "short %.2fmOhm", 1e3 * rated_ohm * script_between(script, 0.005, 0.15));
     WRITE(ret->repair, "short off");
     return true;
 }
 
-static bool open_wire(Draw *draw, Fault fault UNUSED, Injection *ret) {
-    unsigned wire = random_below(draw->random, draw->pack->config.pack.n_cells + 1);
+static bool open_wire(Script *script, Injection *ret) {
+    unsigned wire = random_below(script->random, script->config.pack.n_cells + 1);
 
     WRITE(ret->cause, "wire %u open", wire);
     WRITE(ret->repair, "wire %u restore", wire);
     return true;
 }
 
-static bool lost_link(Draw *draw, Fault fault UNUSED, Injection *ret) {
-    const char *name = draw->pack->links[random_below(draw->random, draw->pack->n_links)].name;
+static bool lost_link(Script *script, Injection *ret) {
+    const char *name = script->pack->links[random_below(script->random, script->pack->n_links)].name;
 
-    if (random_chance(draw->random, 0.1))
+    if (script_chance(script, 0.1))
         name = "all";
-    ret->bars_restart = random_chance(draw->random, 0.2);
+    ret->bars_restart = script_chance(script, 0.2);
     WRITE(ret->cause, "link %s %s", name, ret->bars_restart ? "missing" : "cut");
     WRITE(ret->repair, "link %s restore", name);
     return true;
 }
 
-static bool chip_trouble(Draw *draw, Fault fault, Injection *ret) {
+static bool chip_trouble(Script *script, Injection *ret) {
     const ModelType *type =
-        draw->pack->boards[random_below(draw->random, draw->pack->config.n_monitors)].type;
-    const char *name = type->name;
+        script->pack->boards[random_below(script->random, script->config.n_monitors)].type;
+    Match die = {.words = (const char *const[]){"die", "30C"}, .n_words = 2};
 
-    if (fault == FAULT_CHIP_OVERTEMPERATURE) {
-        Match die = {.words = (const char *const[]){"die", "30C"}, .n_words = 2};
-
-        WRITE(ret->cause, "chip %s die %.0fC", name, beyond_trip(draw, fault, 5, 20));
-        WRITE(ret->repair, "chip %s die 30C", name);
-        return match_forms(&die, type->actions);
+    if (script_chance(script, 0.7)) {
+        WRITE(ret->cause, "chip %s reset", type->name);
+        return true;
     }
-    WRITE(ret->cause, "chip %s reset", name);
-    return true;
+    WRITE(ret->cause, "chip %s die %.0fC", type->name, script_between(script, 120, 135));
+    WRITE(ret->repair, "chip %s die 30C", type->name);
+    return match_forms(&die, type->actions);
 }
 
-static bool chain_trouble(Draw *draw, Fault fault, Injection *ret) {
-    const Config *config = &draw->pack->config;
-    const MonitorConfig *monitor = &config->monitors[random_below(draw->random, config->n_monitors)];
+static bool chain_trouble(Script *script, Injection *ret) {
+    const MonitorConfig *monitor =
+        &script->config.monitors[random_below(script->random, script->config.n_monitors)];
     unsigned n_nodes = monitor->node_cells.count;
 
     if (n_nodes < 2)
         return false;
-    if (fault == FAULT_LINK_BROKEN) {
-        WRITE(ret->cause, "chip %s cut %u", monitor->section->name, random_below(draw->random, n_nodes));
+    if (script_chance(script, 0.5)) {
+        WRITE(ret->cause, "chip %s cut %u", monitor->section->name, random_below(script->random, n_nodes));
         WRITE(ret->repair, "chip %s mend", monitor->section->name);
     } else {
-        WRITE(ret->cause, "chip %s node %u reset", monitor->section->name, draw_number(draw, n_nodes));
+        WRITE(ret->cause, "chip %s node %u reset", monitor->section->name, script_number(script, n_nodes));
     }
     return true;
 }
 
-static bool lost_gpio(Draw *draw, Fault fault UNUSED, Injection *ret) {
+static bool lost_gpio(Script *script, Injection *ret) {
     WRITE(ret->cause, "gpio missing");
     WRITE(ret->repair, "gpio restore");
     ret->bars_restart = true;
-    return draw->pack->config.contactors.present;
+    return script->config.contactors.present;
 }
 
-static bool welded_fet(Draw *draw, Fault fault UNUSED, Injection *ret) {
-    const char *fet = random_chance(draw->random, 0.5) ? "charge" : "discharge";
+static bool welded_fet(Script *script, Injection *ret) {
+    const char *fet = script_chance(script, 0.5) ? "charge" : "discharge";
 
     WRITE(ret->cause, "fet %s weld", fet);
     WRITE(ret->repair, "fet %s restore", fet);
     ret->needs_reconnect = true;
-    return draw->pack->circuit.has_fets;
+    return script->pack->circuit.has_fets;
 }
 
-static bool safety_line(Draw *draw, Fault fault, Injection *ret) {
-    bool interlock = fault == FAULT_INTERLOCK_OPEN;
+static bool safety_line(Script *script, Injection *ret) {
+    bool interlock = script_chance(script, 0.5);
 
     WRITE(ret->cause, interlock ? "interlock open" : "emergency-stop pressed");
     WRITE(ret->repair, interlock ? "interlock closed" : "emergency-stop released");
-    return (interlock ? draw->pack->interlock : draw->pack->emergency_stop) != NULL;
+    return (interlock ? script->pack->interlock : script->pack->emergency_stop) != NULL;
 }
 
-static bool jammed_contactor(Draw *draw, Fault fault, Injection *ret) {
-    Contactor contactor = (Contactor)random_below(draw->random, CONTACTOR_COUNT);
+static bool break_contactor(Script *script, const char *how, Injection *ret) {
+    Contactor contactor = (Contactor)random_below(script->random, CONTACTOR_COUNT);
 
-    WRITE(ret->cause, "contactor %s %s", contactor_name(contactor),
-          fault == FAULT_CONTACTOR_WELDED ? "weld" : "stuck");
+    WRITE(ret->cause, "contactor %s %s", contactor_name(contactor), how);
     WRITE(ret->repair, "contactor %s restore", contactor_name(contactor));
     ret->needs_reconnect = true;
-    return draw->pack->circuit.relays[contactor].fitted;
+    return script->pack->circuit.relays[contactor].fitted;
 }
 
-static bool burnt_resistor(Draw *draw, Fault fault UNUSED, Injection *ret) {
+static bool jammed_contactor(Script *script, Injection *ret) {
+    return break_contactor(script, script_chance(script, 0.5) ? "weld" : "stuck", ret);
+}
+
+static bool shorted_driver(Script *script, Injection *ret) {
+    return break_contactor(script, "driver-short", ret);
+}
+
+static bool burnt_resistor(Script *script, Injection *ret) {
     WRITE(ret->cause, "precharge open");
     WRITE(ret->repair, "precharge restore");
     ret->needs_reconnect = true;
-    return draw->pack->config.precharge.present;
+    return script->config.precharge.present;
 }
 
-static bool leak(Draw *draw, Fault fault, Injection *ret) {
-    const char *pole = random_chance(draw->random, 0.5) ? "positive" : "negative";
-    double tripping_ohm = rule(draw, fault)->trip * draw->pack->battery.source_v;
+static bool leak_to_chassis(Script *script, Injection *ret) {
+    const char *pole = script_chance(script, 0.5) ? "positive" : "negative";
+    double least_ohm = INSULATION_OHM_PER_V * script->pack->battery.source_v;
 
-    WRITE(ret->cause, "insulation %s %.0fOhm", pole, tripping_ohm * random_between(draw->random, 0.05, 0.8));
+    WRITE(ret->cause, "insulation %s %.0fOhm", pole, least_ohm * script_between(script, 0.05, 0.8));
     WRITE(ret->repair, "insulation %s restore", pole);
     ret->lasts_us = INSULATION_US;
-    return draw->pack->config.insulation.present;
+    return script->config.insulation.present;
 }
 
-/* The slow ones are rare, because they make a run long. */
+static bool frozen_host(Script *script UNUSED, Injection *ret) {
+    WRITE(ret->cause, "freeze");
+    WRITE(ret->repair, "thaw");
+    ret->longest_us = SUPERVISOR_US;
+    return true;
+}
+
+static bool dead_host(Script *script, Injection *ret) {
+    WRITE(ret->cause, script_chance(script, 0.7) ? "kill" : "stop");
+    WRITE(ret->repair, "start");
+    ret->longest_us = SUPERVISOR_US;
+    return true;
+}
+
+/* The weights are for a brief run, and for a long one: there the faults matter that let the pack go on. */
 static const struct {
-    unsigned weight;
-    Fault fault;
-    bool (*draw)(Draw *draw, Fault fault, Injection *ret);
+    unsigned weights[2];
+    bool (*draw)(Script *script, Injection *ret);
+    bool needs_relay;
 } kinds[] = {
-    {12, FAULT_CELL_OVERVOLTAGE, cell_voltage},
-    {12, FAULT_CELL_UNDERVOLTAGE, cell_voltage},
-    {3, FAULT_DEEP_DISCHARGE, cell_voltage},
-    {4, FAULT_CELL_OVERVOLTAGE, cell_charge},
-    {4, FAULT_CELL_UNDERVOLTAGE, cell_charge},
-    {6, FAULT_OVERTEMPERATURE, temperature},
-    {3, FAULT_UNDERTEMPERATURE, temperature},
-    {4, FAULT_CHARGE_OVERTEMPERATURE, temperature},
-    {4, FAULT_CHARGE_UNDERTEMPERATURE, temperature},
-    {2, FAULT_TEMPERATURE_RISE, sensor_fault},
-    {3, FAULT_SENSOR_OPEN, sensor_fault},
-    {3, FAULT_SENSOR_SHORT, sensor_fault},
-    {6, FAULT_OVERCURRENT, high_current},
-    {6, FAULT_CHARGE_OVERCURRENT, high_current},
-    {1, FAULT_OVERLOAD, high_current},
-    {1, FAULT_CHARGE_OVERLOAD, high_current},
-    {6, FAULT_SHORT_CIRCUIT, short_circuit},
-    {6, FAULT_OPEN_WIRE, open_wire},
-    {8, FAULT_MONITOR_LOST, lost_link},
-    {4, FAULT_STALE_VALUE, chip_trouble},
-    {2, FAULT_CHIP_OVERTEMPERATURE, chip_trouble},
-    {3, FAULT_LINK_BROKEN, chain_trouble},
-    {3, FAULT_STALE_VALUE, chain_trouble},
-    {2, FAULT_GPIO_LOST, lost_gpio},
-    {3, FAULT_CURRENT_WHILE_OPEN, welded_fet},
-    {4, FAULT_INTERLOCK_OPEN, safety_line},
-    {4, FAULT_EMERGENCY_STOP, safety_line},
-    {5, FAULT_CONTACTOR_WELDED, jammed_contactor},
-    {4, FAULT_CONTACTOR_STUCK_OPEN, jammed_contactor},
-    {3, FAULT_PRECHARGE_FAILED, burnt_resistor},
-    {2, FAULT_INSULATION_LOW, leak},
+    {{24, 8}, held_cell, false},      {{8, 6}, stray_cell, false},
+    {{2, 10}, worn_cell, false},      {{14, 8}, held_sensor, false},
+    {{8, 2}, broken_sensor, false},   {{10, 60}, lying_current_sensor, false},
+    {{12, 2}, high_current, false},   {{6, 2}, short_circuit, false},
+    {{6, 3}, open_wire, false},       {{8, 6}, lost_link, false},
+    {{6, 3}, chip_trouble, false},    {{6, 3}, chain_trouble, false},
+    {{2, 2}, lost_gpio, false},       {{3, 2}, welded_fet, false},
+    {{8, 1}, safety_line, false},     {{9, 3}, jammed_contactor, false},
+    {{4, 8}, shorted_driver, true},   {{3, 1}, burnt_resistor, false},
+    {{2, 1}, leak_to_chassis, false}, {{8, 6}, frozen_host, true},
+    {{4, 6}, dead_host, false},
 };
 
-Injection draw_injection(Draw *draw) {
+Injection injection_draw(Script *script, bool has_relay, bool lasting) {
     unsigned total = 0;
 
     for (size_t i = 0; i < ELEMENTSOF(kinds); i++)
-        total += kinds[i].weight;
+        total += kinds[i].weights[lasting];
 
     for (;;) {
         Injection injection = {.lasts_us = USUAL_US};
         size_t i = 0;
 
-        for (unsigned left = random_below(draw->random, total); left >= kinds[i].weight; i++)
-            left -= kinds[i].weight;
-        if (kinds[i].draw(draw, kinds[i].fault, &injection))
+        for (unsigned left = random_below(script->random, total); left >= kinds[i].weights[lasting]; i++)
+            left -= kinds[i].weights[lasting];
+        if ((has_relay || !kinds[i].needs_relay) && kinds[i].draw(script, &injection))
             return injection;
     }
 }

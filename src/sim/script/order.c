@@ -28,6 +28,7 @@ const Form host_forms[] = {
 
 const Form run_forms[] = {
     {RUN_SEED, "seed N", "unless --seed gives one"},
+    {RUN_SET, "set SETTING...", "SECTION.KEY=VALUE for the whole of a trace, unless --set gives that key"},
     {RUN_ALLOW, "allow CODE...", "fault codes that may trip, \"any\" of them, or \"violations\""},
     {RUN_JUDGE, "judge", "holds the run to the campaign's rules"},
     {RUN_REPEAT, "repeat N every DURATION", "the lines up to \"done\", with times from each round's start"},

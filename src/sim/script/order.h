@@ -27,6 +27,7 @@ extern const Form host_forms[];
 
 typedef enum RunOrder {
     RUN_SEED,
+    RUN_SET,
     RUN_ALLOW,
     RUN_JUDGE,
     RUN_REPEAT,

@@ -153,6 +153,18 @@ static int allow(Scenario *scenario, const Match *words, Error *error) {
     return 0;
 }
 
+static int add_setting(Scenario *scenario, const Match *match, Error *error) {
+    char text[WORDS_TEXT_SIZE];
+
+    if (scenario->n_settings == SCENARIO_SETTINGS_MAX)
+        return error_set(error, -E2BIG, "a scenario sets at most %u keys", SCENARIO_SETTINGS_MAX);
+    char *setting = strdup(words_join(text, sizeof(text), match->rest, match->n_rest));
+    if (!setting)
+        return error_set(error, -ENOMEM, "out of memory");
+    scenario->settings[scenario->n_settings++] = setting;
+    return 0;
+}
+
 static int take_run_order(Parser *parser, const Match *match, const char *text, Error *error) {
     Scenario *scenario = parser->scenario;
     Expectation expectation;
@@ -161,6 +173,8 @@ static int take_run_order(Parser *parser, const Match *match, const char *text, 
     case RUN_SEED:
         scenario->seed = match->args[0].index;
         return 0;
+    case RUN_SET:
+        return add_setting(scenario, match, error);
     case RUN_ALLOW:
         return allow(scenario, match, error);
     case RUN_JUDGE:
@@ -336,6 +350,8 @@ void scenario_free(Scenario *scenario) {
     for (size_t i = 0; i < scenario->n_texts; i++)
         free(scenario->texts[i]);
     free(scenario->texts);
+    for (size_t i = 0; i < scenario->n_settings; i++)
+        free(scenario->settings[i]);
     free(scenario->steps);
     free(scenario);
 }

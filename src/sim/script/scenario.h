@@ -10,6 +10,7 @@
 #include "sim/script/order.h"
 
 #define DEFAULT_SEED 1U
+#define SCENARIO_SETTINGS_MAX 32U
 
 typedef struct Step {
     int64_t time_us;
@@ -27,6 +28,8 @@ typedef struct Scenario {
     size_t n_texts;
 
     uint64_t seed;
+    char *settings[SCENARIO_SETTINGS_MAX]; /* "section.key=value" */
+    size_t n_settings;
     bool is_test; /* it has an expectation or a judge */
     bool judged;
     bool has_end;

@@ -3,6 +3,7 @@
 /* Plays a scenario on the simulated hardware and the control code together, on the virtual clock. */
 
 #include "sim/script/scenario.h"
+#include "sim/trace/host.h"
 #include "sim/world-private.h"
 
 /* Follows a run from outside. It must not change the world. */
@@ -23,5 +24,18 @@ typedef struct TraceOptions {
     Observer *observer; /* may be NULL */
 } TraceOptions;
 
-/* Returns the count of failures, or a negative errno if the run could not begin. */
+/* A pack's file, loaded with a scenario's `set` lines. It points into itself, so it cannot be copied. */
+typedef struct TraceSettings {
+    const char *overrides[SCENARIO_SETTINGS_MAX + HOST_OVERRIDES_MAX];
+    ConfigSource source;
+    Config *config;
+} TraceSettings;
+
+/* The source's own overrides win over `settings`. */
+int trace_settings_load(TraceSettings *ret, const ConfigSource *source, const char *const *settings,
+                        size_t n_settings, Error *error);
+void trace_settings_finish(TraceSettings *settings);
+
+/* Returns the count of failures, or a negative errno if the run could not begin: -EINVAL if the pack's file
+ * does not load with the scenario's settings. */
 int trace_run(const Scenario *scenario, const TraceOptions *options, Error *error);
