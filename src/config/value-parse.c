@@ -1,3 +1,4 @@
+#include <ctype.h>
 #include <errno.h>
 #include <limits.h>
 #include <math.h>
@@ -11,6 +12,7 @@
 #include "config/value.h"
 
 #define DIGITS "0123456789"
+#define PUNCTUATION " \t-_"
 #define TIMES_SIGN "\u00D7"
 
 static int check_range(const ConfigKey *key, double value, const char *text, Error *error) {
@@ -106,7 +108,8 @@ static int refuse_word(const char *text, const char *const *words, const char *v
 }
 
 static int parse_bool(const char *text, bool *ret, Error *error) {
-    static const char *const words[] = {"no", "yes", "false", "true", "off", "on", "0", "1", NULL};
+    static const char *const words[] = {"no", "yes",      "false",   "true", "off", "on", "0",
+                                        "1",  "disabled", "enabled", "n",    "y",   NULL};
     int index = spelling_find(text, words);
 
     if (index < 0)
@@ -115,14 +118,34 @@ static int parse_bool(const char *text, bool *ret, Error *error) {
     return 0;
 }
 
+/* Equal but for letter case, blanks and punctuation: "Li-Ion" and "li ion", "320 us" and "320us". */
+static bool words_match(const char *a, const char *b) {
+    for (;; a++, b++) {
+        a += strspn(a, PUNCTUATION);
+        b += strspn(b, PUNCTUATION);
+        if (tolower((unsigned char)*a) != tolower((unsigned char)*b))
+            return false;
+        if (*a == '\0')
+            return true;
+    }
+}
+
 static int parse_choice(const ConfigKey *key, const char *text, unsigned *ret, Error *error) {
     char range[VALUE_TEXT_SIZE];
-    int index = spelling_find(text, key->choices);
+    const KeySynonym *synonym = key->synonyms;
 
-    if (index < 0)
-        return refuse_word(text, key->choices, value_describe_range(key, range), error);
-    *ret = (unsigned)index;
-    return 0;
+    while (synonym && synonym->word && !words_match(text, synonym->word))
+        synonym++;
+    if (synonym && synonym->hint)
+        return error_set(error, -EINVAL, "'%.64s' is not %s; %s", text, value_describe_range(key, range),
+                         synonym->hint);
+
+    for (unsigned i = 0; key->choices[i]; i++)
+        if (words_match(synonym && synonym->choice ? synonym->choice : text, key->choices[i])) {
+            *ret = i;
+            return 0;
+        }
+    return refuse_word(text, key->choices, value_describe_range(key, range), error);
 }
 
 static int copy_text(char *field, size_t size, const char *folder, const char *text, Error *error) {
@@ -208,11 +231,32 @@ int value_parse(const ConfigKey *key, void *settings, const char *text, const ch
 
     value_clear(key, settings);
     int r = copy_text(copy, sizeof(copy), NULL, text, error);
+    if (r >= 0 && key->tidy)
+        key->tidy(copy);
     if (r >= 0)
         r = parse_field(key, (char *)settings + key->offset, copy, folder, error);
     if (r < 0)
         value_clear(key, settings);
     return r;
+}
+
+int value_parse_rate(const char *text, double *ret_c) {
+    char copy[VALUE_TEXT_SIZE];
+    int length = snprintf(copy, sizeof(copy), "%s", text);
+    double hours = 0;
+
+    if (length <= 0 || length >= (int)sizeof(copy))
+        return -EINVAL;
+    if (toupper((unsigned char)copy[length - 1]) == 'C') {
+        copy[length - 1] = '\0';
+        return unit_parse(copy, UNIT_NONE, ret_c, NULL);
+    }
+    size_t start = 1 + strspn(copy + 1, " \t");
+    if (toupper((unsigned char)copy[0]) != 'C' || copy[start] != '/' ||
+        unit_parse(copy + start + 1, UNIT_NONE, &hours, NULL) < 0 || hours <= 0)
+        return -EINVAL;
+    *ret_c = 1 / hours;
+    return 0;
 }
 
 int value_check_range(const ConfigKey *key, const void *settings, Error *error) {

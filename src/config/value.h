@@ -9,6 +9,9 @@
 /* A refused value leaves the field without one. `folder` is where relative paths start. */
 int value_parse(const ConfigKey *key, void *settings, const char *text, const char *folder, Error *error);
 
+/* A current as a multiple of the capacity an hour: "0.5C" or "C/2". Returns -EINVAL for anything else. */
+int value_parse_rate(const char *text, double *ret_c);
+
 /* For a number that did not come through value_parse(). Any other field, and one without a value, passes. */
 int value_check_range(const ConfigKey *key, const void *settings, Error *error);
 

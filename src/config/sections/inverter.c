@@ -8,11 +8,43 @@
 static const char *const profiles[] = {"pylontech", "pylontech-1.3", "sma", "victron", "pylontech-hv", NULL};
 static const char *const signs[] = {"positive", "negative", NULL};
 
+static const char pylontech_hint[] =
+    "that names a maker. Set the inverter to its Pylontech protocol, and write pylontech for a 48 V "
+    "battery or pylontech-hv for a high-voltage one";
+
+static const KeySynonym profile_synonyms[] = {
+    {"pylon", .choice = "pylontech"},
+    {"pylontech-lv", .choice = "pylontech"},
+    {"pylontech-1.2", .choice = "pylontech"},
+    {"pylon-hv", .choice = "pylontech-hv"},
+    {"Sunny Island", .choice = "sma"},
+    {"SMA Sunny Island", .choice = "sma"},
+    {"Victron Energy", .choice = "victron"},
+    {"Venus", .choice = "victron"},
+    {"Venus OS", .choice = "victron"},
+    {"Cerbo", .choice = "victron"},
+    {"Cerbo GX", .choice = "victron"},
+    {"MultiPlus", .choice = "victron"},
+    {"Deye", .hint = pylontech_hint},
+    {"Sunsynk", .hint = pylontech_hint},
+    {"Sol-Ark", .hint = pylontech_hint},
+    {"Growatt", .hint = pylontech_hint},
+    {"GoodWe", .hint = pylontech_hint},
+    {"Solis", .hint = pylontech_hint},
+    {"Sofar", .hint = pylontech_hint},
+    {"Luxpower", .hint = pylontech_hint},
+    {"EG4", .hint = pylontech_hint},
+    {"SRNE", .hint = pylontech_hint},
+    {"Voltronic", .hint = pylontech_hint},
+    {"Ferroamp", .hint = pylontech_hint},
+    {0},
+};
+
 static const ConfigKey keys[] = {
     {KEY("interface", KEY_TEXT, InverterSettings, interface), .flags = KEY_REQUIRED,
      .help = "The SocketCAN interface, such as can0. The system must bring it up at 500 kbit/s."},
-    {KEY("profile", KEY_CHOICE, InverterSettings, profile), .choices = profiles, .flags = KEY_REQUIRED,
-     .help = "The protocol that the inverter is set to."},
+    {KEY("profile", KEY_CHOICE, InverterSettings, profile), .choices = profiles, .synonyms = profile_synonyms,
+     .flags = KEY_REQUIRED, .help = "The protocol that the inverter is set to."},
     {KEY("interval", KEY_DURATION, InverterSettings, interval_us), .min = 0.2, .max = 2, .fallback = "1 s",
      .help = "The time between two sets of frames. A stop or a fault goes out sooner. With pylontech-hv the "
              "inverter polls instead."},

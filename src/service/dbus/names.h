@@ -24,12 +24,15 @@ typedef struct BusAddress {
     char path[sizeof BUS_PACK_PATH_PREFIX + NAME_SIZE];
 } BusAddress;
 
-/* No part of a bus name may begin with a digit. Such a pack gets a hyphen in front, which no pack's name has.
- */
+/* No part of a bus name may begin with a digit. Such a pack gets a hyphen in front, which no pack's name has
+ * there. A path can hold no hyphen, and gets an underscore for it. */
 static inline BusAddress bus_address(const char *pack) {
     BusAddress address;
     snprintf(address.name, sizeof address.name, BUS_PACK_NAME_PREFIX "%s%.32s",
              isdigit((unsigned char)pack[0]) ? "-" : "", pack);
     snprintf(address.path, sizeof address.path, BUS_PACK_PATH_PREFIX "%.32s", pack);
+    for (char *c = address.path; *c; c++)
+        if (*c == '-')
+            *c = '_';
     return address;
 }
