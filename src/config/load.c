@@ -5,9 +5,11 @@
 
 #include <errno.h>
 #include <libgen.h>
+#include <math.h>
 #include <string.h>
 
 #include "build-config.h"
+#include "config/cautions/cautions.h"
 #include "config/draft.h"
 #include "config/value.h"
 
@@ -23,15 +25,35 @@ static const char *default_text(const Loader *loader, const ConfigKey *key) {
     return preset ? preset : key->fallback;
 }
 
+/* Any current may be a share of the capacity. [pack] lists its capacity before its currents. */
+static void resolve_rate(Loader *loader, const DraftSection *section, size_t index, void *settings,
+                         double rate_c) {
+    DraftKey *given = &section->keys[index];
+    char text[48];
+    Error error;
+
+    if (isnan(loader->config->pack.capacity_ah)) {
+        given->refused = true;
+        return;
+    }
+    unit_format(text, sizeof(text), rate_c * loader->config->pack.capacity_ah, UNIT_AMPERE);
+    if (value_parse(&section->section->keys[index], settings, text, loader->folder, &error) < 0)
+        draft_refuse(loader->draft, section, given, "with this capacity '%.64s' is %s, and %s", given->text,
+                     text, error.text);
+}
+
 static void resolve_given(Loader *loader, const DraftSection *section, size_t index, void *settings) {
     const ConfigKey *key = &section->section->keys[index];
     DraftKey *given = &section->keys[index];
+    double rate_c = 0;
     Error error;
 
     if (!given->text || given->refused)
         return;
     if (given->text[0] == '\0' && (key->flags & KEY_REQUIRED))
         draft_refuse(loader->draft, section, given, "the value is missing");
+    else if (key->unit == UNIT_AMPERE && value_parse_rate(given->text, &rate_c) >= 0)
+        resolve_rate(loader, section, index, settings, rate_c);
     else if (value_parse(key, settings, given->text, loader->folder, &error) < 0)
         draft_refuse(loader->draft, section, given, "%s", error.text);
 }
@@ -177,6 +199,11 @@ static void review(const ConfigSource *source, const Config *config, ConfigCheck
         if (settings && table->sections[i]->review)
             table->sections[i]->review(config, settings, draft);
     }
+    review_pack(config, draft);
+    review_faults(config, draft);
+    review_switching(config, draft);
+    review_charging(config, draft);
+    review_services(config, draft);
     draft_report_cautions(draft, source);
 }
 

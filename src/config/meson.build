@@ -1,4 +1,9 @@
 config_sources = files(
+  'cautions/charging.c',
+  'cautions/faults.c',
+  'cautions/pack.c',
+  'cautions/services.c',
+  'cautions/switching.c',
   'cell-model-file.c',
   'cell-model-print.c',
   'cell-model.c',

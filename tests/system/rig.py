@@ -303,7 +303,7 @@ class Rig:
 
     @property
     def path(self):
-        return f"/org/bmsd/pack/{self.name}"
+        return f"/org/bmsd/pack/{self.name.replace('-', '_')}"
 
     def busctl(self, verb, *args, **options):
         result = self.run("busctl", "--user", "--json=short", "--", verb, "org.bmsd", self.path, *args,

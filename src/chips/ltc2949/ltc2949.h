@@ -6,3 +6,6 @@
 
 extern const Chip ltc2949_chip;
 extern const ConfigSection ltc2949_section;
+
+/* The section's review(). */
+void ltc2949_review(const Config *config, const void *monitor, ConfigCheck *check);

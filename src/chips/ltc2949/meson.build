@@ -1,5 +1,6 @@
 chips_sources += files(
   'alerts.c',
+  'cautions.c',
   'coding.c',
   'cycle.c',
   'decoder.c',

@@ -248,4 +248,5 @@ const ConfigSection ltc2949_section = {
     .n_keys = ELEMENTSOF(keys),
     .optional = true,
     .finish = finish,
+    .review = ltc2949_review,
 };

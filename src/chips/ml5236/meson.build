@@ -1,4 +1,5 @@
 chips_sources += files(
+  'cautions.c',
   'cells.c',
   'converter.c',
   'current.c',

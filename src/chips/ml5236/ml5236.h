@@ -6,3 +6,6 @@
 
 extern const ConfigSection ml5236_section;
 extern const Chip ml5236_chip;
+
+/* The section's review(). */
+void ml5236_review(const Config *config, const void *monitor, ConfigCheck *check);

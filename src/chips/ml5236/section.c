@@ -212,4 +212,5 @@ const ConfigSection ml5236_section = {
     .n_keys = ELEMENTSOF(keys),
     .optional = true,
     .finish = finish,
+    .review = ml5236_review,
 };

@@ -1,5 +1,6 @@
 chips_sources += files(
   'bring-up.c',
+  'cautions.c',
   'chain.c',
   'decoder.c',
   'diagnosis.c',

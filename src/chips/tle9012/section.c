@@ -181,4 +181,5 @@ const ConfigSection tle9012_section = {
     .n_keys = ELEMENTSOF(keys),
     .optional = true,
     .finish = finish,
+    .review = tle9012_review,
 };

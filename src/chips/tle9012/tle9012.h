@@ -6,3 +6,6 @@
 
 extern const Chip tle9012_chip;
 extern const ConfigSection tle9012_section;
+
+/* The section's review(). */
+void tle9012_review(const Config *config, const void *monitor, ConfigCheck *check);

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "config/sections/fault-levels.h"
+
 /* Fills the levels that the file leaves out. Those that follow the trip keep their ratio to a given one. */
 static void derive(FaultRule *rule, double warning, double trip, double release) {
     if (isnan(rule->trip))
@@ -26,9 +28,37 @@ static void derive_from_cells(FaultRule *rule, const Config *config, Fault cell_
         derive_multiples(rule, config->pack.n_cells, cell->warning, cell->trip, cell->release);
 }
 
+double smallest_node_percent(const Config *config) {
+    unsigned n_fewest = config->pack.n_cells;
+
+    for (const MonitorConfig *monitor = config->monitors; monitor < config->monitors + config->n_monitors;
+         monitor++)
+        for (unsigned node = 0; node < monitor->node_cells.count; node++)
+            n_fewest = MIN(n_fewest, monitor->node_cells.values[node]);
+    return 100.0 * n_fewest / MAX(config->pack.n_cells, 1U);
+}
+
+/* Low enough to find a module that the file leaves out, but above a divider's tolerance, and above a warning
+ * or release that the file gives. */
+static void derive_mismatch(FaultRule *rule, const Config *config) {
+    double trip = fmax(0.75 * smallest_node_percent(config), fmax(rule->warning, 1.25 * rule->release));
+
+    derive_multiples(rule, CLAMP(trip, 1.2, 4.0), 0.5, 1, 0.375);
+}
+
+/* Ages are seen once a cycle, so a default release stays above the period however low a given trip is. */
+static void derive_periods(FaultRule *rule, const PackSettings *pack, double warning, double trip,
+                           double release) {
+    double period_s = seconds_from_us(pack->period_us);
+    bool release_is_given = !isnan(rule->release);
+
+    derive_multiples(rule, seconds_from_us(pack_wait_period_us(pack)), warning, trip, release);
+    if (!release_is_given && rule->release <= period_s && rule->trip > period_s)
+        rule->release = (period_s + rule->trip) / 2;
+}
+
 static void derive_levels(const Config *config, Fault fault, FaultRule *rule, const ConfigCheck *check) {
     const PackSettings *pack = &config->pack;
-    double period_s = seconds_from_us(pack_wait_period_us(pack));
 
     switch (fault) {
     case FAULT_GROSS_OVERVOLTAGE: {
@@ -66,13 +96,16 @@ static void derive_levels(const Config *config, Fault fault, FaultRule *rule, co
         derive_multiples(rule, config->faults[FAULT_OVERCURRENT].trip, 2, 2, 0.5);
         break;
     case FAULT_MONITOR_LOST:
-        derive_multiples(rule, period_s, 6, 6, 3);
+        derive_periods(rule, pack, 6, 6, 3);
         break;
     case FAULT_STALE_VALUE:
-        derive_multiples(rule, period_s, 15, 15, 12);
+        derive_periods(rule, pack, 15, 15, 12);
         break;
     case FAULT_CYCLE_OVERRUN:
-        derive_multiples(rule, period_s, 2.5, 5, 2.5);
+        derive_periods(rule, pack, 2.5, 5, 2.5);
+        break;
+    case FAULT_PACK_VOLTAGE_MISMATCH:
+        derive_mismatch(rule, config);
         break;
     case FAULT_CURRENT_MISMATCH:
         derive_multiples(rule, pack->discharge_current_a, 0.05, 0.1, 0.04);
@@ -83,6 +116,31 @@ static void derive_levels(const Config *config, Fault fault, FaultRule *rule, co
     default:
         break;
     }
+}
+
+FaultRule fault_rule_usual(const Config *config, Fault fault, const ConfigCheck *check) {
+    FaultRule rule = fault_levels_preset(fault, config->pack.chemistry);
+
+    derive_levels(config, fault, &rule, check);
+    return rule;
+}
+
+/* The current trips form a ladder. A rung that the file lowers takes the default below it along, as far as
+ * the rating. */
+static void stay_below_next_trip(const Config *config, Fault fault, FaultRule *rule,
+                                 const ConfigCheck *check) {
+    Fault next = fault == FAULT_OVERLOAD          ? FAULT_OVERCURRENT
+                 : fault == FAULT_CHARGE_OVERLOAD ? FAULT_CHARGE_OVERCURRENT
+                 : fault == FAULT_OVERCURRENT     ? FAULT_SHORT_CIRCUIT
+                                                  : FAULT_COUNT;
+    double rating_a =
+        fault == FAULT_CHARGE_OVERLOAD ? config->pack.charge_current_a : config->pack.discharge_current_a;
+
+    if (next == FAULT_COUNT || !isnan(rule->trip))
+        return;
+    double next_a = config->faults[next].trip;
+    if (next_a >= rating_a && next_a < fault_rule_usual(config, fault, check).trip)
+        rule->trip = next_a;
 }
 
 typedef struct Level {
@@ -242,6 +300,8 @@ void fault_rule_finish(Config *config, void *settings, ConfigCheck *check) {
         rule->warning = rule->trip = rule->release = NAN;
         return;
     }
+    fault_levels_follow(config, fault, check);
+    stay_below_next_trip(config, fault, rule, check);
     derive_levels(config, fault, rule, check);
     follow_trip(fault, rule, check);
     check_own_levels(fault, rule, check);

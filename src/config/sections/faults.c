@@ -254,7 +254,8 @@ static const FaultInfo faults[FAULT_COUNT] = {
 
     MEASURED(FAULT_PACK_VOLTAGE_MISMATCH, "pack-voltage-mismatch",
         "The cells do not add up to the pack's voltage.", UNIT_PERCENT, 0.1, 50,
-        FIXED("2 %"), FIXED("4 %"), FIXED("1.5 %"),
+        DERIVED("0.5 x trip"), DERIVED("0.75 x the smallest node's share of the cells, from 1.2 % to 4 %"),
+        DERIVED("0.375 x trip"),
         REACTION("3 s", "3 s", no, 0, both), .subject = SUBJECT_MONITOR,
         .gravity = GRAVITY_SERIOUS,
         .source = "The measured voltage against the sum of the cells",

@@ -2,6 +2,7 @@ config_sources += files(
   'balancing.c',
   'dbus.c',
   'estimator.c',
+  'fault-levels.c',
   'fault-rules.c',
   'faults.c',
   'inverter.c',

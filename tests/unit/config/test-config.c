@@ -2,7 +2,6 @@
 
 #include "unit.h"
 
-#include <errno.h>
 #include <string.h>
 
 #include <bmsd/config.h>
@@ -11,62 +10,13 @@
 #include "config/ini-reader.h"
 #include "config/table.h"
 #include "config/value.h"
-
-static const char *const examples[] = {"demo-14s", "ebike-13s", "house-16s", "traction-96s", "storage-416s"};
+#include "loading.h"
 
 /* Eleven lines. */
 #define SMALL_PACK                                                                                \
     "[ml5236]\ndevice = /dev/spidev0.0\nshunt = 1 mOhm\nthermistors = 2\n"                        \
     "[pack]\nname = small\nchemistry = NMC\ncells = 13\ncapacity = 14 Ah\ncharge_current = 5 A\n" \
     "discharge_current = 25 A\n"
-
-typedef struct Result {
-    Config *config; /* NULL if refused */
-    char *errors;
-} Result;
-
-static void result_free(Result *result) {
-    free(result->config);
-    free(result->errors);
-}
-#define RESULT CLEANUP(result_free) Result
-
-static Result load_source(ConfigSource source, const char *override) {
-    Result result = {0};
-    size_t size = 0;
-    FILE *errors = open_memstream(&result.errors, &size);
-
-    source.chips = chip_sections;
-    source.overrides = &override;
-    source.n_overrides = override != NULL;
-    int r = config_load(&source, errors, &result.config);
-    fclose(errors);
-    assert_int_equal(r, size > 0 ? -EINVAL : 0);
-    return result;
-}
-
-static Result load(const char *text, const char *override) {
-    CLEANUP(fclosep) FILE *file = fmemopen((void *)text, strlen(text), "r");
-    return load_source((ConfigSource){.path = "/f", .file = file}, override);
-}
-
-static Result load_example(const char *name, const char *override) {
-    char path[1024];
-
-    snprintf(path, sizeof(path), SOURCE_ROOT "/conf/examples/%s.ini", name);
-    return load_source((ConfigSource){.path = path}, override);
-}
-
-static char *print(const Result *result) {
-    char *text = NULL;
-    size_t size = 0;
-
-    assert_string_equal(result->errors, "");
-    FILE *out = open_memstream(&text, &size);
-    config_print(result->config, out);
-    fclose(out);
-    return text;
-}
 
 static void expect_errors(const char *text, const char *override, const char *expected) {
     RESULT result = load(text, override);
