@@ -128,9 +128,9 @@ static int take_lines(Ctl *ctl, const char *text) {
 
 static int take_pack(Ctl *ctl, const char *name) {
     size_t length = 0;
-    while (isascii(name[length]) && (isalnum(name[length]) || name[length] == '_'))
+    while (isascii(name[length]) && (isalnum(name[length]) || name[length] == '_' || name[length] == '-'))
         length++;
-    if (name[length] || length == 0 || length >= NAME_SIZE)
+    if (name[length] || length == 0 || name[0] == '-' || length >= NAME_SIZE)
         return ctl_refuse(ctl, "'%s' is not a pack's name; see bmsctl list", name);
     ctl->pack = name;
     return 0;
