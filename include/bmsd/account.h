@@ -4,6 +4,7 @@
  * trying again never starts from nothing. Each entry drains by itself while the pack serves without trouble.
  * A structure of zeroes is a clean account. */
 
+#include <stdbool.h>
 #include <stddef.h>
 
 typedef struct Account {
@@ -22,6 +23,14 @@ typedef struct Account {
 typedef struct AccountField {
     const char *name; /* NULL ends the list */
     size_t offset;
+    double step;    /* growth that a crash must not undo; 0 for a field that can wait for any later save */
+    bool is_charge; /* the step is a share of the pack's capacity */
 } AccountField;
 
 extern const AccountField account_fields[];
+
+double account_get(const Account *account, const AccountField *field);
+void account_set(Account *account, const AccountField *field, double value);
+
+/* Whether any field is at least its step above what it was. */
+bool account_has_grown(const Account *before, const Account *now, double capacity_ah);

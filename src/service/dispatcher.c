@@ -18,24 +18,37 @@ int dispatcher_send(Dispatcher *dispatcher, const Command *command, ReplyHandler
     Pending *slot = dispatcher->slots;
     while (slot->handler)
         slot++;
-    *slot = (Pending){.handler = handler, .userdata = userdata, .reply.id = numbered.id};
+    *slot = (Pending){.handler = handler,
+                      .userdata = userdata,
+                      .kind = command->kind,
+                      .cycle = UINT64_MAX,
+                      .reply.id = numbered.id};
     dispatcher->n_pending++;
     return 0;
 }
 
-static bool take_replies(Dispatcher *dispatcher, uint64_t cycle) {
-    bool taken = false;
-
-    for (Reply reply; handover_next_reply(dispatcher->handover, &reply); taken = true)
+void dispatcher_take_replies(Dispatcher *dispatcher) {
+    for (Reply reply; dispatcher->n_pending > 0 && handover_next_reply(dispatcher->handover, &reply);)
         for (size_t i = 0; i < HANDOVER_COMMANDS_MAX; i++) {
             Pending *slot = &dispatcher->slots[i];
             if (slot->handler && slot->reply.id == reply.id) {
                 slot->reply = reply;
                 slot->answered = true;
-                slot->cycle = cycle;
             }
         }
-    return taken;
+}
+
+void dispatcher_date_replies(Dispatcher *dispatcher, uint64_t cycle) {
+    for (size_t i = 0; dispatcher->n_pending > 0 && i < HANDOVER_COMMANDS_MAX; i++)
+        if (dispatcher->slots[i].answered)
+            dispatcher->slots[i].cycle = MIN(dispatcher->slots[i].cycle, cycle);
+}
+
+bool dispatcher_is_disconnecting(const Dispatcher *dispatcher) {
+    for (size_t i = 0; dispatcher->n_pending > 0 && i < HANDOVER_COMMANDS_MAX; i++)
+        if (dispatcher->slots[i].handler && dispatcher->slots[i].kind == COMMAND_DISCONNECT)
+            return true;
+    return false;
 }
 
 /* The slot is freed first, because the handler may send again. */
@@ -48,21 +61,23 @@ static void deliver(Dispatcher *dispatcher, Pending *slot) {
     pending.handler(pending.userdata, &pending.reply);
 }
 
-bool dispatcher_collect(Dispatcher *dispatcher, const Report *report) {
-    if (dispatcher->n_pending == 0)
-        return false;
+bool dispatcher_deliver(Dispatcher *dispatcher, const Report *report) {
+    bool waiting = false;
 
-    bool taken = take_replies(dispatcher, report->snapshot->cycle);
-    for (size_t i = 0; i < HANDOVER_COMMANDS_MAX; i++) {
+    for (size_t i = 0; dispatcher->n_pending > 0 && i < HANDOVER_COMMANDS_MAX; i++) {
         Pending *slot = &dispatcher->slots[i];
-        if (slot->handler && slot->answered && (report->stale || report->snapshot->cycle > slot->cycle))
+        if (!slot->handler || !slot->answered)
+            continue;
+        if (report->stale || report->snapshot->cycle > slot->cycle)
             deliver(dispatcher, slot);
+        else
+            waiting = true;
     }
-    return taken;
+    return waiting;
 }
 
 void dispatcher_finish(Dispatcher *dispatcher) {
-    take_replies(dispatcher, 0);
+    dispatcher_take_replies(dispatcher);
     for (size_t i = 0; i < HANDOVER_COMMANDS_MAX; i++) {
         Pending *slot = &dispatcher->slots[i];
         if (!slot->handler)

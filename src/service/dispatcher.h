@@ -8,8 +8,9 @@
 typedef struct Pending {
     ReplyHandler handler; /* NULL while the slot is free */
     void *userdata;
+    CommandKind kind;
     bool answered;
-    uint64_t cycle; /* the one that was published when the reply came */
+    uint64_t cycle; /* the last one that may not show the effect */
     Reply reply;
 } Pending;
 
@@ -22,8 +23,15 @@ typedef struct Dispatcher {
 
 int dispatcher_send(Dispatcher *dispatcher, const Command *command, ReplyHandler handler, void *userdata);
 
-/* Call it after each published report. Returns whether a reply now waits for the next. */
-bool dispatcher_collect(Dispatcher *dispatcher, const Report *report);
+/* Call the first before fetching a snapshot, and the second with that snapshot's cycle. */
+void dispatcher_take_replies(Dispatcher *dispatcher);
+void dispatcher_date_replies(Dispatcher *dispatcher, uint64_t cycle);
+
+/* Whether a disconnect has been sent, and its reply not yet delivered. */
+bool dispatcher_is_disconnecting(const Dispatcher *dispatcher);
+
+/* Call it after each published report. Returns whether a reply waits for the next. */
+bool dispatcher_deliver(Dispatcher *dispatcher, const Report *report);
 
 /* Answers everything that still waits. The control code must have stopped. */
 void dispatcher_finish(Dispatcher *dispatcher);

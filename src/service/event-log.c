@@ -64,6 +64,11 @@ const LogEntry *event_log_append(EventLog *log, const Event *event, const Report
     text_copy(entry->code, sizeof entry->code, event->code ? event->code : "");
     text_copy(entry->text, sizeof entry->text, event->text);
 
+    /* The text is often shown alone, and "cell 9: 0.9 V is above 0.3 V" does not say of what. */
+    char line[LOG_LINE_SIZE];
+    if (entry->kind == EVENT_FAULT || entry->kind == EVENT_WARNING || entry->kind == EVENT_RELEASE)
+        text_copy(entry->text, sizeof entry->text, log_entry_describe(entry, line));
+
     write_journal(entry, report);
     return entry;
 }

@@ -110,6 +110,7 @@ static void add_problem(Builder *builder, cJSON *list, const Problem *problem) {
     cJSON *object = add(builder, list, NULL, cJSON_CreateObject());
     add(builder, object, "code", make_text(problem->code));
     add(builder, object, "severity", make_text(severity_name(problem->severity)));
+    add(builder, object, "gravity", make_text(gravity_name(problem->gravity)));
     add(builder, object, "latched", cJSON_CreateBool(problem->latched));
     add(builder, object, "blocks", make_text(direction_name(problem->blocks)));
     add(builder, object, "subject", make_text(problem->subject));

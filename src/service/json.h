@@ -14,8 +14,8 @@ DEFINE_CLEANUP(cJSON *, cJSON_Delete)
 /* "time", the quantities of DOCUMENT_STATE, and
  *   "faults":   the codes of the tripped faults
  *   "warnings": the codes of the warnings
- *   "problems": both in full, as {code, severity, latched, blocks, subject, number, value, since, summary,
- *               detail, advice} */
+ *   "problems": both in full, the gravest first, as {code, severity, gravity, latched, blocks, subject,
+ *               number, value, since, summary, detail, advice} */
 char *json_state(const Report *report);
 
 /* "time", "simulated", the quantities of DOCUMENT_CELLS, and "node_cells": how many cells each module has. */

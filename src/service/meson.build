@@ -11,6 +11,7 @@ service_sources = files(
   'reporter.c',
   'service.c',
   'text.c',
+  'totals.c',
   'worker.c',
 )
 subdir('store')

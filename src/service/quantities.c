@@ -1,5 +1,7 @@
 #include "service/quantity.h"
 
+#include <math.h>
+
 #include "base/duration.h"
 
 static double read_simulated(const Report *report) {
@@ -32,6 +34,47 @@ static double read_lateness(const Report *report) {
     return seconds_from_us(report->snapshot->lateness_us);
 }
 
+/* The estimate goes by the recent current, which an open switch has ended. */
+static double read_time_to_empty(const Report *report) {
+    return report->snapshot->discharge_path ? report->snapshot->estimate.pack.time_to_empty_s : NAN;
+}
+
+static double read_time_to_full(const Report *report) {
+    return report->snapshot->charge_path ? report->snapshot->estimate.pack.time_to_full_s : NAN;
+}
+
+static double read_charge_heat(const Report *report) {
+    return 100 * report->snapshot->account.charge_heat;
+}
+
+static double read_discharge_heat(const Report *report) {
+    return 100 * report->snapshot->account.discharge_heat;
+}
+
+static double read_charge_in(const Report *report) {
+    return totals_show(report->totals, &report->snapshot->estimate.pack, TOTAL_CHARGE_IN);
+}
+
+static double read_charge_out(const Report *report) {
+    return totals_show(report->totals, &report->snapshot->estimate.pack, TOTAL_CHARGE_OUT);
+}
+
+static double read_energy_in(const Report *report) {
+    return totals_show(report->totals, &report->snapshot->estimate.pack, TOTAL_ENERGY_IN);
+}
+
+static double read_energy_out(const Report *report) {
+    return totals_show(report->totals, &report->snapshot->estimate.pack, TOTAL_ENERGY_OUT);
+}
+
+static double read_cycles(const Report *report) {
+    return totals_show_cycles(report->totals, &report->snapshot->estimate.pack);
+}
+
+static const char *read_totals_since(const Report *report) {
+    return totals_show_since(report->totals);
+}
+
 static const char *read_name(const Report *report) {
     return report->config->pack.name;
 }
@@ -43,6 +86,15 @@ static const char *read_state(const Report *report) {
 static const char *const states[] = {"starting",      "disconnected", "connecting", "connected",
                                      "disconnecting", "fault",        NULL};
 _Static_assert(ELEMENTSOF(states) == PACK_STATE_COUNT + 1, "a state is missing");
+
+static const char *read_gravity(const Report *report) {
+    Problem problems[PROBLEMS_MAX];
+    return report_problems(report, problems) > 0 ? gravity_name(problems[0].gravity) : "none";
+}
+
+static const char *const gravities[] = {"none",      "minor",     "moderate", "serious",
+                                        "dangerous", "emergency", NULL};
+_Static_assert(ELEMENTSOF(gravities) == GRAVITY_EMERGENCY + 3, "a gravity is missing");
 
 /* clang-format off */
 
@@ -86,9 +138,15 @@ const Quantity quantities[] = {
      WORD, .word = read_state, .device_class = "enum", .options = states},
     {"problem", "Problem", "Fault", "Whether any fault has tripped.",
      FLAG, .number = read_problem, .device_class = "problem"},
+    {"gravity", "Gravity", "Worst problem", "How grave the worst fault or warning is: none, minor, moderate, serious, dangerous or emergency.",
+     WORD, .word = read_gravity, .device_class = "enum", .options = gravities},
 
     {"connect_requested", "ConnectRequested", "Connection requested", "Whether the pack is asked to be connected.",
      FLAG, FIELD(connect_requested), HIDDEN},
+    {"held_open", "HeldOpen", "Held open by an operator", "Whether an operator has disconnected the pack, so that only a connect command closes it.",
+     FLAG, FIELD(held_open), DIAGNOSTIC},
+    {"seen_open", "SeenOpen", "Seen open", "Whether every switch is set open, and the measurements show that it is.",
+     FLAG, FIELD(seen_open), HIDDEN},
     {"charge_path", "ChargePath", "Charge path", "Whether the switches are set to let the pack charge.",
      FLAG, FIELD(charge_path), HISTORY},
     {"discharge_path", "DischargePath", "Discharge path", "Whether the switches are set to let the pack discharge.",
@@ -167,9 +225,9 @@ const Quantity quantities[] = {
     {"energy_left_wh", "EnergyLeft", "Energy left", "The energy that the pack can still deliver.",
      GAUGE("Wh", 0, "energy_storage"), FIELD(estimate.pack.energy_left_wh)},
     {"time_to_empty_s", "TimeToEmpty", "Time to empty", "The time to empty at the present load.",
-     SECONDS(0), FIELD(estimate.pack.time_to_empty_s)},
+     SECONDS(0), .number = read_time_to_empty},
     {"time_to_full_s", "TimeToFull", "Time to full", "The time to full at the present charge current.",
-     SECONDS(0), FIELD(estimate.pack.time_to_full_s)},
+     SECONDS(0), .number = read_time_to_full},
     {"since_full_s", "SinceFull", "Time since full", "The time since the pack was last full.",
      SECONDS(0), FIELD(estimate.pack.since_full_s), HIDDEN},
     {"capacity_ah", "Capacity", "Capacity", "The usable capacity, as learned.",
@@ -177,19 +235,36 @@ const Quantity quantities[] = {
     {"health_percent", "StateOfHealth", "State of health", "The learned capacity against the rated one.",
      GAUGE("%", 1, NULL), FIELD(estimate.pack.health_percent)},
     {"cycles", "Cycles", "Cycles", "Equivalent full cycles over the pack's life.",
-     TOTAL(NULL, 2, NULL), FIELD(estimate.pack.cycles), DIAGNOSTIC},
+     TOTAL(NULL, 2, NULL), .number = read_cycles, DIAGNOSTIC},
     {"energy_in_wh", "EnergyIn", "Energy charged", "The energy charged over the pack's life.",
-     TOTAL("Wh", 1, "energy"), FIELD(estimate.pack.energy_in_wh), HISTORY},
+     TOTAL("Wh", 1, "energy"), .number = read_energy_in, HISTORY},
     {"energy_out_wh", "EnergyOut", "Energy discharged", "The energy discharged over the pack's life.",
-     TOTAL("Wh", 1, "energy"), FIELD(estimate.pack.energy_out_wh), HISTORY},
+     TOTAL("Wh", 1, "energy"), .number = read_energy_out, HISTORY},
     {"charge_in_ah", "ChargeIn", "Charge in", "The charge taken in over the pack's life.",
-     TOTAL("Ah", 3, NULL), FIELD(estimate.pack.charge_in_ah), HIDDEN},
+     TOTAL("Ah", 3, NULL), .number = read_charge_in, HIDDEN},
     {"charge_out_ah", "ChargeOut", "Charge out", "The charge given out over the pack's life.",
-     TOTAL("Ah", 3, NULL), FIELD(estimate.pack.charge_out_ah), HIDDEN},
+     TOTAL("Ah", 3, NULL), .number = read_charge_out, HIDDEN},
+    {"totals_since", "TotalsSince", "Totals since", "When the totals last began at 0, in ISO 8601; unknown if that was not recorded.",
+     WORD, .word = read_totals_since, NO_ENTITY},
     {"current_offset_a", "CurrentOffset", "Current sensor offset", "The current sensor's offset, as learned.",
      AMPERES(3), FIELD(estimate.pack.current_offset_a), HIDDEN},
     {"balancing_cells", "BalancingCells", "Cells balancing", "The number of cells that are being bled.",
      .type = QUANTITY_COUNTER, .number = read_balancing_cells, .state_class = "measurement", DIAGNOSTIC},
+
+    {"wrong_in_ah", "WrongChargeIn", "Charge in while barred", "The account of harm: charge that went in while a fault barred it.",
+     GAUGE("Ah", 4, NULL), FIELD(account.wrong_in_ah), HIDDEN},
+    {"wrong_out_ah", "WrongChargeOut", "Charge out while barred", "The account of harm: charge that went out while a fault barred it.",
+     GAUGE("Ah", 4, NULL), FIELD(account.wrong_out_ah), HIDDEN},
+    {"charge_heat_percent", "ChargeHeat", "Charge overload", "The account of harm: heat from charging above the continuous limit, which trips at 100.",
+     GAUGE("%", 0, NULL), .number = read_charge_heat, HIDDEN},
+    {"discharge_heat_percent", "DischargeHeat", "Discharge overload", "The account of harm: heat from discharging above the continuous limit, which trips at 100.",
+     GAUGE("%", 0, NULL), .number = read_discharge_heat, HIDDEN},
+    {"charge_tries", "ChargeTries", "Openings on barred charge", "The account of harm: openings in a row on a charge current that was barred.",
+     GAUGE(NULL, 1, NULL), FIELD(account.charge_tries), HIDDEN},
+    {"discharge_tries", "DischargeTries", "Openings on barred discharge", "The account of harm: openings in a row on a discharge current that was barred.",
+     GAUGE(NULL, 1, NULL), FIELD(account.discharge_tries), HIDDEN},
+    {"breaks", "Breaks", "Breaks under load", "The account of harm: recent breaks of the contactors under load.",
+     GAUGE(NULL, 1, NULL), FIELD(account.breaks), .needs = EQUIPMENT_CONTACTORS, DIAGNOSTIC},
 
     {"control_cycles", "ControlCycles", "Control cycles", "Control cycles since the daemon started.",
      .type = QUANTITY_COUNTER, FIELD(cycle), NO_ENTITY},

@@ -23,6 +23,7 @@ static size_t list_faults(const Report *report, Severity severity, Problem *prob
         *problem = (Problem){
             .code = info->code,
             .severity = severity,
+            .gravity = info->gravity,
             .latched = status->latched,
             .blocks = status->blocks,
             .subject = subject_names[info->subject],
@@ -37,6 +38,17 @@ static size_t list_faults(const Report *report, Severity severity, Problem *prob
     return count;
 }
 
+/* Equals keep their order, which qsort() does not promise. */
+static void sort_by_gravity(Problem *problems, size_t count) {
+    for (size_t i = 1; i < count; i++) {
+        Problem moved = problems[i];
+        size_t place = i;
+        for (; place > 0 && problems[place - 1].gravity < moved.gravity; place--)
+            problems[place] = problems[place - 1];
+        problems[place] = moved;
+    }
+}
+
 size_t report_problems(const Report *report, Problem problems[PROBLEMS_MAX]) {
     size_t count = list_faults(report, SEVERITY_TRIP, problems);
     count += list_faults(report, SEVERITY_WARNING, problems + count);
@@ -47,6 +59,7 @@ size_t report_problems(const Report *report, Problem problems[PROBLEMS_MAX]) {
         *problem = (Problem){
             .code = warning->type->code,
             .severity = SEVERITY_WARNING,
+            .gravity = warning->type->gravity,
             .subject = "service",
             .value = NAN,
             .since_wall_us = warning->since_us + report->wall_offset_us,
@@ -55,6 +68,7 @@ size_t report_problems(const Report *report, Problem problems[PROBLEMS_MAX]) {
         };
         text_copy(problem->detail, sizeof problem->detail, warning->detail);
     }
+    sort_by_gravity(problems, count);
     return count;
 }
 
@@ -63,6 +77,13 @@ EventKind event_kind_from_name(const char *name) {
         if (strcmp(event_kind_name(kind), name) == 0)
             return kind;
     return EVENT_NOTICE;
+}
+
+const char *log_entry_detail(const LogEntry *entry) {
+    size_t length = strlen(entry->code);
+    bool named =
+        strncmp(entry->text, entry->code, length) == 0 && strncmp(entry->text + length, ": ", 2) == 0;
+    return named ? entry->text + length + 2 : entry->text;
 }
 
 const char *log_entry_describe(const LogEntry *entry, char line[LOG_LINE_SIZE]) {

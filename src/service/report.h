@@ -6,11 +6,14 @@
 #include <bmsd/event.h>
 #include <bmsd/snapshot.h>
 
+#include "service/totals.h"
+
 /* A kind of trouble on the service side. Define each as a constant; its address is its identity. */
 typedef struct WarningType {
     const char *code;    /* "inverter-link" */
     const char *summary; /* a sentence, as FaultInfo.summary */
     const char *advice;
+    Gravity gravity;
 } WarningType;
 
 typedef struct Warning {
@@ -30,6 +33,7 @@ typedef struct Report {
     const Config *config;
     const Snapshot *snapshot;
     const WarningList *warnings;
+    const Totals *totals;
     int64_t wall_offset_us; /* add it to a time to get the wall clock's */
     bool simulated;
     /* Control cycles have stopped. The snapshot's measurements are then unknown and its current limits 0. */
@@ -42,6 +46,7 @@ typedef struct Report {
 typedef struct Problem {
     const char *code;
     Severity severity;
+    Gravity gravity;
     bool latched;
     Direction blocks;
     const char *subject; /* pack, cell, sensor, monitor, contactor or service */
@@ -55,7 +60,7 @@ typedef struct Problem {
 
 #define PROBLEMS_MAX (FAULT_COUNT + WARNINGS_MAX)
 
-/* Lists the trips, then the warnings, and returns their number. */
+/* Lists the gravest first, and among equals the trips before the warnings. Returns their number. */
 size_t report_problems(const Report *report, Problem problems[PROBLEMS_MAX]);
 
 /* An event as it is logged, stored and published. Plain data: copy it to keep it. */
@@ -72,6 +77,9 @@ typedef struct LogEntry {
 
 /* A kind that this version does not know is a notice. */
 EventKind event_kind_from_name(const char *name);
+
+/* The text without the code that it may begin with. */
+const char *log_entry_detail(const LogEntry *entry);
 
 /* The text, after the code unless it begins with that anyway. Returns `line`. */
 #define LOG_LINE_SIZE (sizeof(LogEntry))

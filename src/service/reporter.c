@@ -71,6 +71,8 @@ static void freeze(Snapshot *frozen, const Snapshot *last, int64_t now_us) {
     frozen->overruns = last->overruns;
     frozen->state = last->state;
     frozen->connect_requested = last->connect_requested;
+    frozen->held_open = last->held_open;
+    frozen->account = last->account;
     frozen->charge_path = last->charge_path;
     frozen->discharge_path = last->discharge_path;
     memcpy(frozen->contactors, last->contactors, sizeof last->contactors);
@@ -96,7 +98,8 @@ static Headline summarize(const Report *report) {
         .flags = {report->stale, snapshot->connect_requested, snapshot->charge_path, snapshot->discharge_path,
                   snapshot->contactors[CONTACTOR_NEGATIVE], snapshot->contactors[CONTACTOR_PRECHARGE],
                   snapshot->contactors[CONTACTOR_POSITIVE], (bool)isnan(snapshot->voltage_v),
-                  snapshot->limits.charge_a > 0, snapshot->limits.discharge_a > 0},
+                  snapshot->limits.charge_a > 0, snapshot->limits.discharge_a > 0, snapshot->held_open,
+                  snapshot->seen_open},
     };
     for (size_t i = 0; i < FAULT_COUNT; i++)
         if (snapshot->faults[i].severity != SEVERITY_NONE)
@@ -141,6 +144,11 @@ static Warning *find_warning(WarningList *list, const WarningType *type) {
         if (list->items[i].type == type)
             return &list->items[i];
     return NULL;
+}
+
+const char *reporter_warning_detail(Reporter *reporter, const WarningType *type) {
+    const Warning *warning = find_warning(&reporter->warnings, type);
+    return warning ? warning->detail : NULL;
 }
 
 bool reporter_warn(Reporter *reporter, const WarningType *type, const char *detail, int64_t now_us) {

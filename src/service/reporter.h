@@ -8,7 +8,7 @@
 /* All that makes a report urgent when it changes. */
 typedef struct Headline {
     uint8_t state;
-    uint8_t flags[10];
+    uint8_t flags[12];
     uint8_t faults[FAULT_COUNT];
     uint8_t monitors[MONITORS_MAX];
 } Headline;
@@ -46,3 +46,5 @@ void reporter_publish(Reporter *reporter);
 /* Each returns whether the warning began or ended. */
 bool reporter_warn(Reporter *reporter, const WarningType *type, const char *detail, int64_t now_us);
 bool reporter_unwarn(Reporter *reporter, const WarningType *type);
+/* NULL unless the warning stands. */
+const char *reporter_warning_detail(Reporter *reporter, const WarningType *type);

@@ -1,5 +1,5 @@
 /* Whatever wakes the service, it takes one turn(): collect what the control thread has handed over, give it
- * to the store and to the outlets that cannot wait, and, unless a latched fault has yet to reach the disk,
+ * to the store and to the outlets that cannot wait, and, unless a trip has yet to reach the disk,
  * publish it. A turn without news makes no system call. */
 
 #include "service/service.h"
@@ -14,6 +14,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "base/text.h"
 #include "build-config.h"
 #include "service/dispatcher.h"
 #include "service/notifier.h"
@@ -31,6 +32,7 @@ static const WarningType control_stalled = {
     .code = "control-stalled",
     .summary = "Control cycles have stopped, so only the chips' own protections act.",
     .advice = "Look in the journal for a device that hangs or a system that is overloaded, and restart bmsd.",
+    .gravity = GRAVITY_DANGEROUS,
 };
 
 struct Service {
@@ -113,14 +115,23 @@ void service_warn(Service *service, const WarningType *type, const char *format,
 }
 
 void service_unwarn(Service *service, const WarningType *type) {
-    if (reporter_unwarn(&service->reporter, type))
-        log_own_event(service, EVENT_RELEASE, type->code, "the warning has ended");
+    const char *detail = reporter_warning_detail(&service->reporter, type);
+    if (!detail)
+        return;
+
+    char text[MEMBER_SIZE(Event, text)] = "";
+    text_append(text, sizeof text, "back to normal; it was: %s", detail);
+    reporter_unwarn(&service->reporter, type);
+    log_own_event(service, EVENT_RELEASE, type->code, text);
 }
 
 static int send_to_control(Service *service, const Command *command, ReplyHandler handler, void *userdata) {
     /* A command that waited out a stall would act when nobody expects it any more. */
     if (service->stopping || (service->reporter.live.stale && command->kind != COMMAND_DISCONNECT))
         return -EBUSY;
+    /* The store hears of a disconnect even if the control thread never answers. */
+    if (command->kind == COMMAND_DISCONNECT)
+        wake(service);
     return dispatcher_send(&service->dispatcher, command, handler, userdata);
 }
 
@@ -153,8 +164,10 @@ static void collect(Service *service) {
     int64_t now_us = clock_monotonic_us();
     follow_clock(service, now_us);
 
-    /* In this order, no snapshot is ahead of its events. */
+    /* In this order, any later snapshot shows what the replies tell, and none is ahead of its events. */
+    dispatcher_take_replies(&service->dispatcher);
     const Snapshot *snapshot = handover_snapshot(service->handover);
+    dispatcher_date_replies(&service->dispatcher, snapshot->cycle);
     for (Event event; handover_next_event(service->handover, &event);)
         store_event(service->store, event_log_append(&service->log, &event, &reporter->live), event.time_us);
     unsigned lost = handover_take_lost_events(service->handover);
@@ -188,7 +201,7 @@ static void publish(Service *service) {
 
     pass_report(service, false);
     notifier_show(&service->notifier, &service->reporter.published);
-    if (dispatcher_collect(&service->dispatcher, &service->reporter.published))
+    if (dispatcher_deliver(&service->dispatcher, &service->reporter.published))
         reporter_hurry(&service->reporter);
 }
 
@@ -196,7 +209,7 @@ static void turn(Service *service) {
     collect(service);
     pass_report(service, true);
     notifier_feed(&service->notifier, &service->reporter.live);
-    store_report(service->store, &service->reporter.live);
+    store_report(service->store, &service->reporter.live, dispatcher_is_disconnecting(&service->dispatcher));
     if (!store_is_behind(service->store))
         publish(service);
 }
@@ -283,6 +296,8 @@ static int set_up(Service *service, const ServiceOptions *options, Error *error)
     reporter_init(&service->reporter, service->config, options->simulated_dir != NULL, clock_monotonic_us());
 
     r = store_new(&service->store, service, &service->log, wake, error);
+    if (r >= 0)
+        service->reporter.live.totals = service->reporter.published.totals = store_totals(service->store);
     for (const OutletType *const *type = outlet_types; r >= 0 && *type; type++) {
         r = (*type)->create(&service->outlets[service->n_outlets], service, error);
         service->n_outlets += r >= 0;
@@ -338,7 +353,7 @@ static void stop(Service *service) {
     service_notice(service, "stopped", "bmsd has stopped");
     service->reporter.live.urgent = service->reporter.unpublished = true;
     pass_report(service, true);
-    store_report(service->store, &service->reporter.live);
+    store_report(service->store, &service->reporter.live, dispatcher_is_disconnecting(&service->dispatcher));
     store_finish(service->store);
     publish(service);
     dispatcher_finish(&service->dispatcher);

@@ -44,7 +44,8 @@ def test_status_says_what_is_wrong_and_what_to_do(rig):
     rig.do("sensor 2 temperature 70C")
     rig.wait("Faults", lambda codes: {"cell-overvoltage", "overtemperature"} <= set(codes))
     problems = json.loads(rig.ctl("faults", "--json").stdout)
-    assert (problems[0]["code"], problems[0]["number"]) == ("cell-overvoltage", 7)
+    trips = [(problem["code"], problem["number"]) for problem in problems if problem["severity"] == "trip"]
+    assert trips[:2] == [("overtemperature", 2), ("cell-overvoltage", 7)]
 
     screen = on_terminal(rig, "status", NO_COLOR="1")
     assert_fits(screen)

@@ -125,6 +125,7 @@ def test_the_database_of_every_release_opens_whole(rig, release):
         fault["code"]: [fault["number"], pytest.approx(fault["value"])] for fault in faults}
     assert {chip[0]: chip[-3:] for chip in shown["Chips"]} == {
         monitor: pytest.approx(values) for monitor, *values in map(dict.values, calibrations)}
+    assert not shown["HeldOpen"] and shown["TotalsSince"] == ""
     totals = {row["name"]: row["value"] for row in estimate}
     assert shown["EnergyOut"] == pytest.approx(totals["energy_out_wh"], abs=0.2)
 

@@ -12,7 +12,8 @@ DEVICE_KEYS = {"identifiers", "name", "manufacturer", "model", "serial_number", 
 ENTITY_KEYS = {"platform", "unique_id", "name", "icon", "entity_category", "enabled_by_default"}
 READING_KEYS = {"state_topic", "value_template", "device_class"}
 PLATFORM_KEYS = {
-    "sensor": READING_KEYS | {"state_class", "unit_of_measurement", "suggested_display_precision", "options"},
+    "sensor": READING_KEYS | {"state_class", "unit_of_measurement", "suggested_display_precision", "options",
+                              "last_reset_value_template"},
     "binary_sensor": READING_KEYS,
     "button": {"command_topic", "payload_press"},
 }
@@ -52,6 +53,7 @@ def check_entity(entity):
         units, state_classes = SENSOR_CLASSES[kind]
         assert entity.get("unit_of_measurement") in units and entity.get("state_class") in state_classes
     assert bool(entity.get("options")) == (kind == "enum")
+    assert ("last_reset_value_template" in entity) == (entity.get("state_class") == "total")
 
 
 def render_all(config, messages):
@@ -104,6 +106,9 @@ def test_discovery_keeps_the_rules(rig, example, cells, enabled):
     messages = wait_for_messages(rig, heard, known=True)
     states = render_all(config, messages)
     assert float(states[f"voltages_v_{cells}"]) == messages[f"bmsd/{rig.name}/cells"]["voltages_v"][-1]
+    last_reset = JINJA.from_string(entities["energy_out_wh"]["last_reset_value_template"])
+    assert last_reset.render(value_json=messages[config["state_topic"]]) == rig.get("TotalsSince") != ""
+    assert last_reset.render(value_json={"totals_since": None}) == ""
     assert states["faults"] == (", ".join(messages[config["state_topic"]]["faults"]) or "OK")
 
     button = entities["command_disconnect"]

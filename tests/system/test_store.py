@@ -123,3 +123,46 @@ def test_after_a_corrupt_database_the_pack_waits_for_an_operator(rig):
 
     clear(rig)
     rig.connect()
+
+
+def test_totals_never_fall_and_are_marked_as_reset_with_a_new_database(rig):
+    def totals():
+        values = rig.get_all()
+        return [values[name] for name in ("EnergyOut", "ChargeOut", "Cycles", "EnergyIn", "ChargeIn")]
+
+    rig.start().connect()
+    since = rig.get("TotalsSince")
+    rig.do("current -40A")
+    rig.wait("EnergyOut", lambda energy: energy and energy > 0.5)
+    before = totals()
+    rig.daemon.kill()
+    rig.do("current 0A")
+    rig.restart_daemon()
+    rig.wait("EnergyOut", lambda energy: energy is not None)
+    assert all(now >= then for now, then in zip(totals(), before)) and rig.get("TotalsSince") == since
+
+    # While a file may yet come back, neither its totals nor a reset are claimed.
+    rig.daemon.stop()
+    with database(rig) as db:
+        db.execute("PRAGMA user_version = 99")
+    rig.restart_daemon()
+    assert totals() == [None] * 5 and rig.get("TotalsSince") == ""
+
+    rig.daemon.stop()
+    (rig.dir / "state.db").unlink()
+    rig.restart_daemon()
+    assert rig.get("EnergyOut") == 0 and rig.get("TotalsSince") > since
+
+
+def test_a_renamed_pack_keeps_its_history(rig):
+    rig.start("ebike-13s")
+    rig.ctl("set-soc", "45")
+    before = rig.events()
+    rig.daemon.stop()
+
+    rig.start("ebike-13s", {"pack.name": "cargo"})
+    assert rig.get("Faults") == [] and "store-failing" not in rig.get("Warnings")
+    assert rig.events()[:len(before)] == before
+    rig.restart_daemon()
+    renamings = [event["text"] for event in rig.events() if event["code"] == "renamed"]
+    assert renamings == ["the pack cargo was called ebike before, and keeps its history"]

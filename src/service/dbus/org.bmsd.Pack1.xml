@@ -241,8 +241,19 @@
     <property name="State" type="s" access="read"/>
     <!-- Problem: Whether any fault has tripped. -->
     <property name="Problem" type="b" access="read"/>
+    <!--
+      Gravity: How grave the worst fault or warning is: none, minor, moderate, serious, dangerous or
+      emergency.
+    -->
+    <property name="Gravity" type="s" access="read"/>
     <!-- ConnectRequested: Whether the pack is asked to be connected. -->
     <property name="ConnectRequested" type="b" access="read"/>
+    <!--
+      HeldOpen: Whether an operator has disconnected the pack, so that only a connect command closes it.
+    -->
+    <property name="HeldOpen" type="b" access="read"/>
+    <!-- SeenOpen: Whether every switch is set open, and the measurements show that it is. -->
+    <property name="SeenOpen" type="b" access="read"/>
     <!-- ChargePath: Whether the switches are set to let the pack charge. -->
     <property name="ChargePath" type="b" access="read"/>
     <!-- DischargePath: Whether the switches are set to let the pack discharge. -->
@@ -337,10 +348,32 @@
     <property name="ChargeIn" type="d" access="read"/>
     <!-- ChargeOut: The charge given out over the pack's life. In Ah. -->
     <property name="ChargeOut" type="d" access="read"/>
+    <!-- TotalsSince: When the totals last began at 0, in ISO 8601; unknown if that was not recorded. -->
+    <property name="TotalsSince" type="s" access="read"/>
     <!-- CurrentOffset: The current sensor's offset, as learned. In A. -->
     <property name="CurrentOffset" type="d" access="read"/>
     <!-- BalancingCells: The number of cells that are being bled. -->
     <property name="BalancingCells" type="t" access="read"/>
+    <!-- WrongChargeIn: The account of harm: charge that went in while a fault barred it. In Ah. -->
+    <property name="WrongChargeIn" type="d" access="read"/>
+    <!-- WrongChargeOut: The account of harm: charge that went out while a fault barred it. In Ah. -->
+    <property name="WrongChargeOut" type="d" access="read"/>
+    <!--
+      ChargeHeat: The account of harm: heat from charging above the continuous limit, which trips at 100. In
+      %.
+    -->
+    <property name="ChargeHeat" type="d" access="read"/>
+    <!--
+      DischargeHeat: The account of harm: heat from discharging above the continuous limit, which trips at
+      100. In %.
+    -->
+    <property name="DischargeHeat" type="d" access="read"/>
+    <!-- ChargeTries: The account of harm: openings in a row on a charge current that was barred. -->
+    <property name="ChargeTries" type="d" access="read"/>
+    <!-- DischargeTries: The account of harm: openings in a row on a discharge current that was barred. -->
+    <property name="DischargeTries" type="d" access="read"/>
+    <!-- Breaks: The account of harm: recent breaks of the contactors under load. -->
+    <property name="Breaks" type="d" access="read"/>
     <!-- ControlCycles: Control cycles since the daemon started. -->
     <property name="ControlCycles" type="t" access="read"/>
     <!-- Overruns: Control cycles that missed their deadline since the daemon started. -->
@@ -364,7 +397,7 @@
     <!-- Warnings: The codes of the warnings, the pack's and the service's. -->
     <property name="Warnings" type="as" access="read"/>
     <!--
-      Problems: Both in full, faults first: code, severity (trip or warning), latched, what it blocks
+      Problems: Both in full, the gravest first: code, severity (trip or warning), latched, what it blocks
       (none, charge, discharge or both), subject (pack, cell, sensor, monitor, contactor or service), the
       subject's number, the value when it was raised, since when, summary, detail and advice.
     -->

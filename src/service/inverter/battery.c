@@ -8,16 +8,20 @@
 /* Faults that are not listed are CONDITION_OTHER. */
 static const unsigned fault_conditions[FAULT_COUNT] = {
     [FAULT_CELL_OVERVOLTAGE] = CONDITION_CELL_HIGH,
+    [FAULT_GROSS_OVERVOLTAGE] = CONDITION_CELL_HIGH,
     [FAULT_CELL_UNDERVOLTAGE] = CONDITION_CELL_LOW,
     [FAULT_DEEP_DISCHARGE] = CONDITION_CELL_LOW,
     [FAULT_PACK_OVERVOLTAGE] = CONDITION_PACK_HIGH,
     [FAULT_PACK_UNDERVOLTAGE] = CONDITION_PACK_LOW,
     [FAULT_CELL_SPREAD] = CONDITION_IMBALANCE,
+    [FAULT_CELL_COLLAPSE] = CONDITION_IMBALANCE, /* an inverter answers "low" by charging */
     [FAULT_OVERTEMPERATURE] = CONDITION_HOT,
+    [FAULT_GROSS_OVERTEMPERATURE] = CONDITION_HOT,
     [FAULT_UNDERTEMPERATURE] = CONDITION_COLD,
     [FAULT_CHARGE_OVERTEMPERATURE] = CONDITION_CHARGE_HOT,
     [FAULT_CHARGE_UNDERTEMPERATURE] = CONDITION_CHARGE_COLD,
     [FAULT_TEMPERATURE_RISE] = CONDITION_HOT,
+    [FAULT_TEMPERATURE_SPREAD] = CONDITION_HOT,
     [FAULT_CHIP_OVERTEMPERATURE] = CONDITION_HOT,
     [FAULT_SENSOR_OPEN] = CONDITION_TEMPERATURE_SENSOR,
     [FAULT_SENSOR_SHORT] = CONDITION_TEMPERATURE_SENSOR,
@@ -32,10 +36,14 @@ static const unsigned fault_conditions[FAULT_COUNT] = {
     [FAULT_MONITOR_LOST] = CONDITION_COMMUNICATION,
     [FAULT_STALE_VALUE] = CONDITION_COMMUNICATION,
     [FAULT_LINK_BROKEN] = CONDITION_COMMUNICATION,
+    [FAULT_CURRENT_IMPLAUSIBLE] = CONDITION_OTHER, /* no protocol has a word for the current sensor */
     [FAULT_CURRENT_WHILE_OPEN] = CONDITION_CONTACTOR,
+    [FAULT_JOINT_DROP] = CONDITION_CONTACTOR,
     [FAULT_PRECHARGE_FAILED] = CONDITION_CONTACTOR,
     [FAULT_CONTACTOR_WELDED] = CONDITION_CONTACTOR,
     [FAULT_CONTACTOR_STUCK_OPEN] = CONDITION_CONTACTOR,
+    [FAULT_REPEATED_TRIPS] = CONDITION_CONTACTOR,
+    [FAULT_WAITING_TO_CLOSE] = CONDITION_CONTACTOR,
 };
 
 static const double nominal_cell_v[CHEMISTRY_COUNT] = {
@@ -143,9 +151,9 @@ void battery_update(Battery *battery, const Report *report) {
     battery->health_percent = fmin(estimate->health_percent, 100);
     battery->connected = snapshot->state == PACK_CONNECTED;
     battery->at_rest = !(fabs(snapshot->current_a) > config->switching.rest_current_a);
-    battery->energy_in_wh = estimate->energy_in_wh;
-    battery->energy_out_wh = estimate->energy_out_wh;
-    battery->cycles = estimate->cycles;
+    battery->energy_in_wh = totals_show(report->totals, estimate, TOTAL_ENERGY_IN);
+    battery->energy_out_wh = totals_show(report->totals, estimate, TOTAL_ENERGY_OUT);
+    battery->cycles = totals_show_cycles(report->totals, estimate);
 
     find_conditions(battery, report);
     find_limits(battery, report);

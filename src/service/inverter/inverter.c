@@ -25,6 +25,7 @@ static const WarningType link_warning = {
     .summary = "The inverter does not get the pack's limits.",
     .advice = "Check the CAN cable and its two terminators, and that the interface is up at 500 kbit/s with "
               "restart-ms set.",
+    .gravity = GRAVITY_MODERATE,
 };
 
 typedef struct Inverter {

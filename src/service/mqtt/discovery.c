@@ -57,6 +57,9 @@ static void describe_value(cJSON *entity, const Quantity *quantity) {
     }
     add_text(entity, "device_class", quantity->device_class);
     add_text(entity, "state_class", quantity->state_class);
+    /* Home Assistant starts a new count when this time changes, and ignores an empty one. */
+    if (quantity->state_class && strcmp(quantity->state_class, "total") == 0)
+        add_text(entity, "last_reset_value_template", "{{ value_json.totals_since or '' }}");
     add_text(entity, "unit_of_measurement", quantity->unit);
     if (quantity->type == QUANTITY_NUMBER || quantity->type == QUANTITY_NUMBERS)
         cJSON_AddNumberToObject(entity, "suggested_display_precision", quantity->decimals);

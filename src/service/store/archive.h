@@ -28,12 +28,16 @@ typedef struct Archive {
     Database database;
     uint64_t first_sequence; /* of this run */
     int64_t last_row;        /* of the history before this run */
+    int migration;           /* the result of the last try */
+
+    double totals[TOTAL_COUNT]; /* what a restart would begin with, as Totals.ceilings */
+    int64_t totals_since_us;    /* on the wall clock; 0 if it was not recorded */
 } Archive;
 
 /* On failure, `memory` says whether anything may have been lost. */
 int archive_load(Archive *archive, Memory *memory, Error *error);
 
-/* On their own, because they fit a disk that is full. */
+/* The holds and the account of harm on their own, because they fit a disk that is full. */
 int archive_save_faults(Archive *archive, const Memory *memory, Error *error);
 int archive_save(Archive *archive, const Batch *batch, Error *error);
 

@@ -4,9 +4,13 @@
 #include <math.h>
 
 #include "base/duration.h"
+#include "service/store/latches.h"
 #include "service/text.h"
 
-#define EVENT_DELAY_US (5 * US_PER_S)
+#define NEWS_DELAY_US (5 * US_PER_S)
+/* After so many quick saves, news has to wait for one every SAVE_COST_US. */
+#define QUICK_SAVES 120
+#define SAVE_COST_US (30 * US_PER_S)
 #define CHARGE_DELAY_US (30 * US_PER_S)
 #define CHARGE_STEP_PERCENT 1.0
 #define CLIPS_MAX 6U
@@ -62,6 +66,7 @@ void backlog_take_report(Backlog *backlog, const Report *report) {
     const StoreSettings *settings = &report->config->store;
 
     take_calibrations(backlog, snapshot);
+    backlog->memory.account = snapshot->account;
 
     Clip *clip = recorder_add(backlog->recorder, report);
     if (clip)
@@ -82,8 +87,14 @@ bool backlog_is_due(const Backlog *backlog, const Report *report, int64_t now_us
                                              isfinite(backlog->memory.estimate.pack.soc_percent));
     bool moved = fabs(soc - backlog->memory.estimate.pack.soc_percent) >= CHARGE_STEP_PERCENT;
 
+    bool news = n_events > 0 || (isfinite(soc) && headroom_is_short(&backlog->headroom, report));
+    bool harmed = account_has_grown(&backlog->saved_account, &backlog->memory.account,
+                                    report->config->pack.capacity_ah);
+    bool affordable = backlog->spent_us - now_us < QUICK_SAVES * SAVE_COST_US;
+
     return backlog->pressing || backlog->clips || first_estimate || n_events >= EVENT_LOG_SIZE / 2 ||
-           backlog->n_rows >= BACKLOG_ROWS_MAX / 2 || (n_events > 0 && waited_us >= EVENT_DELAY_US) ||
+           backlog->n_rows >= BACKLOG_ROWS_MAX / 2 ||
+           (affordable && (backlog->prompted || harmed || (news && waited_us >= NEWS_DELAY_US))) ||
            (moved && waited_us >= CHARGE_DELAY_US) || waited_us >= report->config->store.save_interval_us;
 }
 
@@ -105,6 +116,9 @@ int backlog_pack(Backlog *backlog, const Report *report, int64_t now_us, bool la
         backlog->memory.has_estimate = true;
     }
 
+    if (report->snapshot->cycle > 0 && !report->stale)
+        latches_drop_released(&backlog->memory, report->snapshot);
+
     *batch = (Batch){
         .memory = backlog->memory,
         .wall_us = now_us + report->wall_offset_us,
@@ -119,8 +133,13 @@ int backlog_pack(Backlog *backlog, const Report *report, int64_t now_us, bool la
         .restamp_us = backlog->restamp_us,
     };
     batch->memory.has_estimate = known;
-    backlog->pressing = false;
+    if (known && !last)
+        headroom_apply(&backlog->headroom, report, now_us, &batch->memory.estimate.pack);
+
+    backlog->saved_account = backlog->memory.account;
+    backlog->pressing = backlog->prompted = false;
     backlog->saved_us = now_us;
+    backlog->spent_us = CLAMP(backlog->spent_us, now_us, now_us + QUICK_SAVES * SAVE_COST_US) + SAVE_COST_US;
     return 0;
 }
 

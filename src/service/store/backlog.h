@@ -4,6 +4,7 @@
 
 #include "service/event-log.h"
 #include "service/store/archive.h"
+#include "service/store/headroom.h"
 
 #define BACKLOG_ROWS_MAX 64U
 
@@ -19,8 +20,13 @@ typedef struct Backlog {
     Clip *clips;
     int64_t restamp_us;
 
+    Headroom headroom;
+    Account saved_account;
+
     bool pressing;
+    bool prompted; /* due at once, unless saves have come too often */
     int64_t saved_us;
+    int64_t spent_us; /* when the saves so far would have ended, at the rate that may go on for ever */
 } Backlog;
 
 void backlog_release(Backlog *backlog);

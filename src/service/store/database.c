@@ -6,12 +6,15 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 
+#include "service/text.h"
+
 #define APPLICATION_ID 0x626D7364 /* "bmsd" */
 #define BUSY_TIMEOUT_MS 3000
 #define SET_ASIDE_MAX 1000U
 #define NAMED_PATH_SIZE (PATH_SIZE + 2 * NAME_SIZE)
 
-/* Entry n takes a database from version n to n + 1. Add to the end, and never change an entry. */
+/* Entry n takes a database from version n to n + 1. Add to the end, and never change a released entry. An
+ * entry only adds, so that a file which cannot be migrated yet still serves as the version that it is. */
 static const char *const migrations[] = {
     "CREATE TABLE pack (name TEXT NOT NULL, chemistry TEXT NOT NULL, cells INTEGER NOT NULL,"
     "  capacity_ah REAL, saved_wall_us INTEGER, next_sequence INTEGER NOT NULL DEFAULT 1);"
@@ -27,6 +30,11 @@ static const char *const migrations[] = {
     "  latched INTEGER, number INTEGER, value REAL, text TEXT, bytes INTEGER, columns TEXT);"
     "CREATE TABLE frames (id INTEGER PRIMARY KEY, recording INTEGER, offset_us INTEGER, floats BLOB);"
     "CREATE INDEX frames_by_recording ON frames (recording);",
+
+    "CREATE TABLE trips (code TEXT PRIMARY KEY, number INTEGER, value REAL, detail TEXT) WITHOUT ROWID;"
+    "CREATE TABLE account (name TEXT PRIMARY KEY, value REAL) WITHOUT ROWID;"
+    "ALTER TABLE pack ADD COLUMN held_open INTEGER NOT NULL DEFAULT 0;"
+    "ALTER TABLE pack ADD COLUMN totals_since_wall_us INTEGER;",
 };
 
 #define SCHEMA_VERSION ((int64_t)ELEMENTSOF(migrations))
@@ -88,8 +96,7 @@ static int take_lock(Database *database) {
 }
 
 static int connect_to(Database *database, const char *path, int flags) {
-    int result =
-        sqlite3_open_v2(path, &database->db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | flags, NULL);
+    int result = sqlite3_open_v2(path, &database->db, SQLITE_OPEN_NOMUTEX | flags, NULL);
     if (result != SQLITE_OK)
         return sql_errno(database->db, result);
     sqlite3_busy_timeout(database->db, BUSY_TIMEOUT_MS);
@@ -108,11 +115,18 @@ static int migrate(sqlite3 *db, int64_t version) {
     return sql_end(db, r < 0 ? r : sql_script(db, stamp));
 }
 
+int database_migrate(Database *database) {
+    int r = database->version < SCHEMA_VERSION ? migrate(database->db, database->version) : 0;
+    if (r >= 0)
+        database->version = SCHEMA_VERSION;
+    return r;
+}
+
 static int build(Database *database, const char *path) {
     const PackSettings *pack = &database->pack;
 
     unlink(path);
-    int r = connect_to(database, path, SQLITE_OPEN_CREATE);
+    int r = connect_to(database, path, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE);
     if (r >= 0)
         r = sql_script(database->db, "PRAGMA journal_mode = MEMORY");
     if (r >= 0)
@@ -176,21 +190,21 @@ static int check_pages(sqlite3 *db) {
 }
 
 /* These two refuse with -EMEDIUMTYPE and the reason. */
-static int check_version(Database *database, int64_t *version, Error *error) {
+static int check_version(Database *database, Error *error) {
     int64_t application, pages;
     int r = sql_select_integer(database->db, "PRAGMA page_count", &pages);
     if (r >= 0)
         r = sql_select_integer(database->db, "PRAGMA application_id", &application);
     if (r >= 0)
-        r = sql_select_integer(database->db, "PRAGMA user_version", version);
+        r = sql_select_integer(database->db, "PRAGMA user_version", &database->version);
     if (r < 0)
         return r;
 
     if (pages > 0 && application != APPLICATION_ID)
         return error_set(error, -EMEDIUMTYPE, "The database belongs to another program: %s", database->path);
-    if (*version > SCHEMA_VERSION)
+    if (database->version > SCHEMA_VERSION)
         return error_set(error, -EMEDIUMTYPE, "The database is from a newer bmsd: %s", database->path);
-    return *version > 0 ? 0 : -EBADMSG;
+    return database->version > 0 ? 0 : -EBADMSG;
 }
 
 static int check_pack(Database *database, Error *error) {
@@ -204,30 +218,38 @@ static int check_pack(Database *database, Error *error) {
 
     const char *name = sql_column_text(row, 0), *chemistry = sql_column_text(row, 1);
     int64_t cells = sqlite3_column_int64(row, 2);
-    if (strcmp(name, pack->name) == 0 && strcmp(chemistry, chemistry_name(pack->chemistry)) == 0 &&
-        cells == pack->n_cells)
-        return 0;
-    return error_set(error, -EMEDIUMTYPE, "The database belongs to another pack (%s, %d %s cells): %s", name,
-                     (int)cells, chemistry, database->path);
+    if (strcmp(chemistry, chemistry_name(pack->chemistry)) != 0 || cells != pack->n_cells)
+        return error_set(error, -EMEDIUMTYPE, "The database belongs to another pack (%s, %d %s cells): %s",
+                         name, (int)cells, chemistry, database->path);
+    if (!database->known && strcmp(name, pack->name) != 0)
+        text_copy(database->former_name, sizeof database->former_name, name);
+    return 0;
 }
 
 /* Writes nothing until the file is known to be ours. */
 static int attach(Database *database, bool thorough, Error *error) {
-    int64_t version = 0;
-    int r = connect_to(database, database->path, 0);
+    int r = connect_to(database, database->path, SQLITE_OPEN_READWRITE);
     if (r >= 0)
-        r = check_version(database, &version, error);
+        r = check_version(database, error);
     if (r >= 0)
         r = check_pack(database, error);
     if (r >= 0 && thorough)
         r = check_pages(database->db);
     if (r >= 0)
         r = sql_script(database->db, "PRAGMA journal_mode = PERSIST; PRAGMA journal_size_limit = 262144");
-    if (r >= 0 && version < SCHEMA_VERSION)
-        r = migrate(database->db, version);
     if (r < 0)
         disconnect(database);
     return r;
+}
+
+int database_open_to_read(Database *database, Error *error) {
+    if (access(database->path, R_OK) < 0)
+        return error_set(error, -errno, "%s: %s", strerror(errno), database->path);
+
+    int r = connect_to(database, database->path, SQLITE_OPEN_READONLY);
+    if (r >= 0)
+        r = check_version(database, error);
+    return r >= 0 || r == -EMEDIUMTYPE ? r : database_fail(database, r, error);
 }
 
 int database_open(Database *database, bool thorough, Error *error) {

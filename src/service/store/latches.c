@@ -3,20 +3,21 @@
 #include "service/text.h"
 
 bool latches_take_event(Memory *memory, const LogEntry *entry, int64_t time_us) {
-    int fault = entry->kind == EVENT_FAULT && entry->latched ? fault_from_code(entry->code) : -1;
+    int fault = entry->kind == EVENT_FAULT ? fault_from_code(entry->code) : -1;
     if (fault < 0)
         return false;
 
-    FaultStatus *status = &memory->faults[fault];
-    status->since_us = time_us;
-    if (status->latched)
-        return false;
-
-    status->latched = true;
-    status->number = entry->number;
-    status->value = entry->value;
-    text_copy(status->detail, sizeof status->detail, entry->text);
-    return true;
+    FaultStatus *kept = &memory->faults[fault];
+    bool is_new = kept->severity != SEVERITY_TRIP || (entry->latched && !kept->latched);
+    if (is_new) {
+        *kept = (FaultStatus){.severity = SEVERITY_TRIP,
+                              .latched = entry->latched,
+                              .number = entry->number,
+                              .value = entry->value};
+        text_copy(kept->detail, sizeof kept->detail, log_entry_detail(entry));
+    }
+    kept->since_us = time_us;
+    return is_new;
 }
 
 bool latches_take_snapshot(Memory *memory, const Snapshot *snapshot) {
@@ -25,16 +26,29 @@ bool latches_take_snapshot(Memory *memory, const Snapshot *snapshot) {
     for (size_t i = 0; i < FAULT_COUNT; i++) {
         const FaultStatus *now = &snapshot->faults[i];
         FaultStatus *kept = &memory->faults[i];
-        bool latched = now->severity != SEVERITY_NONE && now->latched;
+        bool tripped = now->severity == SEVERITY_TRIP;
 
-        if (latched && (!kept->latched || kept->severity == SEVERITY_NONE)) {
+        if (kept->latched && !(tripped && now->latched)) {
+            if (snapshot->time_us > kept->since_us) {
+                *kept = tripped ? *now : (FaultStatus){.severity = SEVERITY_NONE};
+                changed = true;
+            }
+        } else if (tripped) {
             /* Its words replace the event's, which are not worth a write of their own. */
-            changed |= !kept->latched;
+            int64_t since_us = MAX(kept->since_us, now->since_us);
+            changed |= kept->severity != SEVERITY_TRIP || now->latched != kept->latched;
             *kept = *now;
-        } else if (!latched && kept->latched && snapshot->time_us > kept->since_us) {
-            *kept = (FaultStatus){.severity = SEVERITY_NONE};
-            changed = true;
+            kept->since_us = since_us;
         }
     }
     return changed;
+}
+
+void latches_drop_released(Memory *memory, const Snapshot *snapshot) {
+    for (size_t i = 0; i < FAULT_COUNT; i++) {
+        FaultStatus *kept = &memory->faults[i];
+        if (!kept->latched && snapshot->faults[i].severity != SEVERITY_TRIP &&
+            snapshot->time_us > kept->since_us)
+            *kept = (FaultStatus){.severity = SEVERITY_NONE};
+    }
 }

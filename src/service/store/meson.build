@@ -3,6 +3,7 @@ service_sources += files(
   'backlog.c',
   'database.c',
   'entries.c',
+  'headroom.c',
   'history.c',
   'latches.c',
   'recorder.c',

@@ -14,24 +14,29 @@ void remembered_mark_lost(Memory *memory, const char *detail) {
     text_copy(status->detail, sizeof status->detail, detail);
 }
 
-static int load_faults(sqlite3 *db, Memory *memory) {
+static int load_faults(sqlite3 *db, bool latched, Memory *memory) {
     STATEMENT *row = NULL;
-    int r = sql_prepare(db, &row, "SELECT code, number, value, detail FROM faults", "");
+    int r = sql_prepare(db, &row,
+                        latched ? "SELECT code, number, value, detail FROM faults"
+                                : "SELECT code, number, value, detail FROM trips",
+                        "");
 
     while (r >= 0 && (r = sql_next(row)) > 0) {
         /* A fault that this version does not know must still keep the pack open. */
         int fault = fault_from_code(sql_column_text(row, 0));
         if (fault < 0) {
             char detail[DETAIL_SIZE];
-            snprintf(detail, sizeof detail, "another version latched the fault %s", sql_column_text(row, 0));
+            snprintf(detail, sizeof detail, "another version stored the fault %s", sql_column_text(row, 0));
             remembered_mark_lost(memory, detail);
             continue;
         }
 
         FaultStatus *status = &memory->faults[fault];
+        if (status->latched)
+            continue;
         *status = (FaultStatus){
             .severity = SEVERITY_TRIP,
-            .latched = true,
+            .latched = latched,
             .number = (unsigned)sqlite3_column_int(row, 1),
             .value = sql_column_number(row, 2),
         };
@@ -40,21 +45,64 @@ static int load_faults(sqlite3 *db, Memory *memory) {
     return r;
 }
 
-int remembered_add_faults(const Database *database, const Memory *memory) {
+static bool has_account(const Database *database) {
+    return database->version >= VERSION_WITH_ACCOUNT;
+}
+
+int remembered_add_holds(const Database *database, const Memory *memory) {
     int r = 0;
 
     for (Fault fault = 0; r >= 0 && fault < FAULT_COUNT; fault++) {
         const FaultStatus *status = &memory->faults[fault];
-        if (status->latched)
-            r = sql_run(database->db, "INSERT OR IGNORE INTO faults VALUES (?, ?, ?, ?)", "suds",
-                        fault_info(fault)->code, status->number, status->value, status->detail);
+        if (status->latched || (status->severity == SEVERITY_TRIP && has_account(database)))
+            r = sql_run(database->db,
+                        status->latched ? "INSERT OR IGNORE INTO faults VALUES (?, ?, ?, ?)"
+                                        : "INSERT OR IGNORE INTO trips VALUES (?, ?, ?, ?)",
+                        "suds", fault_info(fault)->code, status->number, status->value, status->detail);
     }
+    if (r >= 0 && memory->held_open && has_account(database))
+        r = sql_script(database->db, "UPDATE pack SET held_open = 1");
     return r;
 }
 
-int remembered_save_faults(const Database *database, const Memory *memory) {
+int remembered_save_holds(const Database *database, const Memory *memory) {
     int r = sql_script(database->db, "DELETE FROM faults");
-    return r < 0 ? r : remembered_add_faults(database, memory);
+    if (r >= 0 && has_account(database))
+        r = sql_script(database->db, "DELETE FROM trips; UPDATE pack SET held_open = 0");
+    return r < 0 ? r : remembered_add_holds(database, memory);
+}
+
+static int load_holds(const Database *database, Memory *memory) {
+    int r = load_faults(database->db, true, memory);
+    if (r < 0 || !has_account(database))
+        return r;
+
+    int64_t held_open;
+    r = sql_select_integer(database->db, "SELECT held_open FROM pack", &held_open);
+    memory->held_open = held_open != 0;
+    return r < 0 ? r : load_faults(database->db, false, memory);
+}
+
+static int load_account(const Database *database, Account *account) {
+    STATEMENT *row = NULL;
+    int r =
+        sql_prepare(database->db, &row, "SELECT value FROM account WHERE name = ? AND value NOT NULL", "");
+
+    for (const AccountField *field = account_fields; r >= 0 && field->name; field++)
+        if ((r = sql_rerun(row, "s", field->name)) > 0)
+            account_set(account, field, sql_column_number(row, 0));
+    return r;
+}
+
+int remembered_save_account(const Database *database, const Account *account) {
+    if (!has_account(database))
+        return 0;
+
+    STATEMENT *row = NULL;
+    int r = sql_prepare(database->db, &row, "INSERT OR REPLACE INTO account VALUES (?, ?)", "");
+    for (const AccountField *field = account_fields; r >= 0 && field->name; field++)
+        r = sql_rerun(row, "sd", field->name, account_get(account, field));
+    return r;
 }
 
 static int load_calibrations(sqlite3 *db, Memory *memory) {
@@ -153,7 +201,9 @@ int remembered_save_estimate(const Database *database, int64_t wall_us, const Es
 }
 
 int remembered_load(const Database *database, int64_t wall_us, Memory *memory) {
-    int r = load_faults(database->db, memory);
+    int r = load_holds(database, memory);
+    if (r >= 0 && has_account(database))
+        r = load_account(database, &memory->account);
     if (r >= 0)
         r = load_calibrations(database->db, memory);
     return r < 0 ? r : load_estimate(database, wall_us, memory);

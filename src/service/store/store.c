@@ -14,13 +14,16 @@
 #define RETRY_US (5 * US_PER_S)
 #define FINISH_US (5 * US_PER_S)
 #define QUERIES_MAX 8U
+#define QUERIES_COMMON 2U /* the places that anyone may fill */
 
 static const WarningType store_failing = {
     .code = "store-failing",
-    .summary = "The state cannot be saved. Protection goes on, but a restart may forget a latched fault.",
+    .summary =
+        "The state cannot be saved. Protection goes on, but a restart may forget a fault or a disconnect.",
     .advice =
         "Check the state directory's room, permissions and disk. Move away a database of another pack or "
         "of a newer version. bmsd keeps trying, but loads a database only at the start.",
+    .gravity = GRAVITY_MODERATE,
 };
 
 struct Store {
@@ -29,6 +32,7 @@ struct Store {
     Worker *worker;
     sd_event_source *hold_timer;
     Backlog backlog;
+    Totals totals;
 
     bool faults_changed; /* since they were last handed to the worker */
     bool behind;
@@ -56,6 +60,10 @@ static void schedule(Store *store);
 
 const Memory *store_memory(const Store *store) {
     return &store->backlog.memory;
+}
+
+const Totals *store_totals(const Store *store) {
+    return &store->totals;
 }
 
 bool store_is_behind(const Store *store) {
@@ -136,16 +144,22 @@ static void hold(Store *store) {
     sd_event_source_set_enabled(store->hold_timer, SD_EVENT_ONESHOT);
 }
 
-static void report_set_aside(Store *store) {
-    char *name = store->archive.database.set_aside;
-    if (*name)
+/* While the worker is idle. */
+static void review_archive(Store *store) {
+    Database *database = &store->archive.database;
+
+    if (*database->set_aside)
         service_notice(store->service, "store-corrupt", "the database was corrupt, and is kept as %s in %s",
-                       name, store->archive.database.directory);
-    *name = '\0';
+                       database->set_aside, database->directory);
+    if (*database->former_name && database->known)
+        service_notice(store->service, "renamed", "the pack %s was called %s before, and keeps its history",
+                       database->pack.name, database->former_name);
+    *database->set_aside = *database->former_name = '\0';
+    memcpy(store->totals.ceilings, store->archive.totals, sizeof store->totals.ceilings);
 }
 
 static void conclude(Store *store, int result) {
-    report_set_aside(store);
+    review_archive(store);
     store->stuck = false;
     if (result < 0) {
         store->failing = store->backlog.pressing = true;
@@ -166,7 +180,7 @@ static void on_faults_saved(void *userdata) {
     Store *store = userdata;
     if (!store->faults_changed)
         catch_up(store);
-    store->backlog.pressing = true; /* their events follow at once */
+    store->backlog.prompted = true; /* their events follow at once */
     conclude(store, store->result);
 }
 
@@ -208,7 +222,7 @@ static bool batch_is_due(Store *store, const Report *report, int64_t now_us) {
     return !(store->n_queries > 0 && store->flushed) && backlog_is_due(&store->backlog, report, now_us);
 }
 
-/* Latched faults go first, then whatever else is due, then questions. */
+/* Trips and an operator's disconnect go first, then whatever else is due, then questions. */
 static void schedule(Store *store) {
     int64_t now_us = clock_monotonic_us();
     if (worker_is_busy(store->worker)) {
@@ -242,12 +256,16 @@ void store_event(Store *store, const LogEntry *entry, int64_t time_us) {
         recorder_trip(store->backlog.recorder, entry, time_us);
 }
 
-void store_report(Store *store, const Report *report) {
-    if (report->snapshot->cycle > 0 && !report->stale) {
-        if (latches_take_snapshot(&store->backlog.memory, report->snapshot))
-            hold(store);
+void store_report(Store *store, const Report *report, bool disconnecting) {
+    Memory *memory = &store->backlog.memory;
+    bool fresh = report->snapshot->cycle > 0 && !report->stale;
+    bool held_open = disconnecting || (fresh ? report->snapshot->held_open : memory->held_open);
+
+    if ((fresh && latches_take_snapshot(memory, report->snapshot)) || held_open != memory->held_open)
+        hold(store);
+    memory->held_open = held_open;
+    if (fresh)
         backlog_take_report(&store->backlog, report);
-    }
     schedule(store);
 }
 
@@ -255,6 +273,10 @@ void store_clock_stepped(Store *store, int64_t step_us) {
     int64_t wall_us = clock_wall_us();
     if (wall_us >= WALL_PLAUSIBLE_US && wall_us - step_us < WALL_PLAUSIBLE_US)
         store->backlog.restamp_us += step_us;
+}
+
+bool store_has_room(const Store *store, bool privileged) {
+    return store->n_queries < (privileged ? QUERIES_MAX : QUERIES_COMMON);
 }
 
 int store_ask(Store *store, const Query *query) {
@@ -296,7 +318,10 @@ static int load(Store *store, EventLog *log, Error *error) {
     store->backlog.row_us = TIME_LONG_AGO;
     store->backlog.pressing = true;
 
-    report_set_aside(store);
+    if (store->archive.totals_since_us != 0)
+        text_from_wall_time(store->totals.since, store->archive.totals_since_us);
+
+    review_archive(store);
     store->failing = r < 0;
     if (r < 0)
         service_warn(store->service, &store_failing, "%s", store->error.text);

@@ -17,13 +17,19 @@ void store_free(Store *store);
 DEFINE_CLEANUP(Store *, store_free)
 
 const Memory *store_memory(const Store *store);
+const Totals *store_totals(const Store *store);
 
 void store_event(Store *store, const LogEntry *entry, int64_t time_us);
-void store_report(Store *store, const Report *report);
+/* `disconnecting` says that an operator's disconnect is on its way, which the report may not show yet. */
+void store_report(Store *store, const Report *report, bool disconnecting);
 void store_clock_stepped(Store *store, int64_t step_us);
 
-/* Whether the latched faults have changed and are not on disk yet. It is never so for more than a second. */
+/* Whether a trip, or a change to a latch or to an operator's disconnect, is not on disk yet. It is never so
+ * for more than a second. */
 bool store_is_behind(const Store *store);
+
+/* Whether a caller may ask now. Most places are kept for privileged ones. */
+bool store_has_room(const Store *store, bool privileged);
 
 /* Unless this fails, query->done is called exactly once, and before store_finish() returns. Returns -EBUSY if
  * too many questions wait. */

@@ -65,6 +65,22 @@ TEST(every_fault_shows) {
     }
 }
 
+TEST(a_fault_raises_the_alarm_of_its_cause) {
+    static const unsigned pairs[][2] = {
+        {FAULT_GROSS_OVERVOLTAGE, CONDITION_CELL_HIGH}, {FAULT_CELL_COLLAPSE, CONDITION_IMBALANCE},
+        {FAULT_GROSS_OVERTEMPERATURE, CONDITION_HOT},   {FAULT_TEMPERATURE_SPREAD, CONDITION_HOT},
+        {FAULT_CURRENT_IMPLAUSIBLE, CONDITION_OTHER},   {FAULT_JOINT_DROP, CONDITION_CONTACTOR},
+        {FAULT_REPEATED_TRIPS, CONDITION_CONTACTOR},    {FAULT_WAITING_TO_CLOSE, CONDITION_CONTACTOR},
+    };
+
+    for (size_t i = 0; i < ELEMENTSOF(pairs); i++) {
+        CLEANUP(freep) Fixture *f = fixture_new();
+        f->snapshot.faults[pairs[i][0]].severity = SEVERITY_TRIP;
+        battery_update(&f->battery, &f->report);
+        assert_int_equal(f->battery.trips, pairs[i][1]);
+    }
+}
+
 TEST(extremes_skip_unknown_values) {
     CLEANUP(freep) Fixture *f = fixture_new();
     const float cell_v[] = {NAN, 3.25F, 3.5F, 3.125F}, sensor_c[] = {20, NAN, 30, 10};
@@ -107,6 +123,7 @@ int main(void) {
         cmocka_unit_test(unknown_limits_mean_stop_at_a_sane_voltage),
         cmocka_unit_test(a_stale_snapshot_allows_no_current),
         cmocka_unit_test(every_fault_shows),
+        cmocka_unit_test(a_fault_raises_the_alarm_of_its_cause),
         cmocka_unit_test(extremes_skip_unknown_values),
         cmocka_unit_test(a_forced_charge_has_hysteresis_and_needs_an_open_path),
     };

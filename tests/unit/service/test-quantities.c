@@ -90,7 +90,7 @@ TEST(arrays_keep_their_order_and_gaps) {
 }
 
 TEST(faults_and_warnings_are_listed_apart_and_their_text_stays_text) {
-    static const WarningType type = {"store-failing", "Summary.", "Advice."};
+    static const WarningType type = {"store-failing", "Summary.", "Advice.", GRAVITY_MINOR};
     CLEANUP(freep) Sample *sample = sample_new(14, 6);
     sample->report.warnings = &(WarningList){{{&type, 0, "\"/tmp/\xE9\"\n"}}, 1};
     sample->snapshot.faults[FAULT_CELL_OVERVOLTAGE].severity = SEVERITY_WARNING;
@@ -103,6 +103,34 @@ TEST(faults_and_warnings_are_listed_apart_and_their_text_stays_text) {
     assert_non_null(strstr(text, "\"problem\":true"));
 }
 
+TEST(the_gravest_problem_comes_first_even_as_a_warning) {
+    CLEANUP(freep) Sample *sample = sample_new(14, 6);
+    FaultStatus *faults = sample->snapshot.faults;
+    faults[FAULT_CELL_OVERVOLTAGE].severity = faults[FAULT_OVERLOAD].severity = SEVERITY_TRIP;
+    faults[FAULT_CONTACTOR_WELDED].severity = SEVERITY_TRIP;
+    faults[FAULT_TEMPERATURE_RISE].severity = faults[FAULT_CELL_UNDERVOLTAGE].severity = SEVERITY_WARNING;
+    const char *const order[] = {"temperature-rise", "contactor-welded", "cell-overvoltage", "overload",
+                                 "cell-undervoltage"};
+
+    Problem problems[PROBLEMS_MAX];
+    assert_int_equal(report_problems(&sample->report, problems), ELEMENTSOF(order));
+    for (size_t i = 0; i < ELEMENTSOF(order); i++)
+        assert_string_equal(problems[i].code, order[i]);
+    CLEANUP(freep) char *text = json_state(&sample->report);
+    assert_non_null(strstr(text, "\"problem\":true,\"gravity\":\"emergency\""));
+}
+
+TEST(an_open_pack_is_neither_running_empty_nor_filling) {
+    CLEANUP(freep) Sample *sample = sample_new(14, 6);
+    sample->snapshot.estimate.pack.time_to_empty_s = sample->snapshot.estimate.pack.time_to_full_s = 60;
+    CLEANUP(freep) char *open = json_state(&sample->report);
+    assert_non_null(strstr(open, "\"time_to_empty_s\":null,\"time_to_full_s\":null"));
+
+    sample->snapshot.discharge_path = true;
+    CLEANUP(freep) char *discharging = json_state(&sample->report);
+    assert_non_null(strstr(discharging, "\"time_to_empty_s\":60,\"time_to_full_s\":null"));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(keys_are_unique_and_end_in_their_unit),
@@ -111,6 +139,8 @@ int main(void) {
         cmocka_unit_test(counters_are_exact_beyond_32_bits),
         cmocka_unit_test(arrays_keep_their_order_and_gaps),
         cmocka_unit_test(faults_and_warnings_are_listed_apart_and_their_text_stays_text),
+        cmocka_unit_test(the_gravest_problem_comes_first_even_as_a_warning),
+        cmocka_unit_test(an_open_pack_is_neither_running_empty_nor_filling),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

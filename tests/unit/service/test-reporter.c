@@ -75,6 +75,10 @@ TEST(the_published_copy_has_every_quantity) {
         else if (quantity->storage != STORAGE_TEXT)
             *last = 1;
     }
+    PackEstimate *estimate = &sample->snapshot.estimate.pack;
+    estimate->time_to_empty_s = estimate->time_to_full_s = estimate->cycles = 7;
+    for (Total total = 0; total < TOTAL_COUNT; total++)
+        total_set(estimate, total, 7);
     cycle(reporter, sample);
     reporter_publish(reporter);
 

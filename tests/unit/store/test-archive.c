@@ -182,10 +182,8 @@ TEST(no_damaged_sector_makes_a_latched_fault_vanish_unnoticed) {
     }
 }
 
-/* tests/system/test_compatibility.py follows the rest of this file through the daemon. */
-TEST(the_estimate_of_the_first_release_comes_back) {
+static void load_first_release(Fixture *f) {
     static char sql[FILE_SIZE_MAX];
-    Fixture *f = *state;
     CLEANUP(fclosep) FILE *dump = fopen(SOURCE_ROOT "/tests/system/release-0.1/state.sql", "r");
     assert_in_range(fread(sql, 1, sizeof sql, dump), 1, sizeof sql - 1);
     sqlite3 *db;
@@ -193,8 +191,69 @@ TEST(the_estimate_of_the_first_release_comes_back) {
     assert_int_equal(sqlite3_open(f->archive.database.path, &db), SQLITE_OK);
     assert_int_equal(sql_script(db, sql), 0);
     sqlite3_close(db);
+    assert_int_equal(reload(f), 0);
+}
+
+/* Adds all that version 1 had no place for to what was loaded. */
+static void hold_open(Fixture *f) {
+    Memory *memory = &f->batch.memory;
+    *memory = f->memory;
+    memory->held_open = true;
+    memory->faults[FAULT_CELL_UNDERVOLTAGE] =
+        (FaultStatus){.severity = SEVERITY_TRIP, .number = 5, .value = 2.4, .detail = "cell 5"};
+    for (const AccountField *field = account_fields; field->name; field++)
+        account_set(&memory->account, field, 0.5 + (double)field->offset);
+}
+
+TEST(the_first_release_is_migrated_and_then_holds_a_disconnect_trips_and_the_account) {
+    Fixture *f = *state;
+    load_first_release(f);
+    assert_false(f->memory.held_open);
+    assert_memory_equal(&f->memory.account, &(Account){0}, sizeof(Account));
+    int64_t n_events = select_integer(f, "SELECT count(*) FROM events");
+    int64_t n_latches = select_integer(f, "SELECT count(*) FROM faults");
+
+    hold_open(f);
+    assert_int_equal(archive_save_faults(&f->archive, &f->batch.memory, NULL), 0);
+    assert_int_equal(reload(f), 0);
+    assert_int_equal(select_integer(f, "PRAGMA user_version"), 2);
+    assert_int_equal(select_integer(f, "SELECT count(*) FROM events"), n_events);
+    assert_int_equal(select_integer(f, "SELECT count(*) FROM faults"), n_latches);
+    assert_int_equal(f->archive.totals_since_us, 0);
+    const FaultStatus *trip = &f->memory.faults[FAULT_CELL_UNDERVOLTAGE];
+    assert_true(f->memory.held_open && trip->severity == SEVERITY_TRIP && !trip->latched &&
+                trip->number == 5);
+    assert_memory_equal(&f->memory.account, &f->batch.memory.account, sizeof(Account));
+
+    f->batch.memory.held_open = false;
+    f->batch.memory.faults[FAULT_CELL_UNDERVOLTAGE].severity = SEVERITY_NONE;
+    save(f);
+    assert_int_equal(reload(f), 0);
+    assert_true(!f->memory.held_open && trip->severity == SEVERITY_NONE);
+}
+
+TEST(a_disk_too_full_to_migrate_still_takes_latches_and_says_so) {
+    Fixture *f = *state;
+    load_first_release(f);
+    execute(f, "PRAGMA max_page_count = 1");
+    hold_open(f);
+    f->batch.memory.faults[FAULT_SHORT_CIRCUIT].latched = true;
+    assert_int_equal(archive_save_faults(&f->archive, &f->batch.memory, &f->error), -ENOSPC);
+    assert_non_null(strstr(f->error.text, "No room to migrate"));
+    assert_int_equal(archive_save(&f->archive, &f->batch, NULL), -ENOSPC);
 
     assert_int_equal(reload(f), 0);
+    assert_int_equal(select_integer(f, "PRAGMA user_version"), 1);
+    assert_true(f->memory.faults[FAULT_SHORT_CIRCUIT].latched && f->memory.has_estimate && !f->memory.lost);
+    save(f);
+    assert_int_equal(reload(f), 0);
+    assert_true(f->memory.held_open);
+}
+
+/* tests/system/test_compatibility.py follows the rest of this file through the daemon. */
+TEST(the_estimate_of_the_first_release_comes_back) {
+    Fixture *f = *state;
+    load_first_release(f);
     assert_true(f->memory.has_estimate && !f->memory.lost);
     const PackEstimate *pack = &f->memory.estimate.pack;
     const CellEstimate *cell = &f->memory.estimate.cells[13];
@@ -302,6 +361,8 @@ int main(void) {
         ARCHIVE_TEST(a_second_daemon_is_turned_away),
         ARCHIVE_TEST(a_corrupt_database_is_set_aside_and_the_loss_outlives_a_restart),
         ARCHIVE_TEST(no_damaged_sector_makes_a_latched_fault_vanish_unnoticed),
+        ARCHIVE_TEST(the_first_release_is_migrated_and_then_holds_a_disconnect_trips_and_the_account),
+        ARCHIVE_TEST(a_disk_too_full_to_migrate_still_takes_latches_and_says_so),
         ARCHIVE_TEST(the_estimate_of_the_first_release_comes_back),
         ARCHIVE_TEST(each_chemistry_keeps_its_stored_name),
         ARCHIVE_TEST(a_fault_of_another_version_keeps_the_pack_open),

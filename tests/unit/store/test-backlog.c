@@ -157,6 +157,72 @@ TEST(a_snapshot_from_before_a_latch_does_not_clear_it) {
     assert_false(memory->faults[FAULT_SHORT_CIRCUIT].latched);
 }
 
+TEST(a_trip_is_saved_at_once_and_its_release_with_the_next_save) {
+    Fixture *f = *state;
+    Memory *memory = &f->backlog.memory;
+    FaultStatus *status = &f->sample->snapshot.faults[FAULT_CELL_OVERVOLTAGE];
+    run(f, US_PER_S, US_PER_S, 0);
+
+    status->severity = SEVERITY_TRIP;
+    assert_true(latches_take_snapshot(memory, &f->sample->snapshot));
+    status->severity = SEVERITY_NONE;
+    assert_false(latches_take_snapshot(memory, &f->sample->snapshot));
+    assert_int_equal(memory->faults[FAULT_CELL_OVERVOLTAGE].severity, SEVERITY_TRIP);
+    run(f, 10 * US_PER_MIN, US_PER_S, 0);
+    assert_int_equal(f->batch.memory.faults[FAULT_CELL_OVERVOLTAGE].severity, SEVERITY_NONE);
+}
+
+TEST(harm_is_saved_in_the_next_cycle_and_a_load_with_the_next_save) {
+    Fixture *f = *state;
+    Account *account = &f->sample->snapshot.account;
+    run(f, PERIOD_US, PERIOD_US, 0);
+
+    account->loaded = 1;
+    run(f, US_PER_MIN, PERIOD_US, 0);
+    assert_int_equal(f->writes, 1);
+    for (const AccountField *field = account_fields; field->name; field++) {
+        if (field->step == 0)
+            continue;
+        account_set(account, field, 1);
+        run(f, PERIOD_US, PERIOD_US, 0);
+        assert_memory_equal(&f->batch.memory.account, account, sizeof *account);
+    }
+
+    unsigned writes = f->writes;
+    *account = (Account){0};
+    run(f, US_PER_MIN, PERIOD_US, 0);
+    assert_int_equal(f->writes, writes);
+}
+
+TEST(harm_that_never_ends_does_not_wear_the_disk_out) {
+    Fixture *f = *state;
+    for (int second = 0; second < 3600; second++) {
+        f->sample->snapshot.account.breaks++;
+        run(f, US_PER_S, US_PER_S, 0);
+    }
+    assert_in_range(f->writes, 230, 120 + 120 + 1);
+}
+
+TEST(totals_are_saved_ahead_of_the_count_but_not_far) {
+    Fixture *f = *state;
+    Snapshot *snapshot = &f->sample->snapshot;
+    PackEstimate *counted = &snapshot->estimate.pack;
+    const PackEstimate *saved = &f->batch.memory.estimate.pack;
+    f->sample->config.pack.cell_full_v = 4;
+    counted->charge_in_ah = 7;
+    counted->charge_out_ah = 0;
+    snapshot->current_a = -10;
+
+    for (int second = 0; second < 3600; second++) {
+        counted->charge_out_ah += 10.0 / 3600;
+        run(f, US_PER_S, US_PER_S, -100.0 / 3);
+        assert_true(saved->charge_out_ah >= counted->charge_out_ah);
+        assert_near(saved->charge_out_ah, counted->charge_out_ah, 0.0151 * 30);
+    }
+    assert_near(saved->charge_in_ah, 7, 0);
+    assert_in_range(f->writes, 33, 35);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(a_resting_pack_is_saved_on_the_timer, set_up, tear_down),
@@ -169,6 +235,12 @@ int main(void) {
                                         tear_down),
         cmocka_unit_test_setup_teardown(what_a_failing_disk_refused_is_written_later, set_up, tear_down),
         cmocka_unit_test_setup_teardown(a_snapshot_from_before_a_latch_does_not_clear_it, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_trip_is_saved_at_once_and_its_release_with_the_next_save, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(harm_is_saved_in_the_next_cycle_and_a_load_with_the_next_save, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(harm_that_never_ends_does_not_wear_the_disk_out, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(totals_are_saved_ahead_of_the_count_but_not_far, set_up, tear_down),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
