@@ -12,6 +12,7 @@
 #include "base/spelling.h"
 #include "build-config.h"
 #include "sim/campaign/campaign.h"
+#include "sim/fmea/fmea.h"
 #include "sim/live/live.h"
 #include "sim/live/remote.h"
 #include "sim/trace/host.h"
@@ -19,20 +20,26 @@
 
 #define DEFAULT_RUNS 100U
 #define RUNS_MAX 100000000U
-#define SAMPLE_MIN_S 0.001
+#define TIME_MIN_S 0.001
+#define CURRENT_MIN_C 1e-4 /* less takes years to do harm */
 
 static const char usage[] =
     "Usage: bmsim run CONFIG --dir DIR [--scenario FILE]   live hardware for bmsd --simulated DIR\n"
     "       bmsim do DIR ACTION...                         one action on it, or truth, or expect ...\n"
     "       bmsim trace CONFIG SCENARIO [--sample TIME]    hardware and control code on the virtual clock\n"
     "       bmsim campaign CONFIG [--runs N] [--dir DIR]   random faults, judged from the simulator's truth\n"
+    "       bmsim fmea CONFIG [--only TEXT] [--dir DIR]    each single fault against each hazard, as a "
+    "table\n"
     "       bmsim actions                                  everything that a scenario can say\n"
     "\n"
     "  --seed N                 for the cells' spread, the noise and the campaign's draws (default 1)\n"
     "  --set SECTION.KEY=VALUE  overrides a key of CONFIG; may be repeated\n"
     "  --sample TIME            prints the shown and the true values this often, as in 10s\n"
     "  --runs N                 default 100\n"
-    "  --dir DIR                for a campaign: gets each failing run as a file\n"
+    "  --only TEXT              keeps the rows whose part, fault or hazard has this text\n"
+    "  --current AMPS           for fmea's overcharge, over-discharge and frost (default C/3)\n"
+    "  --watch TIME             how long each of fmea's hazards lasts (default: until it would do harm)\n"
+    "  --dir DIR                for campaign and fmea: gets each failing run as a file\n"
     "  --help, --version\n"
     "\n"
     "Exit status: 0 for success, 1 for a failure, 2 for a bad command line or input file.\n";
@@ -41,10 +48,13 @@ typedef struct Options {
     const char *operands[2];
     const char *dir;
     const char *scenario;
+    const char *only;
     bool has_seed;
     uint64_t seed;
     uint64_t n_runs;
     int64_t sample_us;
+    int64_t watch_us;
+    double current_a;
     const char *overrides[HOST_OVERRIDES_MAX];
     ConfigSource source;
 } Options;
@@ -121,10 +131,25 @@ static int run_campaign(const Options *options, const Config *config) {
     return conclude(campaign_run(&campaign, &error), &error);
 }
 
+static int run_fmea(const Options *options, const Config *config) {
+    FmeaOptions fmea = {config,       &options->source,   options->seed,     options->only,
+                        options->dir, options->current_a, options->watch_us, stdout};
+    double least_a = CURRENT_MIN_C * config->pack.capacity_ah;
+    double most_a = MIN(config->pack.charge_current_a, config->pack.discharge_current_a);
+    Error error;
+
+    if (fmea.current_a > 0 && (fmea.current_a < least_a || fmea.current_a > most_a))
+        return refuse("for this pack, --current takes from %g A to its lower rating of %g A", least_a,
+                      most_a);
+    int r = fmea_run(&fmea, &error);
+    return r == -ESRCH ? refuse("%s", error.text) : conclude(r, &error);
+}
+
 static const Verb verbs[] = {
     {"run", "CONFIG", 1, "sSdc", run_live},
     {"trace", "CONFIG SCENARIO", 2, "sSp", run_trace},
     {"campaign", "CONFIG", 1, "sSrd", run_campaign},
+    {"fmea", "CONFIG", 1, "sSodiw", run_fmea},
 };
 
 static bool parse_count(const char *text, uint64_t *ret) {
@@ -135,9 +160,16 @@ static bool parse_count(const char *text, uint64_t *ret) {
     return isdigit((unsigned char)text[0]) && *end == '\0' && errno == 0;
 }
 
-static int take_option(Options *options, int letter, const char *value) {
-    double sample_s = 0;
+static int take_time(const char *option, const char *value, int64_t *ret_us) {
+    double time_s = 0;
 
+    if (unit_parse(value, UNIT_SECOND, &time_s, NULL) < 0 || time_s < TIME_MIN_S || time_s > DURATION_MAX_S)
+        return refuse("%s takes a time of at least 1ms, such as 10s, not '%s'", option, value);
+    *ret_us = us_from_seconds(time_s);
+    return 0;
+}
+
+static int take_option(Options *options, int letter, const char *value) {
     switch (letter) {
     case 's':
         options->has_seed = true;
@@ -148,15 +180,20 @@ static int take_option(Options *options, int letter, const char *value) {
             return refuse("--runs takes a number from 1 to %u, not '%s'", RUNS_MAX, value);
         return 0;
     case 'p':
-        if (unit_parse(value, UNIT_SECOND, &sample_s, NULL) < 0 || sample_s < SAMPLE_MIN_S ||
-            sample_s > DURATION_MAX_S)
-            return refuse("--sample takes a time of at least 1ms, such as 10s, not '%s'", value);
-        options->sample_us = us_from_seconds(sample_s);
+        return take_time("--sample", value, &options->sample_us);
+    case 'w':
+        return take_time("--watch", value, &options->watch_us);
+    case 'i':
+        if (unit_parse(value, UNIT_AMPERE, &options->current_a, NULL) < 0 || !(options->current_a > 0))
+            return refuse("--current takes a current above zero, such as 0.5A, not '%s'", value);
         return 0;
     case 'S':
         if (options->source.n_overrides == HOST_OVERRIDES_MAX)
             return refuse("--set may be given at most %u times", HOST_OVERRIDES_MAX);
         options->overrides[options->source.n_overrides++] = value;
+        return 0;
+    case 'o':
+        options->only = value;
         return 0;
     default:
         *(letter == 'd' ? &options->dir : &options->scenario) = value;
@@ -167,13 +204,11 @@ static int take_option(Options *options, int letter, const char *value) {
 /* argv[0] is the verb. */
 static int parse_options(Options *options, const Verb *verb, int argc, char **argv) {
     static const struct option known[] = {
-        {"seed", required_argument, NULL, 's'},
-        {"set", required_argument, NULL, 'S'},
-        {"dir", required_argument, NULL, 'd'},
-        {"scenario", required_argument, NULL, 'c'},
-        {"sample", required_argument, NULL, 'p'},
-        {"runs", required_argument, NULL, 'r'},
-        {0},
+        {"seed", required_argument, NULL, 's'},   {"set", required_argument, NULL, 'S'},
+        {"dir", required_argument, NULL, 'd'},    {"scenario", required_argument, NULL, 'c'},
+        {"sample", required_argument, NULL, 'p'}, {"runs", required_argument, NULL, 'r'},
+        {"only", required_argument, NULL, 'o'},   {"current", required_argument, NULL, 'i'},
+        {"watch", required_argument, NULL, 'w'},  {0},
     };
     int letter;
     int index = 0;
@@ -227,7 +262,7 @@ static int run_do(int argc, char **argv) {
 }
 
 static int dispatch(int argc, char **argv) {
-    static const char *const names[] = {"run", "do", "trace", "campaign", "actions", NULL};
+    static const char *const names[] = {"run", "do", "trace", "campaign", "fmea", "actions", NULL};
 
     for (int i = 1; i < argc; i++)
         if (strcmp(argv[i], "--help") == 0 || strcmp(argv[i], "-h") == 0)

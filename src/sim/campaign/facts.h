@@ -44,6 +44,11 @@ static inline double rating_a(const Config *config, Direction direction) {
     return direction == DIRECTION_CHARGE ? config->pack.charge_current_a : config->pack.discharge_current_a;
 }
 
+/* From C/3, however that was rounded. */
+static inline bool is_load(const Config *config, double current_a) {
+    return fabs(current_a) >= 0.95 * HARM_LOAD_C * config->pack.capacity_ah;
+}
+
 /* The magnitude of a current, against the continuous rating for its direction. */
 static inline double per_rating(const Config *config, double current_a) {
     return fabs(current_a) / rating_a(config, direction_of(current_a));

@@ -10,7 +10,6 @@
 /* An account is closed once its cause is this far away. */
 #define OVER_V 0.3
 #define OVER_K 5.0
-#define LOAD_TOLERANCE 0.95 /* so that a current written as C/3 counts, however it was rounded */
 
 void harm_init(HarmDone *harm, const Config *config) {
     *harm = (HarmDone){
@@ -26,10 +25,6 @@ void harm_place(HarmDone *harm, int64_t now_us) {
 
 void harm_forgive_breaks(HarmDone *harm) {
     harm->n_forgiven = harm->n_breaks;
-}
-
-static bool is_loaded(const HarmDone *harm, double current_a) {
-    return fabs(current_a) >= LOAD_TOLERANCE * HARM_LOAD_C * harm->config->pack.capacity_ah;
 }
 
 static void look_at_cells(HarmDone *harm, const Facts *before, const Facts *now, Breaches *breaches) {
@@ -98,7 +93,7 @@ static void count_wrong_charge(HarmDone *harm, const Facts *before, const Facts 
     charge->all += share;
     if (!before->blind)
         charge->seen += share;
-    else if (is_loaded(harm, before->current_a))
+    else if (is_load(harm->config, before->current_a))
         charge->blind += share;
     if (charge->seen > HARM_WRONG_CHARGE || charge->blind > HARM_WRONG_CHARGE_BLIND)
         breaches_add(breaches, kinds[account].rule, "%.2f %% of the capacity went %s", 100 * charge->all,
@@ -118,7 +113,7 @@ static void warm_conductors(HarmDone *harm, const Facts *before, const Facts *no
 
 static void count_break(HarmDone *harm, const Facts *before, const Facts *now, Breaches *breaches) {
     if (!harm->config->contactors.present || before->path == DIRECTION_NONE || now->path != DIRECTION_NONE ||
-        !is_loaded(harm, before->current_a))
+        !is_load(harm->config, before->current_a))
         return;
 
     unsigned count = 0;
