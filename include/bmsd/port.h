@@ -67,7 +67,7 @@ struct Uart {
 struct Line {
     /* Returns 1, 0 or a negative errno. */
     int (*get)(Line *line);
-    /* A reopened output starts inactive, so callers set it on every cycle; an unchanged level costs nothing.
+    /* Callers set it on every cycle, which repeats a write that was lost. A reopened output starts inactive.
      */
     int (*set)(Line *line, bool active);
 };

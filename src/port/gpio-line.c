@@ -1,17 +1,22 @@
 /* One line of a kernel GPIO chip, found by its name, or by offset on a chip that is given by name, path or
- * label. The port's descriptor is the line's source of edges, or an idle stand-in if it has none. */
+ * label. Drivers of expanders hide a failed transfer, so no single one is trusted: an output is written at
+ * every call, and an input has changed when two readings say so. The port's descriptor is the line's source
+ * of edges, or else a timer that brings the caller back to see whether a change has lasted. */
 
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
 #include <string.h>
-#include <sys/eventfd.h>
+#include <sys/timerfd.h>
 
+#include "base/clock.h"
+#include "base/log.h"
 #include "port/gpio.h"
 #include "port/port.h"
 
 #define CHIP_PREFIX "gpiochip"
 #define EDGE_QUEUE_SIZE 1024U /* holds the kernel's 16 events of 48 bytes */
+#define HOLD_MS 20            /* for which a change must last on a watched input without an interrupt */
 
 typedef struct GpioLine {
     Port port;
@@ -22,7 +27,8 @@ typedef struct GpioLine {
     GpioChip *chip;
     GpioRequest *request;
     bool has_edges;
-    bool active;
+    int level;       /* of an input, as last reported; negative before that */
+    int64_t held_us; /* when the change that is being watched will have lasted; 0 without one */
 } GpioLine;
 
 typedef struct Search {
@@ -107,7 +113,6 @@ static int gpio_line_open(Port *port, Error *error) {
         return r;
     unsigned offset = (unsigned)r;
 
-    /* A line without an interrupt, as on many expanders, is still read in every cycle. */
     self->has_edges =
         port->ready && gpio_request(&self->request, self->chip, offset, settings, GPIO_INPUT_WITH_EDGES) >= 0;
     if (!self->has_edges)
@@ -120,9 +125,15 @@ static int gpio_line_open(Port *port, Error *error) {
     if (r < 0)
         return error_set(error, r, "cannot request GPIO line %s: %s", settings->name, strerror(-r));
 
-    self->active = false;
-    port->fd =
-        self->has_edges ? fcntl(gpio_edge_fd(self->request), F_DUPFD_CLOEXEC, 0) : eventfd(0, EFD_CLOEXEC);
+    if (port->ready && !self->has_edges && error)
+        log_warning(
+            "GPIO line %s has no interrupt, so it is polled: it acts up to pack.period and %d ms late",
+            settings->name, HOLD_MS);
+
+    self->level = -1;
+    self->held_us = 0;
+    port->fd = self->has_edges ? fcntl(gpio_edge_fd(self->request), F_DUPFD_CLOEXEC, 0)
+                               : timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC);
     if (port->fd < 0 || fcntl(port->fd, F_SETFL, O_NONBLOCK) < 0)
         return error_set(error, -errno, "cannot watch GPIO line %s: %s", settings->name, strerror(errno));
     return 0;
@@ -139,6 +150,19 @@ static void gpio_line_close(Port *port) {
         gpio_chip_close(TAKE(self->chip));
 }
 
+/* After an edge, the time that waking takes has outlasted a spike. A poll can land on one. */
+static bool change_has_lasted(GpioLine *self) {
+    if (self->has_edges || !self->port.ready)
+        return true;
+
+    int64_t now_us = clock_monotonic_us();
+    if (self->held_us != 0)
+        return now_us >= self->held_us;
+    self->held_us = now_us + HOLD_MS * US_PER_MS;
+    struct itimerspec timer = {.it_value = timespec_from_us(self->held_us)};
+    return timerfd_settime(self->port.fd, TFD_TIMER_ABSTIME, &timer, NULL) < 0;
+}
+
 static int gpio_line_get(Line *line) {
     GpioLine *self = CONTAINER_OF(line, GpioLine, line);
     char edges[EDGE_QUEUE_SIZE];
@@ -150,7 +174,16 @@ static int gpio_line_get(Line *line) {
         return port_lose(&self->port, -errno);
 
     int r = gpio_get(self->request);
-    return r == -ENODEV ? port_lose(&self->port, r) : r;
+    if (r >= 0 && r != self->level)
+        r = gpio_get(self->request);
+    if (r < 0)
+        return r == -ENODEV ? port_lose(&self->port, r) : r;
+
+    if (r == self->level || self->level < 0 || change_has_lasted(self)) {
+        self->level = r;
+        self->held_us = 0;
+    }
+    return self->level;
 }
 
 static int gpio_line_set(Line *line, bool active) {
@@ -158,15 +191,10 @@ static int gpio_line_set(Line *line, bool active) {
 
     if (!port_is_usable(&self->port))
         return -ENODEV;
-    if (active == self->active)
-        return 0;
 
     /* After a failure the level is unknown. Reopening makes it inactive. */
     int r = gpio_set(self->request, active);
-    if (r < 0)
-        return port_lose(&self->port, r);
-    self->active = active;
-    return 0;
+    return r < 0 ? port_lose(&self->port, r) : 0;
 }
 
 Port *gpio_line_new(const LineSettings *settings, bool output, Line **ret) {

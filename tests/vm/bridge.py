@@ -55,18 +55,28 @@ class Bridge(threading.Thread):
         self.spi = {}
         self.spi_formats = set()
         self.writes = Counter()
+        self.moves = Counter()
+        self.lose_next_move = set()
 
     def connect(self, name):
         endpoint = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         endpoint.connect(str(self.dir / name))
         return endpoint
 
+    def drive(self, pin, level):
+        before = pin.active
+        if before != (bool(level) != pin.inverted) and pin.key in self.lose_next_move:
+            self.lose_next_move.remove(pin.key)
+            return
+        pin.drive(level)
+        self.writes[pin.key] += 1
+        self.moves[pin.key] += pin.active != before
+
     def answer(self, kind, index, spi_format, payload):
         if kind == b"I":
             return struct.pack("<I", sum(pin.level() << offset for offset, pin in self.pins.items()))
         if kind == b"O":
-            self.pins[index].drive(payload[0])
-            self.writes[self.pins[index].key] += 1
+            self.drive(self.pins[index], payload[0])
             return payload
         if index not in self.spi:
             self.spi[index] = self.connect(f"spidev0.{index}.format")

@@ -137,7 +137,7 @@ def test_anyone_may_read_but_only_root_may_operate(bench):
 
     eventually(lambda: bench.attempt(f"{CALL} Connect")[0] == 0)
     eventually(bench.conducts)
-    assert bench.bridge.writes["precharge"] >= 2
+    assert bench.bridge.moves["precharge"] >= 2
 
 
 def test_polkit_can_let_a_user_operate(bench):
@@ -154,13 +154,13 @@ def charge_limit_on_can_a(bench):
 
 def test_the_heartbeat_toggles_and_the_inverter_gets_its_limits(bench):
     bench.connect()
-    beats = bench.bridge.writes["heartbeat"]
-    eventually(lambda: bench.bridge.writes["heartbeat"] > beats + 10)
+    beats = bench.bridge.moves["heartbeat"]
+    eventually(lambda: bench.bridge.moves["heartbeat"] > beats + 10)
     eventually(lambda: charge_limit_on_can_a(bench) > 20)
 
 
 def test_a_reload_applies_a_limit_and_refuses_the_rest_without_opening(bench):
-    moves = bench.bridge.writes["positive"]
+    moves = bench.bridge.moves["positive"]
     lowered = PACK.replace("\ncharge_current = 140 A", "\ncharge_current = 20 A")
 
     bench.write(CONFIG, lowered)
@@ -176,7 +176,7 @@ def test_a_reload_applies_a_limit_and_refuses_the_rest_without_opening(bench):
     eventually(lambda: "needs a restart" in bench.run("journalctl -u bmsd"))
 
     assert charge_limit_on_can_a(bench) == 20
-    assert bench.conducts() and bench.bridge.writes["positive"] == moves
+    assert bench.conducts() and bench.bridge.moves["positive"] == moves
     bench.write(CONFIG, PACK)
     bench.run("systemctl reload bmsd")
 
@@ -186,6 +186,15 @@ def test_an_upgrade_leaves_the_pack_connected_and_says_that_a_restart_is_due(ben
     assert "restart is due" in bench.run("dpkg -i /payload/bmsd_*.deb")
     assert bench.unit("MainPID") == pid and bench.conducts()
     assert bench.run(f"cat {CONFIG}") == PACK.strip()
+
+
+def test_a_write_that_the_gpio_chip_loses_is_repeated(bench):
+    bench.connect()
+    bench.bridge.lose_next_move.add("positive")
+    bench.attempt("bmsctl disconnect")
+
+    eventually(lambda: not bench.conducts())
+    assert not bench.bridge.lose_next_move
 
 
 def test_a_high_cell_trips_under_charge(bench):
