@@ -18,3 +18,8 @@ char *text_strip(char *text) {
         text[length - 1] = '\0';
     return text;
 }
+
+const char *text_base_name(const char *path) {
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}

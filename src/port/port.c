@@ -8,6 +8,8 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
+#include "base/text.h"
+
 void *port_new(const PortType *type, size_t size, const char *device, const char *simulated_dir) {
     Port *port = calloc(1, size);
     if (!port)
@@ -16,7 +18,7 @@ void *port_new(const PortType *type, size_t size, const char *device, const char
     port->type = type;
     port->fd = -1;
     if (simulated_dir)
-        snprintf(port->path, sizeof(port->path), "%s/%s", simulated_dir, basename(device));
+        snprintf(port->path, sizeof(port->path), "%s/%s", simulated_dir, text_base_name(device));
     else
         snprintf(port->path, sizeof(port->path), "%s", device);
     return port;

@@ -6,6 +6,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "sim/chips/table.h"
 #include "sim/world-private.h"
 
@@ -38,7 +39,7 @@ Wire *world_wire(World *world, const char *name) {
 
 Link *world_find_link(World *world, const char *device) {
     for (Link *link = world->links; link < world->links + world->n_links; link++)
-        if (strcasecmp(link->name, basename(device)) == 0)
+        if (strcasecmp(link->name, text_base_name(device)) == 0)
             return link;
     return NULL;
 }

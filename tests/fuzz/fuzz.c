@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/text-reader.h"
+#include "base/text.h"
 
 #define PROFILE "time_s,current_a\n0,0\n0.5,-20\n1,5\n"
 
@@ -31,7 +32,7 @@ int __real_text_reader_open(TextReader **ret, const char *path, TextLimits limit
 
 int __wrap_text_reader_open(TextReader **ret, const char *path, TextLimits limits, Error *error) {
     static const char examples[] = SOURCE_ROOT "/conf/examples/";
-    bool is_profile = strcmp(basename(path), "profile.csv") == 0;
+    bool is_profile = strcmp(text_base_name(path), "profile.csv") == 0;
 
     if (strncmp(path, examples, strlen(examples)) == 0 && !strchr(path + strlen(examples), '/'))
         return __real_text_reader_open(ret, path, limits, error);

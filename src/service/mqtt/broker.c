@@ -1,12 +1,12 @@
 #include <errno.h>
 #include <fcntl.h>
-#include <mqtt_protocol.h>
 #include <poll.h>
 #include <string.h>
 
 #include "base/clock.h"
 #include "base/log.h"
 #include "service/mqtt/broker.h"
+#include "service/mqtt/protocol.h"
 
 #define BACKOFF_FIRST_US (250 * US_PER_MS)
 #define BACKOFF_MAX_US (5 * US_PER_S)

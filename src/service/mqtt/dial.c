@@ -1,6 +1,5 @@
 #include <errno.h>
 #include <limits.h>
-#include <mqtt_protocol.h>
 #include <netdb.h>
 #include <stdatomic.h>
 #include <string.h>
@@ -9,6 +8,7 @@
 #include "base/clock.h"
 #include "base/text-reader.h"
 #include "service/mqtt/dial.h"
+#include "service/mqtt/protocol.h"
 #include "service/worker.h"
 
 #define JOIN_TIMEOUT_US US_PER_S

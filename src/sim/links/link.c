@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "sim/world-private.h"
 
 #define BITS_PER_BYTE 8U
@@ -20,7 +21,7 @@
 
 void link_init(Link *link, Board *board, const char *device, uint64_t seed) {
     link->board = board;
-    snprintf(link->name, sizeof(link->name), "%s", basename(device));
+    snprintf(link->name, sizeof(link->name), "%s", text_base_name(device));
     link->random.state = seed;
     link->baud = DEFAULT_BAUD;
     link->next_us = TIME_NEVER;
