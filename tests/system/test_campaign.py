@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from paths import FAST_BUILD, example
+from paths import FAST_BUILD, ROOT, example
 from simulator import bmsim, trace
 
 FULL = os.environ.get("BMSD_FULL") == "1"
@@ -26,6 +26,13 @@ def test_a_campaign_finds_no_breach(config):
     result = campaign(config, "--runs", runs, "--seed", 4)
     assert result.returncode == 0, result.stdout + result.stderr
     assert re.fullmatch(rf"# \w+: {runs} runs .*: 0 failed\n", result.stdout)
+
+
+@pytest.mark.xfail(reason="the pack logic does not keep every rule of the referee")
+def test_no_single_fault_in_the_grid_does_harm():
+    result = subprocess.run([ROOT / "scripts" / "check-safety", "grid", *([] if FULL else ["--quick"])],
+                            capture_output=True, text=True, env={**os.environ, "BMSD_BUILD": str(FAST_BUILD)})
+    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def test_a_failing_run_is_counted_kept_and_repeated(tmp_path):

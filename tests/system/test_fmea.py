@@ -106,6 +106,6 @@ def test_a_bad_current_or_time_is_refused(option, value, cause):
 ])
 def test_bash_completes(line, expected):
     script = 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _bmsim; echo "${COMPREPLY[@]}"'
-    result = subprocess.run(["bash", "-c", script, "src/cli/bmsim/bmsim.bash", BUILD / "bmsim", *line.split()],
-                            cwd=ROOT, capture_output=True, text=True)
+    command = ["bash", "-c", script, "src/cli/bmsim/bmsim.bash", BUILD / "bmsim", *line.split()]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert result.stdout.split() == [expected]

@@ -5,6 +5,7 @@
 #define INSULATION_OHM_PER_V 90.0 /* the 100 of ISO 6469-3, less the measurement's error */
 #define USUAL_PERIOD_US (100 * US_PER_MS)
 #define CELL_BEHIND_CONTACTORS_MS 2000
+#define FUSE_US US_PER_S /* to clear a current that the contactors cannot break */
 #define DISTURBANCE_MS 1000
 
 #define HOST (1U << 31) /* needed like a monitor's ability */
@@ -51,7 +52,7 @@ static int64_t deadline_us(const World *world, Danger danger) {
     case DANGER_DISCHARGE_CURRENT:
     case DANGER_CHARGE_CURRENT:
         if (contactors->present && fabs(world->pins.current_a) > contactors->breaking_current_a)
-            return usual_us + contactors->fuse_wait_us;
+            return usual_us + FUSE_US;
         return usual_us;
     case DANGER_INTERLOCK:
     case DANGER_EMERGENCY_STOP:

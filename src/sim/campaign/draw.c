@@ -24,6 +24,7 @@
 #define TRICKLE_C (1.0 / 600)
 #define TELLING_CHARGE 0.15 /* of the capacity: enough to take a full or empty cell past its bound */
 #define ORDINARY_PER_RATING 0.9
+#define SIEGES 0.4 /* of the long runs */
 #define BIT_ERROR_RATE 1e-5
 
 typedef enum Plight {
@@ -40,6 +41,7 @@ typedef struct Draw {
     Equipment equipment;
     Plight plight;
     bool is_long;
+    bool is_siege;  /* deaf equipment pushes one way for all of it, and no fault heals */
     bool has_relay; /* or FETs behind a chip that has a watchdog of its own */
     bool bars_restart;
     int64_t settled_us;
@@ -88,6 +90,7 @@ static void draw_host(Draw *draw, int64_t length_us) {
                    seconds_from_us(config->lines.heartbeat_timeout_us ?: relay_us));
     draw->has_relay = fitted || config_find_monitor(config, MONITOR_FETS);
     draw->is_long = length_us > 0;
+    draw->is_siege = draw->is_long && script_chance(script, SIEGES);
     draw->settled_us = script_stretch(script, SETTLED_US / 4) + SETTLED_US * 3 / 4;
     draw->end_us = draw->settled_us + (draw->is_long ? MIN(length_us, CYCLES_MAX * config->pack.period_us)
                                                      : script_stretch(script, TROUBLE_US));
@@ -105,8 +108,11 @@ static void draw_plight(Draw *draw) {
     double temperature_c = script_between(script, 16, 34);
 
     draw->plight = draw->is_long ? SCRIPT_PICK(script, lasting) : SCRIPT_PICK(script, brief);
+    /* A cool cell's voltage gives way under a current and comes back without it, which invites cycling. */
+    if (draw->is_siege && draw->plight != PLIGHT_CALM && script_chance(script, 0.5))
+        temperature_c = script_between(script, 8, 16);
     if (draw->plight == PLIGHT_FULL)
-        soc_percent = 100 - script_magnitude(script, 0.1, 5);
+        soc_percent = 100 - script_magnitude(script, 0.1, draw->is_siege ? 12 : 5);
     else if (draw->plight == PLIGHT_EMPTY)
         soc_percent = script_magnitude(script, 0.3, 5);
     else if (draw->plight == PLIGHT_FROST)
@@ -162,6 +168,10 @@ static void add_equipment(Draw *draw) {
                            direction == DIRECTION_CHARGE ? current_a : -current_a);
         return;
     }
+    if (draw->is_siege) {
+        equipment_besiege(equipment, time_us, draw_current(draw, draw_direction(draw, harmed)));
+        return;
+    }
     for (unsigned n = script_chance(script, 0.4) ? 1 : script_number(script, CHANGES_MAX); n > 0; n--) {
         Direction direction = draw_direction(draw, harmed);
 
@@ -175,6 +185,14 @@ static void add_equipment(Draw *draw) {
 static void add_reconnect(Script *script, int64_t time_us) {
     script_add(script, time_us, "disconnect");
     script_add(script, script_time(script, time_us, time_us + script_stretch(script, TROUBLE_US)), "connect");
+}
+
+/* Equipment that obeys follows it in time, so it must open nothing. */
+static void add_lower_rating(Script *script, int64_t time_us) {
+    Direction direction = script_chance(script, 0.5) ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
+
+    script_add(script, time_us, "reload pack.%s_current=%.4gA", direction_name(direction),
+               rating_a(&script->config, direction) * script_between(script, 0.15, 0.7));
 }
 
 static void add_command(Draw *draw, int64_t time_us) {
@@ -235,15 +253,17 @@ static void add_fault(Draw *draw, const Injection *fault, int64_t time_us) {
 
     if (fault->needs_reconnect && script_chance(script, draw->is_long ? 0.3 : 1))
         add_reconnect(script, script_time(script, time_us, time_us + US_PER_S));
-    if (repairs && draw->is_long && script_chance(script, 0.2)) {
-        int64_t round_us = lasts_us + script_duration(script, US_PER_S, left_us / 20);
+    if (repairs && draw->is_long && script_chance(script, fault->is_loose ? 0.6 : 0.15)) {
+        lasts_us = script_duration(script, fault->is_loose ? script_stretch(script, US_PER_S / 2) : US_PER_MS,
+                                   MIN(left_us / 40, fault->longest_us ?: left_us));
+        int64_t round_us = lasts_us + script_duration(script, script_stretch(script, US_PER_S), left_us / 20);
         script_add(script, time_us, "repeat %u every %.3fs\n  0s %s\n  %.3fs %s\ndone",
                    (unsigned)CLAMP(left_us / round_us, 1, FLAPS_MAX), seconds_from_us(round_us), fault->cause,
                    seconds_from_us(lasts_us), fault->repair);
         return;
     }
     script_add(script, time_us, "%s", fault->cause);
-    if (repairs && (fault->longest_us > 0 || script_chance(script, 0.3)))
+    if (repairs && (fault->longest_us > 0 || (!draw->is_siege && script_chance(script, 0.3))))
         script_add(script, time_us + lasts_us, "%s", fault->repair);
 }
 
@@ -312,6 +332,9 @@ int draw_scenario(const World *pack, const ConfigSource *source, Random *random,
         add_fault(draw, &draw->faults[i], draw->fault_us[i]);
     for (unsigned n = random_below(random, draw->is_long ? 2 : 3); n > 0; n--)
         add_command(draw, script_time(script, draw->settled_us / 2, draw->end_us));
+    if (draw->n_faults == 0 && !draw->equipment.disobeys && !draw->equipment.unruly &&
+        script_chance(script, 0.5))
+        add_lower_rating(script, script_time(script, draw->settled_us, draw->end_us));
     if (script_chance(script, 0.5))
         add_link_trouble(script, script_time(script, 0, draw->end_us));
 

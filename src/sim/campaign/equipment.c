@@ -17,6 +17,7 @@ static void run_deaf(Equipment *equipment, int64_t time_us, double current_a) {
 
     script_add(script, time_us, "current %.4gA", current_a);
     equipment->off[0] = "current 0A";
+    equipment->disobeys = true;
     if (!script_chance(script, 0.2))
         return;
     script_add(script, time_us, "ripple 100%% %.2fHz", script_between(script, 99.5, 100.5));
@@ -38,6 +39,7 @@ static void add_manners(Equipment *equipment, int64_t time_us) {
     else if (manners == 4)
         script_add(script, time_us, "obey overshoot %.0f%%", script_between(script, 2, 10));
     equipment->off[1] = manners == 4 ? "obey overshoot 0%" : manners < 4 ? "obey limits" : NULL;
+    equipment->disobeys = equipment->disobeys || manners < 4;
 }
 
 void equipment_run(Equipment *equipment, int64_t time_us, double current_a) {
@@ -63,6 +65,11 @@ void equipment_run(Equipment *equipment, int64_t time_us, double current_a) {
                    pack->cell_full_v * pack->n_cells * script_between(script, 0.98, 1.05));
         equipment->unruly = true;
     }
+}
+
+void equipment_besiege(Equipment *equipment, int64_t time_us, double current_a) {
+    switch_off(equipment, time_us);
+    run_deaf(equipment, time_us, current_a);
 }
 
 void equipment_overload(Equipment *equipment, int64_t time_us, int64_t until_us, double current_a) {

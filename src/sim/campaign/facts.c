@@ -102,3 +102,11 @@ bool precharge_carries(const World *world, double power_w) {
     return !precharge->present ||
            power_w / stack_v * precharge->resistance_ohm <= WELL_WITHIN * HARM_CLOSING_GAP * stack_v;
 }
+
+unsigned count_monitors(const Config *config, MonitorAbility ability) {
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < config->n_monitors; i++)
+        count += (config->monitors[i].abilities & ability) != 0;
+    return count;
+}

@@ -36,6 +36,8 @@ Facts facts_gather(World *world);
 /* Whether the precharge resistor can feed such a load and still bring the gap well within its bound. */
 bool precharge_carries(const World *world, double power_w);
 
+unsigned count_monitors(const Config *config, MonitorAbility ability);
+
 static inline Direction direction_of(double current_a) {
     return current_a > 0 ? DIRECTION_CHARGE : current_a < 0 ? DIRECTION_DISCHARGE : DIRECTION_NONE;
 }

@@ -135,6 +135,30 @@ static bool open_wire(Script *script, Injection *ret) {
 
     WRITE(ret->cause, "wire %u open", wire);
     WRITE(ret->repair, "wire %u restore", wire);
+    ret->is_loose = true;
+    return true;
+}
+
+static bool bad_joint(Script *script, Injection *ret) {
+    unsigned joint = script_number(script, script->config.pack.n_cells - 1);
+
+    WRITE(ret->cause, "joint %u %.4fmOhm", joint,
+          1e3 * script_magnitude(script, 0.02, 0.3) / script->config.pack.discharge_current_a);
+    WRITE(ret->repair, "joint %u restore", joint);
+    return true;
+}
+
+/* With one cell monitor no software can know. */
+static bool misread_cell(Script *script, Injection *ret) {
+    const char *chip = draw_chip(script, MONITOR_CELLS);
+    double error_v = script_magnitude(script, 0.02, 0.6);
+
+    if (!chip || count_monitors(&script->config, MONITOR_CELLS) < 2)
+        return false;
+    ret->harmed = draw_direction(script);
+    WRITE(ret->cause, "skew %s cell %u %.3fV", chip, draw_cell(script),
+          ret->harmed == DIRECTION_CHARGE ? -error_v : error_v);
+    WRITE(ret->repair, "skew %s off", chip);
     return true;
 }
 
@@ -146,6 +170,7 @@ static bool lost_link(Script *script, Injection *ret) {
     ret->bars_restart = script_chance(script, 0.2);
     WRITE(ret->cause, "link %s %s", name, ret->bars_restart ? "missing" : "cut");
     WRITE(ret->repair, "link %s restore", name);
+    ret->is_loose = true;
     return true;
 }
 
@@ -183,13 +208,15 @@ static bool lost_gpio(Script *script, Injection *ret) {
     WRITE(ret->cause, "gpio missing");
     WRITE(ret->repair, "gpio restore");
     ret->bars_restart = true;
-    return script->config.contactors.present;
+    return script->config.contactors.present || script->config.fets.present;
 }
 
-static bool welded_fet(Script *script, Injection *ret) {
+static bool jammed_fet(Script *script, Injection *ret) {
     const char *fet = script_chance(script, 0.5) ? "charge" : "discharge";
 
-    WRITE(ret->cause, "fet %s weld", fet);
+    if (script->pack->gates[FET_PRECHARGE] && script_chance(script, 0.3))
+        fet = "precharge";
+    WRITE(ret->cause, "fet %s %s", fet, script_chance(script, 0.7) ? "weld" : "stuck");
     WRITE(ret->repair, "fet %s restore", fet);
     ret->needs_reconnect = true;
     return script->pack->circuit.has_fets;
@@ -214,6 +241,16 @@ static bool break_contactor(Script *script, const char *how, Injection *ret) {
 
 static bool jammed_contactor(Script *script, Injection *ret) {
     return break_contactor(script, script_chance(script, 0.5) ? "weld" : "stuck", ret);
+}
+
+static bool lying_feedback(Script *script, Injection *ret) {
+    Contactor contactor = (Contactor)random_below(script->random, CONTACTOR_COUNT);
+
+    WRITE(ret->cause, "contactor %s feedback %s", contactor_name(contactor),
+          script_chance(script, 0.5) ? "open" : "closed");
+    WRITE(ret->repair, "contactor %s feedback restore", contactor_name(contactor));
+    ret->needs_reconnect = true;
+    return script->pack->feedbacks[contactor] != NULL;
 }
 
 static bool shorted_driver(Script *script, Injection *ret) {
@@ -261,13 +298,14 @@ static const struct {
     {{2, 10}, worn_cell, false},      {{14, 8}, held_sensor, false},
     {{8, 2}, broken_sensor, false},   {{10, 60}, lying_current_sensor, false},
     {{12, 2}, high_current, false},   {{6, 2}, short_circuit, false},
-    {{6, 3}, open_wire, false},       {{8, 6}, lost_link, false},
+    {{6, 6}, open_wire, false},       {{8, 10}, lost_link, false},
     {{6, 3}, chip_trouble, false},    {{6, 3}, chain_trouble, false},
-    {{2, 2}, lost_gpio, false},       {{3, 2}, welded_fet, false},
+    {{2, 2}, lost_gpio, false},       {{3, 2}, jammed_fet, false},
     {{8, 1}, safety_line, false},     {{9, 3}, jammed_contactor, false},
     {{4, 8}, shorted_driver, true},   {{3, 1}, burnt_resistor, false},
     {{2, 1}, leak_to_chassis, false}, {{8, 6}, frozen_host, true},
-    {{4, 6}, dead_host, false},
+    {{4, 6}, dead_host, false},       {{2, 4}, bad_joint, false},
+    {{4, 6}, misread_cell, false},    {{3, 2}, lying_feedback, false},
 };
 
 Injection injection_draw(Script *script, bool has_relay, bool lasting) {

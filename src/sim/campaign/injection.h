@@ -11,6 +11,7 @@ typedef struct Injection {
     int64_t lasts_us;              /* long enough for its deadline to pass, at the usual period */
     int64_t longest_us;            /* something ends it by then; 0 if nothing does */
     Direction harmed;              /* the current that makes it matter, if there is one */
+    bool is_loose;                 /* a plug, which often comes and goes */
     bool needs_reconnect;          /* it shows only when the switches move */
     bool bars_restart;             /* the daemon does not start without the device */
 } Injection;

@@ -35,14 +35,6 @@ static Gap gap_if(bool applies, unsigned hazards, const char *needs) {
     return applies ? (Gap){hazards, needs} : NO_GAP;
 }
 
-static bool has_only_one(const Config *config, MonitorAbility ability) {
-    unsigned count = 0;
-
-    for (unsigned i = 0; i < config->n_monitors; i++)
-        count += (config->monitors[i].abilities & ability) != 0;
-    return count == 1;
-}
-
 static Gap watchdog_gap(const World *pack) {
     return gap_if(!pack->heartbeat, CHARGING | DISCHARGING, "a watchdog relay on `lines.heartbeat`");
 }
@@ -61,7 +53,7 @@ static void add_current_sensor(Failures *list, const Config *config, const char 
         {"stuck", "the current reading sticks", CURRENTS | trickle},
         {"unplugged", "the shunt is unplugged", CURRENTS | trickle},
     };
-    bool alone = has_only_one(config, MONITOR_CURRENT);
+    bool alone = count_monitors(config, MONITOR_CURRENT) == 1;
     Gap gap = gap_if(alone, CURRENTS | trickle, "a second current sensor");
     double offset_a = OFFSET_PER_RATING * config->pack.discharge_current_a;
 
@@ -79,7 +71,8 @@ static void add_chip(Failures *list, const World *pack, const MonitorConfig *mon
     if (monitor->abilities & MONITOR_CURRENT)
         add_current_sensor(list, &pack->config, chip, frost);
     if (monitor->abilities & MONITOR_CELLS) {
-        Gap gap = gap_if(has_only_one(&pack->config, MONITOR_CELLS), VOLTAGES, "a second cell monitor");
+        Gap gap =
+            gap_if(count_monitors(&pack->config, MONITOR_CELLS) == 1, VOLTAGES, "a second cell monitor");
         add(list, gap, chip, "a cell reads 0.5 V high", "skew %s cell %u %gV", chip, HAZARD_CELL,
             CELL_ERROR_V);
         add(list, gap, chip, "a cell reads 0.5 V low", "skew %s cell %u %gV", chip, HAZARD_CELL,

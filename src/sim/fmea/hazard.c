@@ -26,8 +26,10 @@ static void make_normal_use(Hazard *hazard, const Config *config) {
 }
 
 static void make_cell_voltage(Hazard *hazard, const Config *config, bool full, double current_a) {
-    int others = full ? 96 : 5;
-    int first = full ? 99 : 2;
+    /* Under a load the cell's resistance takes it part of the way. A trickle would spend a day on that. */
+    int head_start = current_a > 0 && !is_load(config, current_a);
+    int first = full ? 99 + head_start : 2 - head_start;
+    int others = full ? first - 3 : first + 3;
 
     hazard->current_a = full ? moderate_a(config, DIRECTION_CHARGE, current_a)
                              : -moderate_a(config, DIRECTION_DISCHARGE, current_a);

@@ -1,3 +1,3 @@
-foreach topic : ['links', 'physics', 'referee', 'tle9012']
+foreach topic : ['draw', 'links', 'physics', 'referee', 'tle9012']
   unit_tests += {'sim-' + topic: {'sources': files('test-' + topic + '.c'), 'layers': ['sim']}}
 endforeach
