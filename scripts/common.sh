@@ -59,6 +59,8 @@ build() {
     say "Building in $dir/"
     if [[ ! -f $dir/build.ninja ]]; then
         log=$(meson setup "$dir" "${options[@]}" 2>&1) || fail "meson setup failed:"$'\n'"$log"
+    elif ((${#options[@]} > 0)); then
+        log=$(meson configure "$dir" "${options[@]}" 2>&1) || fail "meson configure failed:"$'\n'"$log"
     fi
     log=$(ninja -C "$dir" "${@:2}" 2>&1) || fail "the build failed:"$'\n'"$(grep -v '^\[' <<<"$log")"
 }

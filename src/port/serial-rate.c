@@ -2,6 +2,7 @@
 
 #include "port/serial-rate.h"
 
+#include <asm/ioctls.h>
 #include <asm/termbits.h>
 #include <errno.h>
 #include <sys/ioctl.h>

@@ -18,7 +18,7 @@ bool __wrap_agenda_is_over(const Agenda *agenda) {
 }
 
 static void play_beginning(Scenario *scenario, const Config *config) {
-    TraceOptions options = {config, &source, scenario->seed, PLAYED_US, fuzz_sink(), fuzz_sink()};
+    TraceOptions options = {config, &source, scenario->seed, PLAYED_US, fuzz_sink(), fuzz_sink(), NULL};
 
     scenario->n_steps = MIN(scenario->n_steps, PLAYED_STEPS_MAX);
     REQUIRE(trace_run(scenario, &options, NULL) >= 0);

@@ -94,8 +94,11 @@ static LiarPort *add_port(Liar *liar, void *honest) {
     REQUIRE(liar->n_opened < LIAR_PORTS_MAX);
     LiarPort *port = &liar->opened[liar->n_opened++];
 
-    *port =
-        (LiarPort){{transfer}, {write_uart, read_uart}, {.get = get_line}, .honest = honest, .liar = liar};
+    *port = (LiarPort){{transfer},
+                       {.write = write_uart, .read = read_uart},
+                       {.get = get_line},
+                       .honest = honest,
+                       .liar = liar};
     return port;
 }
 

@@ -264,3 +264,10 @@ size_t bytes_from_hex(const char *hex, uint8_t bytes[static BYTES_MAX]) {
     }
     return size;
 }
+
+bool contains(const char *text, const char *part) {
+    if (strstr(text, part))
+        return true;
+    print_error("\"%s\" is not in \"%.2000s\"\n", part, text);
+    return false;
+}

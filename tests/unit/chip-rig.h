@@ -92,9 +92,6 @@ const Alarm *rig_alarm_at(const Rig *rig, AlarmKind kind, int index);
 /* Two digits for each byte, with or without spaces between the bytes. */
 size_t bytes_from_hex(const char *hex, uint8_t bytes[static BYTES_MAX]);
 
-#define assert_contains(text, part)                                  \
-    do {                                                             \
-        const char *whole = (text);                                  \
-        if (!strstr(whole, (part)))                                  \
-            fail_msg("\"%s\" is not in \"%.2000s\"", (part), whole); \
-    } while (false)
+/* Prints both texts if not. */
+bool contains(const char *text, const char *part);
+#define assert_contains(text, part) assert_true(contains((text), (part)))

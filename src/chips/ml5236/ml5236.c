@@ -52,7 +52,7 @@ int ml5236_open(Monitor *monitor, Error *error) {
 static const char *explain(const Driver *driver, int error) {
     switch (error) {
     case -ENODEV:
-        return strerrordesc_np(-driver->link.port_error) ?: "the SPI device failed";
+        return strerror(-driver->link.port_error);
     case -ENXIO:
         return "the chip does not answer";
     case -EBADMSG:

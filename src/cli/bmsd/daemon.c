@@ -1,5 +1,7 @@
 /* The daemon proper: the main thread is the control thread, and the service gets one of its own. */
 
+#include <errno.h>
+#include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -18,12 +20,16 @@
 
 /* For this thread alone. The unit file does it too, and then forbids the call. */
 int become_real_time(void) {
-    const struct sched_param priority = {.sched_priority = CONTROL_PRIORITY};
+    struct sched_param priority;
+    int policy = SCHED_OTHER;
 
     prctl(PR_SET_TIMERSLACK, 1UL);
-    if ((sched_getscheduler(0) & ~SCHED_RESET_ON_FORK) == SCHED_FIFO)
+    pthread_getschedparam(pthread_self(), &policy, &priority);
+    if ((policy & ~SCHED_RESET_ON_FORK) == SCHED_FIFO)
         return 0;
-    return sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority);
+    priority = (struct sched_param){.sched_priority = CONTROL_PRIORITY};
+    errno = pthread_setschedparam(pthread_self(), SCHED_FIFO | SCHED_RESET_ON_FORK, &priority);
+    return -errno;
 }
 
 /* Under a small limit, locking future pages would make later allocations fail instead. */

@@ -72,7 +72,7 @@ static int keep_failure(const CampaignOptions *options, unsigned number, const c
     snprintf(path, sizeof(path), "%s/%s-%" PRIu64 "-%u.scn", options->dir, options->config->pack.name,
              options->seed, number);
     CLEANUP(fclosep)
-    FILE *file = mkdir(options->dir, ACCESSPERMS) == 0 || errno == EEXIST ? fopen(path, "we") : NULL;
+    FILE *file = mkdir(options->dir, 0777) == 0 || errno == EEXIST ? fopen(path, "we") : NULL;
     if (file)
         print_failure(options, scenario, failures, file);
     if (!file || fflush(file) != 0)

@@ -164,7 +164,7 @@ static int keep_scenario(const Analysis *analysis, const Failure *failure, const
     snprintf(path, sizeof(path), "%s/%s-fmea-%u.scn", options->dir, options->config->pack.name,
              analysis->n_rows);
     CLEANUP(fclosep)
-    FILE *file = mkdir(options->dir, ACCESSPERMS) == 0 || errno == EEXIST ? fopen(path, "we") : NULL;
+    FILE *file = mkdir(options->dir, 0777) == 0 || errno == EEXIST ? fopen(path, "we") : NULL;
     if (file) {
         fprintf(file, "# %s\n", format_title(title, failure, hazard));
         for (size_t i = 0; i < options->source->n_overrides; i++)

@@ -74,7 +74,7 @@ static int claim_folder(const char *dir, Error *error) {
     snprintf(path, sizeof(path), "%s/", dir);
     for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         *slash = '\0';
-        if (mkdir(path, ACCESSPERMS) < 0 && errno != EEXIST)
+        if (mkdir(path, 0777) < 0 && errno != EEXIST)
             return error_set(error, -errno, "cannot make the folder %.300s: %s", path, strerror(errno));
         *slash = '/';
     }
@@ -85,7 +85,7 @@ static int claim_folder(const char *dir, Error *error) {
     close(fd);
 
     snprintf(path, sizeof(path), "%s/bmsim.lock", dir);
-    fd = open(path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, DEFFILEMODE);
+    fd = open(path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0666);
     if (fd < 0)
         return error_set(error, -errno, "cannot write in %s: %s", dir, strerror(errno));
     if (flock(fd, LOCK_EX | LOCK_NB) == 0)

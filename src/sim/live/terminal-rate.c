@@ -1,5 +1,6 @@
 /* Apart from terminal.c, since the kernel's header cannot stand beside <termios.h>. */
 
+#include <asm/ioctls.h>
 #include <asm/termbits.h>
 #include <sys/ioctl.h>
 
