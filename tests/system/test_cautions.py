@@ -10,7 +10,8 @@ CAUTION = "caution: emergency-stop.blocks: "
 
 
 def check(path, *options):
-    return subprocess.run([BUILD / "bmsd", "--config", path, "--check", *options], capture_output=True, text=True)
+    command = [BUILD / "bmsd", "--config", path, "--check", *options]
+    return subprocess.run(command, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "conf/examples").glob("*s.ini")), ids=lambda path: path.stem)

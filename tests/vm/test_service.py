@@ -6,6 +6,7 @@ the simulator's truth, never from the daemon.
 
 import json
 import re
+import shlex
 import subprocess
 from pathlib import Path
 
@@ -86,6 +87,33 @@ def test_the_installed_files_are_enough(bench):
     bench.run("for f in /usr/share/bmsd/examples/*.ini; do bmsd --config $f --check || exit; done")
     bench.write("/run/quick.scn", "0s connect\n3s expect path both\n")
     bench.run("bmsim trace /usr/share/bmsd/examples/ebike-13s.ini /run/quick.scn")
+
+
+def test_a_bad_file_is_named_and_not_tried_again(bench):
+    bench.write(CONFIG, PACK + "interlok = GPIO5\n")
+
+    assert bench.attempt("systemctl start bmsd")[0] != 0
+    bench.run("sleep 5")
+    assert (bench.unit("ActiveState"), bench.unit("NRestarts")) == ("failed", "0")
+    assert bench.run("journalctl -u bmsd").count("did you mean 'interlock'") == 1
+    bench.run("systemctl reset-failed bmsd; journalctl --rotate --vacuum-time=1s")
+
+
+def test_the_install_guide_works_as_written_for_an_ordinary_user(bench):
+    guide = (ROOT / "docs/installing.md").read_text().partition("## 4.")[2]
+    commands = "".join(re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)).splitlines()
+    assert "sudo bmsctl connect" in commands
+
+    for command in commands:
+        if command == "bmsctl watch":
+            command = f"timeout 10 {command}; test $? = 124"
+        # A person takes longer between two commands than the pack needs for its first measurements.
+        bench.run(f"sleep 3; runuser --login builder --command {shlex.quote(command)}")
+        if command.startswith("cp "):
+            bench.write("/home/builder/pack.ini", PACK)
+
+    assert bench.conducts()
+    bench.run("systemctl stop bmsd; rm -r /var/lib/bmsd/*")
 
 
 def test_a_device_that_cannot_be_used_is_explained(bench):
@@ -188,6 +216,14 @@ def test_an_upgrade_leaves_the_pack_connected_and_says_that_a_restart_is_due(ben
     assert bench.run(f"cat {CONFIG}") == PACK.strip()
 
 
+def test_a_library_update_only_reports_that_a_restart_is_due(bench):
+    pid = bench.unit("MainPID")
+    bench.run("f=$(realpath /usr/lib/*/libinih.so.1) && cp $f $f.new && mv $f.new $f")
+
+    assert "bmsd.service" in bench.run("needrestart -l -r a").partition("being deferred")[2]
+    assert bench.unit("MainPID") == pid
+
+
 def test_a_write_that_the_gpio_chip_loses_is_repeated(bench):
     bench.connect()
     bench.bridge.lose_next_move.add("positive")
@@ -228,6 +264,22 @@ def test_the_switches_open_even_if_the_file_was_broken_meanwhile(bench):
     eventually(lambda: not bench.conducts())
     bench.write(CONFIG, PACK)
     bench.run("systemctl restart bmsd")
+
+
+def test_at_shutdown_the_zero_limits_go_out_before_the_network_goes(bench):
+    bench.run("systemd-run --unit=listener -p StandardOutput=file:/run/frames candump -L can0,351:7FF")
+    bench.connect()
+    eventually(lambda: charge_limit_on_can_a(bench) > 0)
+    bench.do("current -20A")  # a load that does not follow, so that the stop takes its whole wait
+
+    bench.run("systemctl stop test-network network.target bmsd")
+
+    assert not bench.conducts()
+    assert bytes.fromhex(bench.run("tail -n 1 /run/frames").rpartition("#")[2])[2:6] == bytes(4)
+    stopped_us = int(bench.unit("InactiveEnterTimestampMonotonic"))
+    assert stopped_us <= int(bench.unit("ActiveExitTimestampMonotonic", "test-network"))
+    bench.do("current 0A")
+    bench.run("systemctl start test-network bmsd")
 
 
 def test_a_latched_fault_and_the_state_of_charge_survive_a_power_cut(bench):
