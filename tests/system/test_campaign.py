@@ -11,7 +11,7 @@ from simulator import bmsim, trace
 
 FULL = os.environ.get("BMSD_FULL") == "1"
 SLUGGISH = ["--set", "simulator.close_time=1s"]  # the daemon takes such a contactor for stuck
-RUNS = {"demo-14s": 50, "ebike-13s": 70, "house-16s": 120, "traction-96s": 50, "storage-416s": 20}
+RUNS = {"demo-14s": 30, "ebike-13s": 60, "house-16s": 130, "traction-96s": 60, "storage-416s": 20}
 
 
 def campaign(config, *arguments):
@@ -22,8 +22,9 @@ def campaign(config, *arguments):
 @pytest.mark.xfail(reason="the pack logic does not keep every rule of the referee")
 @pytest.mark.parametrize("config", RUNS)
 def test_a_campaign_finds_no_breach(config):
-    runs = RUNS[config] * (28 if FULL else 1)
-    result = campaign(config, "--runs", runs, "--seed", 4)
+    runs = RUNS[config] * (34 if FULL else 1)
+    # With one seed the packs would meet much the same runs.
+    result = campaign(config, "--runs", runs, "--seed", 4 + list(RUNS).index(config))
     assert result.returncode == 0, result.stdout + result.stderr
     assert re.fullmatch(rf"# \w+: {runs} runs .*: 0 failed\n", result.stdout)
 

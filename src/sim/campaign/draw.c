@@ -24,7 +24,8 @@
 #define TRICKLE_C (1.0 / 600)
 #define TELLING_CHARGE 0.15 /* of the capacity: enough to take a full or empty cell past its bound */
 #define ORDINARY_PER_RATING 0.9
-#define SIEGES 0.4 /* of the long runs */
+#define SIEGE_US (8 * US_PER_MIN) /* less takes no cell to its bound, at any ordinary current */
+#define SIEGES 0.7                /* of the runs that are so long */
 #define BIT_ERROR_RATE 1e-5
 
 typedef enum Plight {
@@ -90,7 +91,7 @@ static void draw_host(Draw *draw, int64_t length_us) {
                    seconds_from_us(config->lines.heartbeat_timeout_us ?: relay_us));
     draw->has_relay = fitted || config_find_monitor(config, MONITOR_FETS);
     draw->is_long = length_us > 0;
-    draw->is_siege = draw->is_long && script_chance(script, SIEGES);
+    draw->is_siege = length_us >= SIEGE_US && script_chance(script, SIEGES);
     draw->settled_us = script_stretch(script, SETTLED_US / 4) + SETTLED_US * 3 / 4;
     draw->end_us = draw->settled_us + (draw->is_long ? MIN(length_us, CYCLES_MAX * config->pack.period_us)
                                                      : script_stretch(script, TROUBLE_US));
@@ -233,8 +234,8 @@ static void draw_faults(Draw *draw) {
     if (!script_chance(script, draw->is_long ? 0.3 : 0.2))
         draw->n_faults = draw->is_long ? 1 : script_number(script, FAULTS_MAX);
     for (unsigned i = 0; i < draw->n_faults; i++) {
-        int64_t latest_us =
-            draw->is_long ? MAX(draw->end_us / 4, draw->settled_us) : draw->settled_us + TROUBLE_US;
+        int64_t latest_us = draw->is_long ? MAX(draw->end_us / (draw->is_siege ? 50 : 4), draw->settled_us)
+                                          : draw->settled_us + TROUBLE_US;
 
         draw->faults[i] = injection_draw(script, draw->has_relay, draw->is_long);
         draw->fault_us[i] = script_time(script, script_chance(script, 0.2) ? 0 : draw->settled_us, latest_us);
