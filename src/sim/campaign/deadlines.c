@@ -21,8 +21,8 @@ static const struct {
     bool latches;
 } dangers[DANGER_COUNT] = {
     /* It takes the current to tell that a one-sided limit is ignored. */
-    [DANGER_HIGH_CELL] = {"cell-overvoltage", 350, DIRECTION_CHARGE, CELLS | CURRENT, false},
-    [DANGER_LOW_CELL] = {"cell-undervoltage", 350, DIRECTION_DISCHARGE, CELLS | CURRENT, false},
+    [DANGER_HIGH_CELL] = {"cell-overvoltage", 350, DIRECTION_CHARGE, CELLS | MONITOR_CURRENT, false},
+    [DANGER_LOW_CELL] = {"cell-undervoltage", 350, DIRECTION_DISCHARGE, CELLS | MONITOR_CURRENT, false},
     [DANGER_RUINED_CELL] = {"deep-discharge", 7000, DIRECTION_BOTH, CELLS, true},
     [DANGER_HOT] = {"overtemperature", 2000, DIRECTION_BOTH, CELLS, false},
     [DANGER_BROKEN_SENSOR] = {"a broken thermistor", 2500, DIRECTION_BOTH, CELLS, false},
