@@ -20,6 +20,7 @@
 #include "service/notifier.h"
 #include "service/reloader.h"
 #include "service/reporter.h"
+#include "service/store/entries.h"
 #include "service/store/store.h"
 #include "service/worker.h"
 
@@ -324,7 +325,7 @@ static void *run(void *userdata) {
     service->reporter.fresh_us = clock_monotonic_us();
     notifier_start(&service->notifier);
     service_notice(service, "started", "bmsd " BMSD_VERSION " has started%s",
-                   service->simulated_dir ? " on simulated hardware" : "");
+                   service->simulated_dir ? STARTED_SIMULATED : "");
 
     while (!service->stopping) {
         int r = sd_event_run(service->loop, UINT64_MAX);

@@ -7,6 +7,7 @@ import os
 import pty
 import struct
 import subprocess
+import sys
 import termios
 
 import pytest
@@ -49,13 +50,74 @@ def test_status_says_what_is_wrong_and_what_to_do(rig):
 
     screen = on_terminal(rig, "status", NO_COLOR="1")
     assert_fits(screen)
-    assert "FAULT cell-overvoltage, latched" in screen and "bmsctl clear" in screen
+    assert "FAULT overtemperature, blocks all current" in screen and "bmsctl clear" in screen
+    assert all(problem["code"] in screen for problem in problems)
     assert problems[0]["advice"] in " ".join(screen.split())
     assert "\033" not in screen + rig.ctl("status").stdout
     assert "\033[1;31mFAULT" in on_terminal(rig, "status")
 
     refusal = json.loads(rig.ctl("--json", "connect", status=1).stdout)
     assert refusal["error"] == "org.bmsd.Error.Blocked"
+
+
+def test_possible_thermal_runaway_comes_first_and_no_problem_is_hidden(rig):
+    rig.start("house-16s", {"cell-overvoltage.latch": "yes", "temperature-rise.delay": "1 s"})
+    rig.do("cell 7 voltage 3.8V")
+    rig.do("cell 2 voltage 2.4V")
+    rig.do("wire 12 open")
+    degrees = iter(range(26, 1000))
+
+    def heat():
+        rig.do(f"sensor 1 temperature {next(degrees)}C")
+        return {"temperature-rise", "cell-overvoltage", "cell-undervoltage", "open-wire"} <= set(rig.get("Faults"))
+
+    wait_for(heat)
+    codes = [problem[0] for problem in rig.get("Problems")]
+    screen = on_terminal(rig, "status", NO_COLOR="1")
+    assert_fits(screen, rows=23)
+    assert screen.splitlines()[1].startswith("FAULT temperature-rise") and "possible thermal runaway" in screen
+    assert all(code in screen for code in codes) and "bmsctl clear" not in screen
+    assert rig.get("Gravity") == "emergency"
+
+
+def test_the_past_can_be_read_without_a_daemon_and_after_a_write_that_was_cut_short(rig):
+    rig.start("ebike-13s", {"store.history_interval": "1 s"})
+    rig.do("cell 7 voltage 4.35V")
+    wait_for(lambda: rig.call("ListRecordings")[0], "the recording")
+    live = rig.events()
+    recordings = rig.ctl("recordings").stdout
+    assert recordings.split()[:2] == ["NUMBER", "TIME"]
+    assert rig.ctl("--state", rig.dir, "recordings").stdout == recordings
+    rig.daemon.stop()
+    assert "bmsctl --state /var/lib/bmsd events" in rig.ctl("events", status=1).stderr
+
+    crash = ("import os, sqlite3, sys; db = sqlite3.connect(sys.argv[1]); db.execute('PRAGMA cache_size = 1');"
+             "db.execute('UPDATE events SET text = hex(randomblob(20000))'); os._exit(0)")
+    rig.run(sys.executable, "-c", crash, rig.dir / "state.db", check=True)
+    stored = json.loads(rig.ctl("--state", rig.dir / "state.db", "--json", "events", "-n", "1000").stdout)
+    assert stored[:len(live)] == live and stored[-1]["code"] == "stopped"
+
+    exports = [rig.ctl("--state", rig.dir, "export", what).stdout for what in ("recording", "history")]
+    assert all(len(export.splitlines()) > 1 for export in exports)
+    assert "no such recording" in rig.ctl("--state", rig.dir, "export", "recording", "999", status=1).stderr
+    rig.restart_daemon()
+    assert rig.ctl("export", "recording", recordings.splitlines()[-1].split()[0]).stdout == exports[0]
+    assert rig.ctl("export", "history").stdout.startswith(exports[1])
+
+
+def test_a_file_that_is_no_state_database_is_named_and_left_alone(rig):
+    (rig.dir / "state.db").write_text("not a database" * 100)
+    assert "corrupt" in rig.ctl("--state", rig.dir, "events", status=2).stderr
+    assert [(path.name, path.read_text()) for path in rig.dir.iterdir()] == [("state.db", "not a database" * 100)]
+
+
+def test_operations_are_those_of_the_packs_chips(rig):
+    def chips():
+        return {operation["chip"] for operation in json.loads(rig.ctl("--json", "operations").stdout)}
+
+    assert chips() == {"ltc2949", "tle9012", "ml5236"}
+    rig.start("ebike-13s")
+    assert chips() == {"ml5236"}
 
 
 def test_connect_fails_when_precharge_does(rig):
@@ -153,6 +215,9 @@ def test_bringing_up_a_board(rig):
     ("run ml5236 explode", 2, "bmsctl operations ml5236"),
     ("--pack ../x", 2, "not a pack's name"),
     ("decode /nonexistent", 2, "/nonexistent"),
+    ("--state /nonexistent events", 2, "No such file or directory: /nonexistent/state.db"),
+    ("--state . connect", 2, "--state does not apply to connect"),
+    ("--state . events --follow", 2, "--follow needs a daemon"),
     ("status", 1, "cannot reach the session bus"),
 ])
 def test_a_mistake_is_named(rig, args, status, message):
@@ -161,7 +226,7 @@ def test_a_mistake_is_named(rig, args, status, message):
 
 @pytest.mark.parametrize("line, expected", [
     ("dis", "disconnect"),
-    ("--user events --s", "--since"),
+    ("--user events --si", "--since"),
     ("registers m", "ml5236"),
     ("--pack demo run ltc2949 wav", "waveform"),
     ("export r", "recording"),

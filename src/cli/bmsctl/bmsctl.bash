@@ -16,6 +16,7 @@ _bmsctl() {
         case ${COMP_WORDS[i]} in
         --user) target+=(--user) ;;
         -p | --pack) ((++i < COMP_CWORD)) && target+=(--pack "${COMP_WORDS[i]}") ;;
+        --state) ((++i < COMP_CWORD)) && target+=(--state "${COMP_WORDS[i]}") ;;
         -n | --lines | --since | --until) ((++i)) ;;
         -*) ;;
         *) words+=("${COMP_WORDS[i]}") ;;
@@ -25,6 +26,11 @@ _bmsctl() {
     case $previous:$current:${words[*]} in
     -p:* | --pack:*) choices=$(_bmsctl_values name "${target[@]}" list) ;;
     --since:* | --until:*) choices="1h 1d today yesterday" ;;
+    --state:*)
+        compopt -o filenames 2>/dev/null
+        mapfile -t COMPREPLY < <(compgen -d -- "$current")
+        return
+        ;;
     -n:* | --lines:*) ;;
     *:-*:*) choices=$("${COMP_WORDS[0]}" --help | grep -o -e '--[a-z-]*' | grep -v -e --capture) ;;
     *:) choices=$("${COMP_WORDS[0]}" --help | sed -n 's/^  \([a-z][a-z-]*\) .*/\1/p') ;;
@@ -32,7 +38,7 @@ _bmsctl() {
     *:calibrate) choices="zero current voltage reset" ;;
     *:export) choices="history recording" ;;
     *:"export recording") choices=$(_bmsctl_values sequence "${target[@]}" recordings) ;;
-    *:registers | *:operations | *:run) choices=$(_bmsctl_values chip operations) ;;
+    *:registers | *:operations | *:run) choices=$(_bmsctl_values chip "${target[@]}" operations) ;;
     *:"run ${words[1]-}") choices=$(_bmsctl_values operation operations "${words[1]}") ;;
     *:decode)
         compopt -o filenames 2>/dev/null

@@ -72,14 +72,29 @@ static void list_operations(const Ctl *ctl, const Chip *chip, cJSON *list) {
     }
 }
 
+static bool is_listed(const cJSON *chips, const char *name) {
+    const cJSON *chip;
+    cJSON_ArrayForEach (chip, chips)
+        if (member_is(chip, "name", name))
+            return true;
+    return false;
+}
+
+/* Without a chip's name it shows those of the pack, and without a pack to ask it shows them all. */
 int command_operations(Ctl *ctl) {
     const Chip *only = ctl->arguments[0] ? find_chip(ctl, ctl->arguments[0]) : NULL;
     if (ctl->arguments[0] && !only)
         return -EINVAL;
 
+    JSON *document = NULL;
+    int r = only ? 0 : ctl_fetch(ctl, "chips", &document);
+    if (r < 0 && ctl->pack)
+        return r;
+    const cJSON *fitted = member(document, "chips");
+
     JSON *list = cJSON_CreateArray();
     for (const ConfigSection *const *section = chip_sections; *section; section++)
-        if (!only || only->section == *section)
+        if (only ? only->section == *section : !fitted || is_listed(fitted, (*section)->name))
             list_operations(ctl, chip_find((*section)->name), list);
     return ctl->json ? ctl_print_json(ctl, list) : 0;
 }

@@ -10,6 +10,11 @@
 /* A command may wait for a password, or for a chip's longest operation. */
 #define COMMAND_TIMEOUT_US (150 * US_PER_S)
 #define READ_TIMEOUT_US (15 * US_PER_S)
+#define REPEAT_US (100 * US_PER_MS)
+
+#define ASK_THE_DATABASE                                                                       \
+    "\nWithout a daemon, its log can be read with: sudo bmsctl --state /var/lib/bmsd events\n" \
+    "The folder is /var/lib/bmsd-NAME for bmsd@NAME, or else the file's store.directory."
 
 int ctl_refuse(Ctl *ctl, const char *format, ...) {
     va_list arguments;
@@ -34,7 +39,7 @@ static int open_bus(Ctl *ctl) {
 
     int r = ctl->user ? sd_bus_open_user(&ctl->bus) : sd_bus_open_system(&ctl->bus);
     if (r < 0)
-        return error_set(&ctl->error, r, "cannot reach the %s bus: %s%s", bus_label(ctl),
+        return error_set(&ctl->error, r, "cannot reach the %s bus: %s%s" ASK_THE_DATABASE, bus_label(ctl),
                          r == -ENOMEDIUM ? "DBUS_SESSION_BUS_ADDRESS is not set" : strerror(-r),
                          ctl->user ? "" : ". For a pack on the session bus, add --user");
     return sd_bus_set_allow_interactive_authorization(ctl->bus, isatty(STDIN_FILENO));
@@ -44,10 +49,12 @@ static int explain(Ctl *ctl, int code, const sd_bus_error *error) {
     snprintf(ctl->error_name, sizeof ctl->error_name, "%s", error->name ? error->name : "");
 
     if (sd_bus_error_has_names(error, SD_BUS_ERROR_SERVICE_UNKNOWN, SD_BUS_ERROR_NAME_HAS_NO_OWNER))
-        return error_set(&ctl->error, code, "no pack named %s is on the %s bus; see bmsctl list",
+        return error_set(&ctl->error, code,
+                         "no pack named %s is on the %s bus; see bmsctl list" ASK_THE_DATABASE,
                          ctl->address.path + strlen(BUS_PACK_PATH_PREFIX), bus_label(ctl));
     if (sd_bus_error_has_names(error, SD_BUS_ERROR_NO_REPLY, SD_BUS_ERROR_TIMEOUT))
-        return error_set(&ctl->error, code, "the daemon does not answer; see systemctl status bmsd");
+        return error_set(&ctl->error, code,
+                         "the daemon does not answer; see systemctl status bmsd" ASK_THE_DATABASE);
     bool denied = sd_bus_error_has_names(error, SD_BUS_ERROR_ACCESS_DENIED,
                                          SD_BUS_ERROR_INTERACTIVE_AUTHORIZATION_REQUIRED);
     return error_set(&ctl->error, code, "%s%s", error->message ? error->message : strerror(-code),
@@ -100,7 +107,8 @@ int ctl_choose_pack(Ctl *ctl) {
     int count = cJSON_GetArraySize(names);
     const char *first = cJSON_GetStringValue(cJSON_GetArrayItem(names, 0));
     if (count == 0)
-        return error_set(&ctl->error, -ENOENT, "no pack is on the %s bus. Is bmsd running%s?", bus_label(ctl),
+        return error_set(&ctl->error, -ENOENT,
+                         "no pack is on the %s bus. Is bmsd running%s?" ASK_THE_DATABASE, bus_label(ctl),
                          ctl->user ? ", with dbus.bus = session" : " (systemctl status bmsd)");
     if (count > 1)
         return ctl_refuse(ctl, "%d packs are on the bus; choose one, as in --pack %s, or see bmsctl list",
@@ -109,28 +117,47 @@ int ctl_choose_pack(Ctl *ctl) {
     return 0;
 }
 
-int ctl_call(Ctl *ctl, sd_bus_message **ret, const char *method, const char *types, ...) {
-    int r = ctl_choose_pack(ctl);
-    if (r < 0)
-        return r;
-
+static int call_once(Ctl *ctl, sd_bus_message **ret, const char *method, const char *types, va_list values) {
     CLEANUP(sd_bus_error_free) sd_bus_error error = SD_BUS_ERROR_NULL;
     MESSAGE *call = NULL;
-    r = sd_bus_message_new_method_call(ctl->bus, &call, ctl->address.name, ctl->address.path, BUS_INTERFACE,
-                                       method);
+    *ctl->error_name = '\0';
+    int r = sd_bus_message_new_method_call(ctl->bus, &call, ctl->address.name, ctl->address.path,
+                                           BUS_INTERFACE, method);
     if (r < 0)
         return explain(ctl, r, &error);
-
-    va_list values;
-    va_start(values, types);
-    r = sd_bus_message_appendv(call, types, values);
-    va_end(values);
-    if (r < 0)
+    if (sd_bus_message_appendv(call, types, values) < 0)
         return ctl_refuse(ctl, "an argument is not valid UTF-8");
 
     r = sd_bus_call(ctl->bus, call, strcmp(method, "GetJson") == 0 ? READ_TIMEOUT_US : COMMAND_TIMEOUT_US,
                     &error, ret);
     return r < 0 ? explain(ctl, r, &error) : 0;
+}
+
+static bool is_worth_repeating(const Ctl *ctl, const char *method) {
+    static const char *const harmless[] = {"Disconnect",     "GetJson",     "GetEvents",
+                                           "ListRecordings", "ReadHistory", "ReadRecording"};
+
+    if (strcmp(ctl->error_name, BUS_ERROR_BUSY) != 0 && strcmp(ctl->error_name, SD_BUS_ERROR_NO_REPLY) != 0)
+        return false;
+    for (size_t i = 0; i < ELEMENTSOF(harmless); i++)
+        if (strcmp(method, harmless[i]) == 0)
+            return true;
+    return false;
+}
+
+int ctl_call(Ctl *ctl, sd_bus_message **ret, const char *method, const char *types, ...) {
+    int r = ctl_choose_pack(ctl);
+    if (r < 0)
+        return r;
+
+    for (int64_t deadline_us = clock_monotonic_us() + READ_TIMEOUT_US;; pause_for(REPEAT_US)) {
+        va_list values;
+        va_start(values, types);
+        r = call_once(ctl, ret, method, types, values);
+        va_end(values);
+        if (r >= 0 || !is_worth_repeating(ctl, method) || clock_monotonic_us() >= deadline_us)
+            return r;
+    }
 }
 
 static int misunderstood(Ctl *ctl) {
@@ -192,4 +219,23 @@ int ctl_print_json(Ctl *ctl, const cJSON *item) {
         return error_set(&ctl->error, -ENOMEM, "out of memory");
     puts(text);
     return 0;
+}
+
+int ctl_print_done(Ctl *ctl, const char *message) {
+    if (!ctl->json) {
+        puts(*message ? message : "done");
+        return 0;
+    }
+    JSON *object = cJSON_CreateObject();
+    cJSON_AddStringToObject(object, "message", message);
+    return ctl_print_json(ctl, object);
+}
+
+int ctl_command(Ctl *ctl, const char *method, const double *value) {
+    MESSAGE *reply = NULL;
+    const char *message;
+    int r = value ? ctl_call(ctl, &reply, method, "d", *value) : ctl_call(ctl, &reply, method, "");
+    if (r >= 0)
+        r = ctl_read(ctl, reply, "s", &message);
+    return r < 0 ? r : ctl_print_done(ctl, message);
 }

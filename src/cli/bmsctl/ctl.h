@@ -21,8 +21,9 @@ typedef struct Ctl {
     bool json;
     bool follow;
     bool no_wait;
-    const char *pack; /* NULL for the only one */
-    int64_t since_us; /* on the wall clock; 0 if not given */
+    const char *pack;  /* NULL for the only one */
+    const char *state; /* the folder of a database to read instead of asking a daemon */
+    int64_t since_us;  /* on the wall clock; 0 if not given */
     int64_t until_us;
     unsigned lines;                       /* 0 if not given */
     const char *arguments[ARGUMENTS_MAX]; /* after the command; NULL where there is none */
@@ -45,6 +46,7 @@ int ctl_list_packs(Ctl *ctl, cJSON **ret);
 /* Sets ctl->address. The calls below do it themselves. */
 int ctl_choose_pack(Ctl *ctl);
 
+/* A call that can do no harm twice is repeated while the daemon is busy or changes its connection. */
 int ctl_call(Ctl *ctl, sd_bus_message **ret, const char *method, const char *types, ...);
 /* Reads from a reply. */
 int ctl_read(Ctl *ctl, sd_bus_message *message, const char *types, ...);
@@ -60,14 +62,19 @@ const cJSON *member(const cJSON *object, const char *key);
 
 void pause_for(int64_t duration_us);
 
+/* Sends a command and prints the daemon's answer. `value` is NULL for a method without one. */
+int ctl_command(Ctl *ctl, const char *method, const double *value);
+int ctl_print_done(Ctl *ctl, const char *message);
+
 /* On one line. */
 int ctl_print_json(Ctl *ctl, const cJSON *item);
 
 /* status.c */
 int show_status(Ctl *ctl, FILE *out);
 int command_status(Ctl *ctl);
-int command_faults(Ctl *ctl);
 int command_list(Ctl *ctl);
+/* problems.c */
+int command_faults(Ctl *ctl);
 /* cells.c */
 int show_cells(Ctl *ctl, FILE *out);
 int command_cells(Ctl *ctl);
@@ -77,9 +84,10 @@ int command_watch(Ctl *ctl);
 int command_events(Ctl *ctl);
 int command_recordings(Ctl *ctl);
 int command_export(Ctl *ctl);
-/* operate.c */
+/* switches.c */
 int command_connect(Ctl *ctl);
 int command_disconnect(Ctl *ctl);
+/* operate.c */
 int command_clear(Ctl *ctl);
 int command_set_soc(Ctl *ctl);
 int command_reload(Ctl *ctl);

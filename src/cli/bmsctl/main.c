@@ -21,7 +21,8 @@ enum {
     UNTIL = 1 << 9,
     LINES = 1 << 10,
     FOLLOW = 1 << 11,
-    NO_WAIT = 1 << 12
+    NO_WAIT = 1 << 12,
+    STATE = 1 << 13
 };
 
 typedef struct Verb {
@@ -48,10 +49,10 @@ static const Verb verbs[] = {
     {"set-soc", "PERCENT", 1, 1, command_set_soc, .help = "Correct the state of charge"},
     {"reload", "", 0, 0, command_reload, .help = "Apply changes to the pack's file"},
 
-    {"events", "", 0, 0, command_events, "The latest events", SINCE | LINES | FOLLOW, "Look back"},
-    {"recordings", "", 0, 0, command_recordings, .help = "The trips that were recorded"},
+    {"events", "", 0, 0, command_events, "The latest events", SINCE | LINES | FOLLOW | STATE, "Look back"},
+    {"recordings", "", 0, 0, command_recordings, "The trips that were recorded", .options = STATE},
     {"export", "history|recording [N]", 1, 2, command_export, "The history or a recording as CSV",
-     .options = SINCE | UNTIL},
+     .options = SINCE | UNTIL | STATE},
 
     {"chips", "", 0, 0, command_chips, "Each chip's identity, state and error counts", .heading = "Bring up"},
     {"registers", "CHIP [NODE]", 1, 2, command_registers,
@@ -66,17 +67,12 @@ static const Verb verbs[] = {
 };
 
 static const struct option options[] = {
-    {"pack", required_argument, NULL, 'p'},
-    {"user", no_argument, NULL, 'u'},
-    {"json", no_argument, NULL, 'j'},
-    {"since", required_argument, NULL, SINCE},
-    {"until", required_argument, NULL, UNTIL},
-    {"lines", required_argument, NULL, LINES},
-    {"follow", no_argument, NULL, FOLLOW},
-    {"no-wait", no_argument, NULL, NO_WAIT},
-    {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'V'},
-    {NULL, 0, NULL, 0},
+    {"pack", required_argument, NULL, 'p'},    {"user", no_argument, NULL, 'u'},
+    {"json", no_argument, NULL, 'j'},          {"since", required_argument, NULL, SINCE},
+    {"until", required_argument, NULL, UNTIL}, {"lines", required_argument, NULL, LINES},
+    {"follow", no_argument, NULL, FOLLOW},     {"no-wait", no_argument, NULL, NO_WAIT},
+    {"state", required_argument, NULL, STATE}, {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},       {NULL, 0, NULL, 0},
 };
 
 static int print_help(Ctl *ctl UNUSED) {
@@ -90,7 +86,8 @@ static int print_help(Ctl *ctl UNUSED) {
          "  -p, --pack NAME     Which pack, if there are several\n"
          "      --user          Use the session bus, not the system bus\n"
          "  -j, --json          Print JSON\n"
-         "      --since TIME    For events and export: 2h, today, 14:30, '2026-01-31 14:30'\n"
+         "      --state DIR     To look back without a daemon: read the database in DIR\n"
+         "      --since TIME    For events and export: 5min, 2h, today, '2026-01-31 14:30'\n"
          "      --until TIME    For export\n"
          "  -n, --lines N       For events: how many (20, or all since TIME)\n"
          "  -f, --follow        For events: go on printing them as they come\n"
@@ -112,7 +109,8 @@ static int take_time(Ctl *ctl, const char *text, int64_t *ret) {
     if (r == -ERANGE)
         return ctl_refuse(ctl, "'%s' is beyond the dates that this system can count", text);
     if (r < 0)
-        return ctl_refuse(ctl, "'%s' is not a time; write 2h, today, 14:30 or '2026-01-31 14:30'", text);
+        return ctl_refuse(ctl, "'%s' is not a time; write 5min, 2h, 3d, today, 14:30 or '2026-01-31 14:30'",
+                          text);
     *ret = MAX(*ret, 1);
     return 0;
 }
@@ -145,6 +143,9 @@ static int take_option(Ctl *ctl, int option, const char *written) {
     switch (option) {
     case 'p':
         return take_pack(ctl, optarg);
+    case STATE:
+        ctl->state = optarg;
+        return *optarg ? 0 : ctl_refuse(ctl, "--state needs a folder");
     case SINCE:
         return take_time(ctl, optarg, &ctl->since_us);
     case UNTIL:

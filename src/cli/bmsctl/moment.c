@@ -6,6 +6,7 @@
 #include <time.h>
 
 #include "base/duration.h"
+#include "base/text.h"
 #include "base/unit.h"
 
 #define AGO " ago"
@@ -18,6 +19,11 @@ static int parse_ago(const char *text, int64_t now_us, int64_t *ret) {
     size_t length = strlen(duration);
     if (length > strlen(AGO) && strcmp(duration + length - strlen(AGO), AGO) == 0)
         duration[length - strlen(AGO)] = '\0';
+
+    /* A pack's file must not take "m" for anything, but here it can only mean minutes, as for journalctl. */
+    length = strlen(duration);
+    if (length > 0 && duration[length - 1] == 'm')
+        text_append(duration, sizeof duration, "in");
 
     double ago_s;
     if (unit_parse(duration, UNIT_SECOND, &ago_s, NULL) < 0 || !(ago_s >= 0 && ago_s < AGO_MAX_S))

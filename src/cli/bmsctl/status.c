@@ -1,75 +1,15 @@
 /* The pack at a glance. The first lines say whether it is fine and, if not, what to do. */
 
+#include <errno.h>
 #include <math.h>
 #include <string.h>
 
-#include "cli/bmsctl/ctl.h"
-#include "cli/bmsctl/moment.h"
+#include "base/text.h"
+#include "cli/bmsctl/problems.h"
 #include "cli/bmsctl/terminal.h"
 
-#define PROBLEMS_SHOWN 2 /* so that the status fits 24 lines */
+#define SCREEN_LINES 23U /* with the next prompt, a terminal of 24 */
 #define LABEL "  %-14s"
-#define PROBLEM_INDENT 4U
-
-static bool is_trip(const cJSON *problem) {
-    return member_is(problem, "severity", "trip");
-}
-
-static const char *say_blocked(const char *blocks) {
-    return strcmp(blocks, "both") == 0        ? ", blocks all current"
-           : strcmp(blocks, "charge") == 0    ? ", blocks charging"
-           : strcmp(blocks, "discharge") == 0 ? ", blocks discharging"
-                                              : "";
-}
-
-static void print_paragraph(FILE *out, const char *text) {
-    if (!*text)
-        return;
-    fprintf(out, "%*s", (int)PROBLEM_INDENT, "");
-    print_wrapped(out, PROBLEM_INDENT, text);
-}
-
-static void print_problem(FILE *out, const cJSON *problem, bool in_full) {
-    fprintf(out, "%s%s %s%s%s%s\n", colour(is_trip(problem) ? COLOUR_BAD : COLOUR_WARNING),
-            is_trip(problem) ? "FAULT" : "Warning", member_text(problem, "code"), colour(COLOUR_PLAIN),
-            member_flag(problem, "latched") ? ", latched" : "", say_blocked(member_text(problem, "blocks")));
-
-    const char *detail = member_text(problem, "detail");
-    int64_t since_us;
-    if (in_full && moment_parse(member_text(problem, "since"), 0, &since_us) >= 0)
-        fprintf(out, "%*sSince %s\n", (int)PROBLEM_INDENT, "", say_time(since_us).text);
-    if (in_full || !*detail)
-        print_paragraph(out, member_text(problem, "summary"));
-    print_paragraph(out, detail);
-    print_paragraph(out, member_text(problem, "advice"));
-}
-
-static void print_next_step(FILE *out, const cJSON *state) {
-    bool latched = false;
-    const cJSON *problem;
-    cJSON_ArrayForEach (problem, member(state, "problems"))
-        latched |= member_flag(problem, "latched");
-
-    if (latched)
-        fputs("Once the cause is mended, run: bmsctl clear\n", out);
-    else if (member_is(state, "state", "disconnected"))
-        fputs("To close the switches, run: bmsctl connect\n", out);
-}
-
-static void print_verdict(FILE *out, const cJSON *state) {
-    const cJSON *problems = member(state, "problems");
-    int count = cJSON_GetArraySize(problems);
-
-    if (count == 0 && member_is(state, "state", "starting"))
-        fputs("Waiting for the first measurements. If this lasts, see: bmsctl chips\n", out);
-    else if (count == 0)
-        fprintf(out, "%sNo faults or warnings.%s\n", colour(COLOUR_GOOD), colour(COLOUR_PLAIN));
-    for (int i = 0; i < MIN(count, PROBLEMS_SHOWN); i++)
-        print_problem(out, cJSON_GetArrayItem(problems, i), false);
-    if (count > PROBLEMS_SHOWN)
-        fprintf(out, "And %d more; see: bmsctl faults\n", count - PROBLEMS_SHOWN);
-    print_next_step(out, state);
-}
 
 static void print_headline(FILE *out, const cJSON *state) {
     double current_a = member_number(state, "current_a");
@@ -160,51 +100,69 @@ static void print_limits(FILE *out, const cJSON *state) {
     fputc('\n', out);
 }
 
+/* Only the entries that are not clean. */
+static void print_account(FILE *out, const cJSON *state) {
+    static const struct {
+        const char *key;
+        int decimals;
+        const char *words;
+    } entries[] = {
+        {"wrong_in_ah", 2, "Ah in while barred"},
+        {"wrong_out_ah", 2, "Ah out while barred"},
+        {"charge_heat_percent", 0, "% of a charge overload"},
+        {"discharge_heat_percent", 0, "% of an overload"},
+        {"charge_tries", 0, "x opened on charge"},
+        {"discharge_tries", 0, "x opened on discharge"},
+        {"breaks", 0, "x broken under load"},
+    };
+    char text[ELEMENTSOF(entries) * sizeof(Words)] = "";
+
+    for (size_t i = 0; i < ELEMENTSOF(entries); i++) {
+        double value = member_number(state, entries[i].key);
+        if (value * pow(10, entries[i].decimals) > 0.5)
+            text_append(text, sizeof text, "%s%s", *text ? ", " : "",
+                        say_number(value, entries[i].decimals, entries[i].words).text);
+    }
+    if (*text)
+        print_wrapped(out, (unsigned)fprintf(out, LABEL, "Recent harm"), text);
+}
+
+static void print_figures(FILE *out, const cJSON *state) {
+    print_charge(out, state);
+    print_measurements(out, state);
+    print_limits(out, state);
+    print_account(out, state);
+
+    fprintf(out, LABEL "%s", "Health", say_number(member_number(state, "health_percent"), 0, "%").text);
+    if (isfinite(member_number(state, "capacity_ah")))
+        fprintf(out, ", %.1f Ah", member_number(state, "capacity_ah"));
+    if (isfinite(member_number(state, "cycles")))
+        fprintf(out, ", %.1f cycles", member_number(state, "cycles"));
+    fputc('\n', out);
+}
+
 int show_status(Ctl *ctl, FILE *out) {
     JSON *state = NULL;
     int r = ctl_fetch(ctl, "state", &state);
     if (r < 0 || ctl->json)
         return r < 0 ? r : ctl_print_json(ctl, state);
 
-    print_headline(out, state);
-    print_verdict(out, state);
-    fputc('\n', out);
-    print_charge(out, state);
-    print_measurements(out, state);
-    print_limits(out, state);
+    CLEANUP(freep) char *figures = NULL;
+    size_t size;
+    FILE *draft = open_memstream(&figures, &size);
+    if (draft)
+        print_figures(draft, state);
+    if (!draft || fclose(draft) != 0)
+        return error_set(&ctl->error, -ENOMEM, "out of memory");
 
-    fprintf(out, LABEL "%s", "Health", say_number(member_number(state, "health_percent"), 0, "%").text);
-    if (isfinite(member_number(state, "capacity_ah")))
-        fprintf(out, ", %.1f Ah, %.1f cycles", member_number(state, "capacity_ah"),
-                member_number(state, "cycles"));
-    fputc('\n', out);
+    print_headline(out, state);
+    print_verdict(out, state, SCREEN_LINES - MIN(count_lines(figures) + 2, SCREEN_LINES));
+    fprintf(out, "\n%s", figures);
     return 0;
 }
 
 int command_status(Ctl *ctl) {
     return show_status(ctl, stdout);
-}
-
-int command_faults(Ctl *ctl) {
-    JSON *state = NULL;
-    int r = ctl_fetch(ctl, "state", &state);
-    if (r < 0)
-        return r;
-
-    const cJSON *problems = member(state, "problems"), *problem;
-    if (ctl->json)
-        return ctl_print_json(ctl, problems);
-    if (cJSON_GetArraySize(problems) == 0) {
-        puts("No faults or warnings.");
-        return 0;
-    }
-    cJSON_ArrayForEach (problem, problems) {
-        print_problem(stdout, problem, true);
-        if (problem->next)
-            putchar('\n');
-    }
-    print_next_step(stdout, state);
-    return 0;
 }
 
 #define LIST_ROW "%-16s %-14s %8s %10s %10s  "
@@ -217,7 +175,7 @@ static void print_list_row(const char *name, const cJSON *state) {
 
     const cJSON *problems = member(state, "problems"), *problem;
     cJSON_ArrayForEach (problem, problems)
-        printf("%s%s%s%s", colour(is_trip(problem) ? COLOUR_BAD : COLOUR_WARNING),
+        printf("%s%s%s%s", colour(problem_is_trip(problem) ? COLOUR_BAD : COLOUR_WARNING),
                member_text(problem, "code"), colour(COLOUR_PLAIN), problem->next ? ", " : "");
     printf("%s%s\n", cJSON_GetArraySize(problems) == 0 ? "-" : "",
            member_flag(state, "simulated") ? " (simulated)" : "");

@@ -30,6 +30,18 @@ unsigned terminal_width(void) {
     return size.ws_col > 0 ? size.ws_col : DEFAULT_WIDTH;
 }
 
+unsigned terminal_height(void) {
+    struct winsize size;
+    return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) < 0 ? 0 : size.ws_row;
+}
+
+unsigned count_lines(const char *text) {
+    unsigned count = 0;
+    for (; *text; text++)
+        count += *text == '\n';
+    return count;
+}
+
 const char *glyph(const char *unicode, const char *ascii) {
     return strcmp(nl_langinfo(CODESET), "UTF-8") == 0 ? unicode : ascii;
 }

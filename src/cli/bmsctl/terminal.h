@@ -21,6 +21,10 @@ const char *colour(Colour wanted);
 
 /* 0 off a terminal. */
 unsigned terminal_width(void);
+/* 0 if it is not known. */
+unsigned terminal_height(void);
+
+unsigned count_lines(const char *text);
 
 /* The first where the locale can show it. */
 const char *glyph(const char *unicode, const char *ascii);

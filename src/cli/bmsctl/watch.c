@@ -12,10 +12,13 @@
 #define ERASE_LINE_END "\033[K"
 #define ERASE_BELOW "\033[J"
 
-/* Over the last frame rather than after clearing it, which would flicker. */
+/* Over the last frame rather than after clearing it, which would flicker. What is too long loses its end,
+ * since the top matters most. */
 static void paint(char *frame) {
+    unsigned rows = terminal_height();
+
     fputs(CURSOR_HOME, stdout);
-    for (const char *line; (line = strsep(&frame, "\n")) && frame;)
+    for (const char *line; (line = strsep(&frame, "\n")) && frame && (rows == 0 || --rows > 0);)
         printf("%s" ERASE_LINE_END "\n", line);
     fputs(ERASE_BELOW, stdout);
 }

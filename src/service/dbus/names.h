@@ -13,6 +13,7 @@
 #define BUS_PACK_PATH_PREFIX "/org/bmsd/pack/"
 #define BUS_INTERFACE "org.bmsd.Pack1"
 #define BUS_ERROR_PREFIX "org.bmsd.Error."
+#define BUS_ERROR_BUSY BUS_ERROR_PREFIX "Busy"
 
 #define BUS_ENTRY_FIELDS "txssbuds" /* an event: sequence, time, kind, code, latched, number, value, text */
 

@@ -246,7 +246,10 @@ int database_open_to_read(Database *database, Error *error) {
     if (access(database->path, R_OK) < 0)
         return error_set(error, -errno, "%s: %s", strerror(errno), database->path);
 
-    int r = connect_to(database, database->path, SQLITE_OPEN_READONLY);
+    /* A reader that may not write cannot roll back a save that a crash cut short, and then cannot read. */
+    int r = connect_to(database, database->path, SQLITE_OPEN_READWRITE);
+    if (r >= 0)
+        r = sql_script(database->db, "PRAGMA query_only = ON");
     if (r >= 0)
         r = check_version(database, error);
     return r >= 0 || r == -EMEDIUMTYPE ? r : database_fail(database, r, error);

@@ -44,7 +44,7 @@ int database_open(Database *database, bool thorough, Error *error);
  * as it was. */
 int database_migrate(Database *database);
 
-/* For a reader other than the daemon: opens the file of any pack, and changes nothing in the directory. */
+/* For a reader other than the daemon: opens the file of any pack, and changes nothing that was saved. */
 int database_open_to_read(Database *database, Error *error);
 
 /* Puts a failed operation into words, and closes the file if opening it again may help. Returns `code`. */

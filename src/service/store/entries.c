@@ -55,3 +55,12 @@ int entries_read(sqlite3 *db, Query *query) {
         read_entry(row, &query->entries[query->n_entries++]);
     return r;
 }
+
+bool entries_are_simulated(sqlite3 *db) {
+    int64_t simulated;
+    sql_select_integer(db,
+                       "SELECT text LIKE '%" STARTED_SIMULATED
+                       "' FROM events WHERE code = 'started' ORDER BY sequence DESC",
+                       &simulated);
+    return simulated != 0;
+}

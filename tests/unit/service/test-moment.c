@@ -19,6 +19,8 @@ TEST(durations_count_back) {
     assert_int_equal(minutes_from_noon("2h"), -120);
     assert_int_equal(minutes_from_noon("-2h"), -120);
     assert_int_equal(minutes_from_noon("30 min ago"), -30);
+    assert_int_equal(minutes_from_noon("1m"), -1);
+    assert_int_equal(minutes_from_noon("5 m ago"), -5);
     assert_int_equal(minutes_from_noon("1d"), -1440);
 }
 
