@@ -8,109 +8,67 @@
 #include <string.h>
 #include <strings.h>
 
+#include "base/csv-row.h"
 #include "base/text-reader.h"
 
 #define SEPARATORS "\t;|, " /* on a tie the first wins: a comma may be a decimal mark */
-#define UNICODE_MINUS "\u2212"
 #define NUMBER_SIZE 64U
-#define COLUMN_NAME_SIZE 96U
+#define COLUMN_NAME_SIZE 128U
+#define CONTROL_CHARACTERS_MAX 200U /* some testers pad a title with whatever their memory held */
+#define HEADER_LINES 3U
 #define GROUP_DIGITS 3U
-
-typedef struct Row {
-    char text[CSV_LINE_BYTES_MAX + 1];
-    const char *fields[CSV_COLUMNS_MAX];
-    unsigned n_fields; /* may pass CSV_COLUMNS_MAX; the rest are not kept */
-    unsigned n_used;   /* up to the last that is not empty */
-} Row;
 
 struct Csv {
     TextReader *reader;
+    const char *line; /* the last that was read */
     char separator;
     char decimal_mark; /* 0 until a number shows it */
     unsigned n_columns;
     char names[CSV_COLUMNS_MAX][COLUMN_NAME_SIZE];
-    Row row;
-    bool row_waiting; /* the first, which csv_open() read */
+    bool has_devices;
+    bool layered;
+    CsvRow row;
+    bool row_waiting; /* the first, which was read to find the header */
 
-    char above[2][CSV_LINE_BYTES_MAX + 1]; /* the last line before the first row, and the one before that */
-    Row header;
-    Row units;
+    char above[HEADER_LINES][CSV_LINE_BYTES_MAX + 1]; /* the lines before the first row, nearest first */
+    CsvRow header;
+    CsvRow units;
+    CsvRow upper; /* the line above the header */
 };
-
-/* Copies one field to *out and returns what follows it: a separator or the end. */
-static const char *copy_field(const char *in, char separator, char **out) {
-    in += strspn(in, " ");
-    bool quoted = *in == '"';
-    if (quoted)
-        in++;
-
-    for (; *in && (quoted || *in != separator); in++) {
-        if (quoted && in[0] == '"' && in[1] != '"') {
-            quoted = false;
-            continue;
-        }
-        if (quoted && in[0] == '"')
-            in++;
-        *(*out)++ = *in;
-    }
-    *(*out)++ = '\0';
-    return in;
-}
-
-static void row_split(Row *row, const char *line, char separator) {
-    char *out = row->text;
-
-    row->n_fields = row->n_used = 0;
-    do {
-        char *field = out;
-        line = copy_field(line, separator, &out);
-        field = text_strip(field);
-        if (row->n_fields < CSV_COLUMNS_MAX)
-            row->fields[row->n_fields] = field;
-        row->n_fields++;
-        if (*field)
-            row->n_used = row->n_fields;
-    } while (*line++);
-}
-
-/* Times and dates count too. */
-static unsigned row_count_numbers(const Row *row) {
-    unsigned count = 0;
-    for (unsigned i = 0; i < MIN(row->n_used, CSV_COLUMNS_MAX); i++) {
-        const char *field = row->fields[i];
-        count += strpbrk(field, "0123456789") && !field[strspn(field, "0123456789+-.,:/eET " UNICODE_MINUS)];
-    }
-    return count;
-}
-
-static bool row_is_units(const Row *row) {
-    static const char *const units[] = {"s", "v", "mv", "a", "ma"};
-
-    for (unsigned i = 0; i < MIN(row->n_used, CSV_COLUMNS_MAX); i++) {
-        const char *field = row->fields[i] + strspn(row->fields[i], "([");
-        size_t length = strcspn(field, ")]");
-        for (size_t u = 0; u < ELEMENTSOF(units); u++)
-            if (length == strlen(units[u]) && strncasecmp(field, units[u], length) == 0)
-                return true;
-    }
-    return false;
-}
 
 static bool is_blank(const char *line) {
     return !line[strspn(line, SEPARATORS "\"")];
 }
 
-/* The separator with which `line` has at least `n_numbers` and the line above holds names for them, or 0. */
-static char find_separator(Csv *csv, const char *line, unsigned n_numbers) {
+static int read_line(Csv *csv, Error *error) {
+    char *line;
+
+    int r = text_reader_next(csv->reader, &line, error);
+    csv->line = r > 0 ? csv_row_unwrap(line) : "";
+    return r;
+}
+
+/* Whether the header is the innermost of several, each set in by one field more than the one above it. An
+ * unnamed first column below a title looks the same, but its rows are as wide as its header. */
+static bool is_layered(Csv *csv, char separator) {
+    csv_row_split(&csv->upper, csv->above[1], separator);
+    return csv->header.indent == csv->upper.indent + 1 && csv->upper.n_used >= csv->upper.indent + 2 &&
+           csv_row_count_numbers(&csv->upper) == 0 && !csv_row_is_units(&csv->header) &&
+           (csv->header.indent > 1 || csv->row.n_fields != csv->header.n_fields);
+}
+
+/* The separator with which the line has at least `n_numbers` and the one above holds names for them, or 0. */
+static char find_separator(Csv *csv, unsigned n_numbers) {
     unsigned most = n_numbers - 1;
     char best = 0;
 
     for (const char *separator = SEPARATORS; *separator; separator++) {
-        row_split(&csv->row, line, *separator);
-        row_split(&csv->header, csv->above[0], *separator);
-        unsigned count = row_count_numbers(&csv->row);
-        if (count > most && csv->header.n_used >= 2 && csv->header.n_fields >= count &&
-            row_count_numbers(&csv->header) == 0 && (*separator != ' ' || !strpbrk(line, "\t;|:"))) {
+        csv_row_split(&csv->row, csv->line, *separator);
+        csv_row_split(&csv->header, csv->above[0], *separator);
+        unsigned count = csv_row_count_numbers(&csv->row);
+        if (count > most && csv->header.n_used >= 2 && csv_row_count_numbers(&csv->header) == 0 &&
+            (*separator != ' ' || !strpbrk(csv->line, "\t;|:")) &&
+            (csv->header.n_fields >= MIN(count, csv->row.n_used) || is_layered(csv, *separator))) {
             most = count;
             best = *separator;
         }
@@ -118,47 +76,69 @@ static char find_separator(Csv *csv, const char *line, unsigned n_numbers) {
     return best;
 }
 
+/* "Battery Monitor [512]" */
+static bool is_device(const char *text) {
+    const char *number = strrchr(text, '[');
+    return number && isdigit((unsigned char)number[1]) && text[strlen(text) - 1] == ']';
+}
+
+static void join_names(Csv *csv) {
+    const char *device = "";
+
+    csv_row_split(&csv->upper, csv->units.n_used > 0 ? csv->above[2] : "", csv->separator);
+    for (unsigned i = 0; i < csv->n_columns; i++) {
+        if (i < csv->upper.n_used && is_device(csv->upper.fields[i]))
+            device = csv->upper.fields[i];
+        snprintf(csv->names[i], COLUMN_NAME_SIZE, "%s%s%s", device, *device ? " " : "",
+                 csv->header.fields[i]);
+        if (i < csv->units.n_used && *csv->units.fields[i])
+            text_append(csv->names[i], COLUMN_NAME_SIZE, " (%s)", csv->units.fields[i]);
+    }
+    csv->has_devices = *device;
+}
+
 static int name_columns(Csv *csv, Error *error) {
-    row_split(&csv->units, csv->above[0], csv->separator);
-    row_split(&csv->header, csv->above[1], csv->separator);
-    if (!row_is_units(&csv->units) || csv->header.n_used < csv->units.n_used) {
-        row_split(&csv->header, csv->above[0], csv->separator);
+    csv_row_split(&csv->row, csv->line, csv->separator);
+    csv_row_split(&csv->units, csv->above[0], csv->separator);
+    csv_row_split(&csv->header, csv->above[1], csv->separator);
+    if (!csv_row_is_units(&csv->units) || csv->header.n_used < csv->units.n_used) {
+        csv_row_split(&csv->header, csv->above[0], csv->separator);
         csv->units.n_used = 0;
     }
     if (csv->header.n_used > CSV_COLUMNS_MAX)
         return csv_refuse(csv, error, "the table has more than %u columns", CSV_COLUMNS_MAX);
 
+    csv->layered = csv->units.n_used == 0 && is_layered(csv, csv->separator);
+    csv->row_waiting = !csv->layered || csv->row.indent == csv->header.indent;
     csv->n_columns = csv->header.n_used;
-    for (unsigned i = 0; i < csv->n_columns; i++)
-        if (i < csv->units.n_used && *csv->units.fields[i])
-            snprintf(csv->names[i], COLUMN_NAME_SIZE, "%s (%s)", csv->header.fields[i], csv->units.fields[i]);
-        else
-            snprintf(csv->names[i], COLUMN_NAME_SIZE, "%s", csv->header.fields[i]);
+    csv->decimal_mark = 0;
+    join_names(csv);
     return 0;
 }
 
-static int find_header(Csv *csv, Error *error) {
+static void remember_line(Csv *csv) {
+    const char *line = csv->line;
+
+    /* A header may be written as a comment, but a comment below a header does not replace it. */
+    if (is_blank(line) || (line[0] == '#' && !strpbrk(line, ",;\t|")))
+        return;
+    for (unsigned i = HEADER_LINES - 1; i > 0; i--)
+        memcpy(csv->above[i], csv->above[i - 1], strlen(csv->above[i - 1]) + 1);
+    snprintf(csv->above[0], sizeof csv->above[0], "%s", line + (line[0] == '#'));
+}
+
+int csv_next_table(Csv *csv, Error *error) {
     unsigned near_miss = 0; /* the last line that would be the first row, had it one number more */
-    char *line;
     int r;
 
-    while ((r = text_reader_next(csv->reader, &line, error)) > 0 &&
-           text_reader_line_number(csv->reader) <= CSV_PREAMBLE_LINES_MAX) {
-        if (is_blank(line))
-            continue;
-        csv->separator = find_separator(csv, line, 2);
-        if (csv->separator) {
-            row_split(&csv->row, line, csv->separator);
-            csv->row_waiting = true;
+    for (remember_line(csv);
+         (r = read_line(csv, error)) > 0 && csv_line_number(csv) <= CSV_PREAMBLE_LINES_MAX;
+         remember_line(csv)) {
+        csv->separator = find_separator(csv, 2);
+        if (csv->separator)
             return name_columns(csv, error);
-        }
-        if (find_separator(csv, line, 1))
-            near_miss = text_reader_line_number(csv->reader);
-        /* A header may be written as a comment, but a comment below a header does not replace it. */
-        if (line[0] == '#' && !strpbrk(line, ",;\t|"))
-            continue;
-        memcpy(csv->above[1], csv->above[0], strlen(csv->above[0]) + 1);
-        snprintf(csv->above[0], sizeof csv->above[0], "%s", line + (line[0] == '#'));
+        if (find_separator(csv, 1))
+            near_miss = csv_line_number(csv);
     }
     if (r < 0)
         return r;
@@ -176,11 +156,14 @@ int csv_open(Csv **ret, const char *path, Error *error) {
     if (!csv)
         return error_set(error, -ENOMEM, "%s: out of memory", path);
 
-    TextLimits limits = {.line_bytes = CSV_LINE_BYTES_MAX, .file_bytes = CSV_FILE_BYTES_MAX};
+    TextLimits limits = {.line_bytes = CSV_LINE_BYTES_MAX,
+                         .file_bytes = CSV_FILE_BYTES_MAX,
+                         .n_controls = CONTROL_CHARACTERS_MAX};
     int r = text_reader_open(&csv->reader, path, limits, error);
     if (r < 0)
         return r;
-    r = find_header(csv, error);
+    csv->line = "";
+    r = csv_next_table(csv, error);
     if (r < 0)
         return r;
 
@@ -203,6 +186,14 @@ const char *csv_column_name(const Csv *csv, unsigned column) {
     return csv->names[column];
 }
 
+bool csv_has_devices(const Csv *csv) {
+    return csv->has_devices;
+}
+
+unsigned csv_line_number(const Csv *csv) {
+    return text_reader_line_number(csv->reader);
+}
+
 int csv_find_column(const Csv *csv, const char *name) {
     for (unsigned i = 0; i < csv->n_columns; i++)
         if (strcasecmp(csv->names[i], name) == 0)
@@ -210,25 +201,27 @@ int csv_find_column(const Csv *csv, const char *name) {
     return -ENOENT;
 }
 
-static bool repeats(const Row *row, const Row *earlier) {
-    if (row->n_used != earlier->n_used)
-        return false;
-    for (unsigned i = 0; i < row->n_used; i++)
-        if (strcmp(row->fields[i], earlier->fields[i]) != 0)
-            return false;
-    return true;
+static bool is_header(const Csv *csv) {
+    return csv_row_repeats(&csv->row, &csv->header) || csv_row_repeats(&csv->row, &csv->units);
 }
 
 int csv_next(Csv *csv, Error *error) {
+    bool in_titles = false; /* from a line like "[Summary]" until the table goes on */
+
     while (!csv->row_waiting) {
-        char *line;
-        int r = text_reader_next(csv->reader, &line, error);
+        int r = read_line(csv, error);
         if (r <= 0)
             return r;
-        if (line[0] == '#' || is_blank(line))
+        if (csv->line[0] == '#' || is_blank(csv->line))
             continue;
-        row_split(&csv->row, line, csv->separator);
-        csv->row_waiting = !repeats(&csv->row, &csv->header) && !repeats(&csv->row, &csv->units);
+        csv_row_split(&csv->row, csv->line, csv->separator);
+        if (csv->row.n_used == 1 && csv->line[0] == '[')
+            in_titles = true;
+        else if (in_titles && !is_header(csv))
+            in_titles = csv->row.n_fields < csv->n_columns || csv_row_count_numbers(&csv->row) < 2 ||
+                        !isdigit((unsigned char)csv->row.fields[0][0]);
+        csv->row_waiting =
+            !in_titles && !is_header(csv) && (!csv->layered || csv->row.indent == csv->header.indent);
     }
     csv->row_waiting = false;
 

@@ -5,16 +5,19 @@
  * The separator (comma, semicolon, tab, bar or spaces) and the decimal mark are found from the file. The
  * header is the last line of names above the first row of numbers, so titles may come before it; a row of
  * units below it is joined to the names as "Current (mA)". Empty rows, '#' lines and repeats of the header
- * are skipped. Fields may be quoted, within one line. Memory does not grow with the file. */
+ * are skipped, and so are titles that begin with a line like "[Summary]". Of layered rows, such as cycles,
+ * steps and records, only the innermost are read. Fields may be quoted, within one line, and so may a whole
+ * line. Memory does not grow with the file. */
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #include "base/error.h"
 
-#define CSV_LINE_BYTES_MAX 16384U
+#define CSV_LINE_BYTES_MAX 65536U
 #define CSV_FILE_BYTES_MAX (UINT64_C(4) << 30)
-#define CSV_COLUMNS_MAX 256U
-#define CSV_PREAMBLE_LINES_MAX 500U
+#define CSV_COLUMNS_MAX 1024U
+#define CSV_PREAMBLE_LINES_MAX 2500U
 
 typedef struct Csv Csv;
 
@@ -22,6 +25,14 @@ typedef struct Csv Csv;
 int csv_open(Csv **ret, const char *path, Error *error);
 void csv_free(Csv *csv);
 DEFINE_CLEANUP(Csv *, csv_free)
+
+/* Gives the present table up for the next one, whose header must also lie within the preamble's limit. After
+ * a failure the file can only be freed. */
+int csv_next_table(Csv *csv, Error *error);
+
+/* Whether a line of devices stands above the names, which then read "Battery Monitor [512] Voltage (V)". */
+bool csv_has_devices(const Csv *csv);
+unsigned csv_line_number(const Csv *csv);
 
 unsigned csv_n_columns(const Csv *csv);
 const char *csv_column_name(const Csv *csv, unsigned column);

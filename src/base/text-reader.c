@@ -45,6 +45,7 @@ struct TextReader {
     int failure; /* of reading a block */
 
     unsigned line_number;
+    unsigned n_controls;
     bool after_cr;
     bool ended;
     uint16_t *units; /* the line as the file has it: bytes, or UTF-16 code units */
@@ -267,9 +268,13 @@ static int read_units(TextReader *reader, Error *error) {
 
     reader->line_number++;
     for (reader->n_units = 0; unit != EOF && unit != '\n' && unit != '\r'; unit = next_unit(reader)) {
-        if (unit < ' ' && unit != '\t' && unit != '\f' && unit != DOS_END_OF_FILE)
-            return error_set(error, -EILSEQ, "%s:%u: not plain text: the line has control character 0x%02X",
-                             reader->name, reader->line_number, (unsigned)unit);
+        if (unit < ' ' && unit != '\t' && unit != '\f' && unit != DOS_END_OF_FILE) {
+            if (reader->n_controls++ == reader->limits.n_controls)
+                return error_set(error, -EILSEQ,
+                                 "%s:%u: not plain text: the line has control character 0x%02X", reader->name,
+                                 reader->line_number, (unsigned)unit);
+            unit = '?';
+        }
         if (reader->n_units == reader->limits.line_bytes)
             return refuse_long_line(reader, error);
         reader->units[reader->n_units++] = (uint16_t)unit;

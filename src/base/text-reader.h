@@ -17,6 +17,7 @@ typedef struct TextReader TextReader;
 typedef struct TextLimits {
     size_t line_bytes;
     uint64_t file_bytes;
+    unsigned n_controls; /* so many control characters read as '?'; one more means a binary file */
 } TextLimits;
 
 /* Every error's text starts with "NAME: " or "NAME:LINE: ". */

@@ -57,6 +57,8 @@ static int read_points(Dataset *dataset, Recording *recording, CellLog *log, con
     int r;
 
     while ((r = cell_log_next(log, &sample, error)) > 0) {
+        if (sample.after_gap)
+            counted_s = sample.time_s;
         if (isnan(sample.current_a))
             continue;
         charge_ah += isnan(counted_s) ? 0 : sample.current_a * (sample.time_s - counted_s) / S_PER_HOUR;
@@ -114,7 +116,32 @@ static int load_recording(Dataset *dataset, const char *folder, const char *name
 
 static int is_log(const struct dirent *entry) {
     const char *dot = strrchr(entry->d_name, '.');
+
     return entry->d_name[0] != '.' && dot && strcasecmp(dot, ".csv") == 0;
+}
+
+/* Maccor ends a name with the channel's number. */
+static int is_text_log(const struct dirent *entry) {
+    const char *dot = strrchr(entry->d_name, '.');
+
+    if (entry->d_name[0] == '.' || !dot || strncasecmp(entry->d_name, "readme", strlen("readme")) == 0)
+        return false;
+    return strcasecmp(dot, ".txt") == 0 || strcasecmp(dot, ".tsv") == 0 || strcasecmp(dot, ".mpt") == 0 ||
+           (strlen(dot) == strlen(".001") && strspn(dot + 1, "0123456789") == strlen("001"));
+}
+
+/* A probe that works in one log of a cell was fitted in the others too. */
+static bool has_probe(const char *folder, struct dirent **entries, int n_entries, LogOptions options) {
+    options.notes = NULL;
+    for (int i = 0; i < n_entries; i++) {
+        CLEANUP(cell_log_freep) CellLog *log = NULL;
+        char path[PATH_MAX];
+
+        snprintf(path, sizeof path, "%s/%s", folder, entries[i]->d_name);
+        if (cell_log_open(&log, path, &options, NULL) >= 0 && cell_log_has_probe(log))
+            return true;
+    }
+    return false;
 }
 
 int dataset_load(Dataset **ret, const char *folder, const LogOptions *options, Error *error) {
@@ -124,13 +151,26 @@ int dataset_load(Dataset **ret, const char *folder, const LogOptions *options, E
 
     CLEANUP(freep) struct dirent **entries = NULL;
     int n_entries = scandir(folder, &entries, is_log, alphasort);
+    /* Beside CSV files, a text file is more likely somebody's notes. */
+    if (n_entries == 0) {
+        free(TAKE(entries));
+        n_entries = scandir(folder, &entries, is_text_log, alphasort);
+    }
     if (n_entries < 0)
         return error_set(error, -errno, "%s: cannot read the folder: %s", folder, strerror(errno));
 
-    int r = n_entries > 0 ? 0 : error_set(error, -ENOENT, "%s: there is no .csv file in this folder", folder);
+    LogOptions shared = *options;
+    shared.trusts_zero = has_probe(folder, entries, n_entries, *options);
+
+    int r =
+        n_entries > 0
+            ? 0
+            : error_set(error, -ENOENT,
+                        "%s: there is no .csv file in this folder, and no .txt, .tsv, .mpt or numbered one",
+                        folder);
     for (int i = 0; i < n_entries; i++) {
         if (r >= 0)
-            r = load_recording(dataset, folder, entries[i]->d_name, options, error);
+            r = load_recording(dataset, folder, entries[i]->d_name, &shared, error);
         free(entries[i]);
     }
     if (r < 0)

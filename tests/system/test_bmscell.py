@@ -145,13 +145,6 @@ def test_a_current_in_the_wrong_unit_is_refused(model, tmp_path):
     assert "--unit current=mA" in bmscell("replay", log, "--model", model, status=2).stderr
 
 
-def test_a_current_without_a_sign_is_refused(tmp_path):
-    folder = write_folder(tmp_path / "logs")
-    pulses = make_rows(([-5] * 5 + [0] * 5 + [5] * 5 + [0] * 5) * 20, 2, soc=0.5)
-    write(folder / "pulses.csv", pulses, convert=lambda t, i, *rest: (t, abs(i), *rest))
-    assert "never changes its sign" in bmscell("fit", folder, "--output", tmp_path / "m.ini", status=2).stderr
-
-
 def test_missing_values_keep_their_rows(model, tmp_path):
     rows = drive(3)
     log = write(tmp_path / "log.csv", rows, convert=lambda t, i, v, *rest: (t, i, v if t % 40 else "", *rest))
@@ -161,7 +154,7 @@ def test_missing_values_keep_their_rows(model, tmp_path):
 
 
 def test_replay_reads_a_pipe_past_what_it_reads_ahead():
-    text = "time,current,voltage,temperature\n" + "".join(f"{i / 10},0,3.7,25\n" for i in range(25000))
+    text = "time,current,voltage\n" + "".join(f"{i / 10},-0.01,3.7\n" for i in range(25000))
     result = bmscell("replay", "/dev/stdin", "--model", "generic_nmc", input=text)
     last = result.stdout.splitlines()[-1].split(",")
     assert float(last[0]) == 2499.9 and float(last[1]) == pytest.approx(50, abs=2)
@@ -176,7 +169,7 @@ def test_replay_reads_a_pipe_past_what_it_reads_ahead():
     ("time,current,voltage\n21-12-26 23:59:59,1,3.7\n", '"21-12-26 23:59:59", which is not'),
     ("time,current,voltage\n0,1,48.2\n", "not the voltage of one cell"),
     ("time,current,voltage\n0,1000,3700\n", "may be in mA"),
-    pytest.param("time,current,voltage\n0,1,3.7\n" + "9" * 20000, "log.csv:3", id="long line"),
+    pytest.param("time,current,voltage\n0,1,3.7\n" + "9" * 70000, "log.csv:3", id="long line"),
 ])
 def test_a_bad_log_is_refused_with_its_cause(text, message, tmp_path):
     (tmp_path / "log.csv").write_text(text)

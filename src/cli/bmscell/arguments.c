@@ -8,6 +8,8 @@
 #include "base/spelling.h"
 #include "config/cell-model-file.h"
 
+#define CELLS_IN_SERIES_MAX 1000
+
 typedef enum Option {
     OPTION_OUTPUT = 256,
     OPTION_NAME,
@@ -16,6 +18,7 @@ typedef enum Option {
     OPTION_MODEL,
     OPTION_INITIAL_SOC,
     OPTION_CAPACITY,
+    OPTION_CELLS,
     OPTION_COLUMN,
     OPTION_UNIT,
     OPTION_POSITIVE_CURRENT,
@@ -31,6 +34,7 @@ static const struct option options[] = {
     {"model", required_argument, NULL, OPTION_MODEL},
     {"initial-soc", required_argument, NULL, OPTION_INITIAL_SOC},
     {"capacity", required_argument, NULL, OPTION_CAPACITY},
+    {"cells", required_argument, NULL, OPTION_CELLS},
     {"column", required_argument, NULL, OPTION_COLUMN},
     {"unit", required_argument, NULL, OPTION_UNIT},
     {"positive-current", required_argument, NULL, OPTION_POSITIVE_CURRENT},
@@ -41,31 +45,33 @@ static const struct option options[] = {
 };
 
 void arguments_print_help(FILE *out) {
-    fputs("Usage: bmscell fit DIR --output MODEL.ini [OPTION]...\n"
-          "       bmscell replay LOG.csv --model MODEL.ini [--initial-soc PERCENT] [OPTION]...\n"
-          "\n"
-          "fit makes a cell model from every CSV log in a folder, and reports its voltage error for each.\n"
-          "  --output FILE            where to write the model\n"
-          "  --capacity 3Ah           the cell's, where the logs do not show it\n"
-          "  --chemistry WORD         lfp, nmc, nca or lto; else told from the voltage\n"
-          "  --name TEXT              the cell's name, kept in the model\n"
-          "  --credit TEXT            whose measurements these are, kept in the model\n"
-          "\n"
-          "replay runs the daemon's estimator over a log of one cell, and prints a CSV row for each row.\n"
-          "  --model FILE             a model's file, or the name of a shipped one such as generic_lfp\n"
-          "  --initial-soc PERCENT    a guess, which may be wrong\n"
-          "  --capacity 3Ah           scale the model to this\n"
-          "\n"
-          "Where a log's header does not tell (ROLE is time, current, voltage, temperature or soc):\n"
-          "  --column ROLE=NAME       the column to use\n"
-          "  --unit ROLE=UNIT         its unit, such as current=mA or time=h\n"
-          "  --positive-current WORD  charges or discharges\n"
-          "  --temperature 25C        for a log without a temperature column\n"
-          "\n"
-          "  --help, --version\n"
-          "\n"
-          "Exit status: 0 on success, 1 on failure, 2 for a bad command line or input file.\n",
-          out);
+    fputs(
+        "Usage: bmscell fit DIR --output MODEL.ini [OPTION]...\n"
+        "       bmscell replay LOG.csv --model MODEL.ini [--initial-soc PERCENT] [OPTION]...\n"
+        "\n"
+        "fit makes a cell model from every log in a folder, and reports its voltage error for each.\n"
+        "  --output FILE            where to write the model\n"
+        "  --capacity 3Ah           the cell's, where the logs do not show it\n"
+        "  --chemistry WORD         lfp, nmc, nca or lto; else told from the voltage\n"
+        "  --name TEXT              the cell's name, kept in the model\n"
+        "  --credit TEXT            whose measurements these are, kept in the model\n"
+        "\n"
+        "replay runs the daemon's estimator over a log of one cell, and prints a CSV row for each row.\n"
+        "  --model FILE             a model's file, or the name of a shipped one such as generic_lfp\n"
+        "  --initial-soc PERCENT    a guess, which may be wrong\n"
+        "  --capacity 3Ah           scale the model to this\n"
+        "\n"
+        "Where a log's header does not tell (ROLE is time, current, voltage, temperature or soc):\n"
+        "  --cells N                for a pack's log: the number of cells in series\n"
+        "  --column ROLE=NAME       the column to use\n"
+        "  --unit ROLE=UNIT         its unit, such as current=mA or time=h; for dates, time=dmy, mdy or ymd\n"
+        "  --positive-current WORD  charges or discharges\n"
+        "  --temperature 25C        for a log without a working probe\n"
+        "\n"
+        "  --help, --version\n"
+        "\n"
+        "Exit status: 0 on success, 1 on failure, 2 for a bad command line or input file.\n",
+        out);
 }
 
 /* The unit may be left out here, since each option has only one. */
@@ -74,6 +80,18 @@ static int parse_number(const char *text, Unit unit, double min, double max, dou
         return -EINVAL;
     if (!(*ret >= min && *ret <= max))
         return error_set(error, -EINVAL, "%s is outside %g to %g %s", text, min, max, unit_symbol(unit));
+    return 0;
+}
+
+/* "16" or "16s" */
+static int parse_cells(const char *text, unsigned *ret, Error *error) {
+    char *end;
+    long n_cells = strtol(text, &end, 10);
+
+    if (n_cells < 1 || n_cells > CELLS_IN_SERIES_MAX || (*end && !spelling_equal(end, "s")))
+        return error_set(error, -EINVAL, "expected the number of cells in series, from 1 to %d",
+                         CELLS_IN_SERIES_MAX);
+    *ret = (unsigned)n_cells;
     return 0;
 }
 
@@ -114,6 +132,8 @@ static int parse_option(Arguments *arguments, int option, char *value, Error *er
     case OPTION_CAPACITY:
         return parse_number(value, UNIT_AMPERE_HOUR, CELL_CAPACITY_MIN_AH, CELL_CAPACITY_MAX_AH,
                             &arguments->log.capacity_ah, error);
+    case OPTION_CELLS:
+        return parse_cells(value, &arguments->log.n_cells, error);
     case OPTION_COLUMN:
         return parse_hint(value, arguments->log.hints.names, error);
     case OPTION_UNIT:
