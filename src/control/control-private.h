@@ -27,6 +27,8 @@ struct Control {
 
     bool measuring;
     bool extended;       /* this cycle has been given more time once */
+    bool waited;         /* and has waited for chips that a stall put to sleep */
+    bool beating;        /* the last cycle toggled the heartbeat */
     int64_t slot_us;     /* when the running or last cycle was due */
     int64_t deadline_us; /* of the running cycle, or else the start of the next */
     int64_t lateness_us;

@@ -138,7 +138,7 @@ static void control_begin_cycle(Control *control, int64_t now_us) {
     control->lateness_us = now_us - control->deadline_us;
     control->n_overruns += (uint64_t)n_missed;
     control->slot_us = control->deadline_us + n_missed * period_us;
-    control->extended = false;
+    control->extended = control->waited = false;
     control_measure(control, now_us + period_us);
 }
 
@@ -157,7 +157,9 @@ static void control_end_cycle(Control *control, int64_t now_us) {
         station_report(&control->stations[i], handover_event_sink(control->handover), now_us);
 
     lines_read(&control->lines, &control->inputs, now_us);
+    bool heartbeat = control->outputs.lines.heartbeat;
     pack_protect(control->pack, &control->inputs, now_us);
+    control->beating = control->outputs.lines.heartbeat != heartbeat;
     control_apply(control);
     pack_estimate(control->pack);
     control_poke_all(control);
@@ -182,9 +184,30 @@ static bool control_has_measured(const Control *control) {
     return true;
 }
 
+/* Chips that slept through a stall of this thread need longer than a period to wake. The cycle waits for
+ * them, once. The heartbeat gets one beat meanwhile, or the wait would add to the stall's pause. */
+static void control_await_revival(Control *control, int64_t now_us) {
+    int64_t timeout_us = control->config.lines.heartbeat_timeout_us;
+    int64_t until_us = 0;
+
+    for (unsigned i = 0; i < control->n_stations; i++)
+        until_us = MAX(until_us, control->stations[i].monitor->reviving_us);
+    if (until_us <= now_us || control->waited)
+        return;
+
+    if (timeout_us > 0)
+        until_us = MIN(until_us, now_us + timeout_us - timeout_us / 8);
+    control->waited = true;
+    control->deadline_us = MAX(control->deadline_us, until_us);
+    lines_read(&control->lines, &control->inputs, now_us);
+    control->outputs.lines.heartbeat ^= control->beating;
+    control_react(control, now_us);
+}
+
 static void control_advance_cycle(Control *control, int64_t now_us) {
     int64_t period_us = control->config.pack.period_us;
 
+    control_await_revival(control, now_us);
     if (now_us >= control->deadline_us + period_us && !control->extended) {
         /* This thread was stalled, not the chips. Judging by what they measured before would be a needless
          * trip, so they get one chance to measure again. */
