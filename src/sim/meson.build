@@ -12,6 +12,7 @@ sim_sources = files(
   'campaign/referee.c',
   'campaign/script.c',
   'campaign/supply.c',
+  'chips/ladder.c',
   'chips/table.c',
   'fmea/failure.c',
   'fmea/fmea.c',

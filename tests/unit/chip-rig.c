@@ -142,7 +142,7 @@ void rig_expect_probe(Rig *rig, bool passes, const char *words) {
     int r = rig->monitor->chip->probe(rig->monitor, &transcript.report);
     const char *failure = strstr(rig->text, "FAILED");
     if ((r == 0) != passes || !failure != passes)
-        fail_msg("%s", rig->text);
+        fail_msg("%s", rig->text + MAX(strlen(rig->text), 600) - 600);
     assert_contains(failure ?: rig->text, words);
 }
 

@@ -10,7 +10,6 @@
 
 #include "chips/tle9012/driver.h"
 
-#define FALL_ASLEEP_US (5 * US_PER_MS)
 #define ASSIGN_PAUSE_US (4 * US_PER_MS)
 #define READ_BACKS 2U /* after each unanswered write of an ID */
 #define ASSIGN_TRIES (2 * READ_BACKS)
@@ -81,7 +80,9 @@ static void report_incomplete(Driver *driver, int64_t now_us) {
     if (up->trouble[0])
         monitor_set_state(driver->monitor, MONITOR_LOST, "%s", up->trouble);
     else
-        monitor_set_state(driver->monitor, MONITOR_LOST, "%u of %u nodes answer", reached, driver->n_nodes);
+        monitor_set_state(
+            driver->monitor, MONITOR_LOST, "%u of %u nodes answer%s", reached, driver->n_nodes,
+            reached > 0 ? "" : "; check their supply, the cable, and the rate that the UART really makes");
 }
 
 static void end_chain(Driver *driver, int64_t now_us) {
@@ -100,6 +101,7 @@ static void end_chain(Driver *driver, int64_t now_us) {
         return;
     }
 
+    driver_reset_error_line(driver, false);
     driver->activity = ACTIVITY_RUNNING;
     driver->deaf_cycles = 0;
     if (complete)
@@ -143,9 +145,8 @@ static void check_nodes(Driver *driver, int64_t now_us) {
                               "node %u slept after a fault of its supply", node->number);
 
         node->scvm_updates = field_get(node->value[SCVM_HIGH], SCVM_UPDATES);
-        /* Rounds that ran before the settings arrived raise false flags, and true ones come back. An open
-         * wire's must stay, since it marks readings that cannot be trusted. */
-        node_clear_flags(node, DIAG_FAULTS & ~(unsigned)DIAG_OL_ERR);
+        /* Rounds that ran before the settings arrived raise false flags, and true ones come back. */
+        node_clear_flags(node, DIAG_FAULTS);
         tle_diagnosis_resume(driver, node, now_us);
     }
     driver_exchange(driver, arm_signal);
@@ -183,13 +184,15 @@ static void looked_beyond(Driver *driver, int64_t now_us) {
         give_up(driver, NULL, "more nodes than tle9012.cells lists", now_us);
 }
 
+static void look_beyond(Driver *driver, int64_t now_us UNUSED) {
+    order(driver, (Request){REQUEST_READ, TLE_ID_UNASSIGNED, CONFIG, 0}, looked_beyond);
+}
+
 static void id_taken(Driver *driver, int64_t now_us) {
     BringUp *up = &driver->bring_up;
     up->tries = 0;
-    if (++up->found < up->plan)
-        assign_id(driver, now_us);
-    else
-        order(driver, (Request){REQUEST_READ, TLE_ID_UNASSIGNED, CONFIG, 0}, looked_beyond);
+    driver_continue(driver, ++up->found < up->plan ? assign_id : look_beyond,
+                    now_us + driver->settings->id_pause_us);
 }
 
 /* Writing an ID twice could give it to two nodes. So without a reply, a read decides; it also finds a node
@@ -243,7 +246,7 @@ static void falling_asleep(Driver *driver, int64_t now_us) {
     if (driver->bring_up.chain->order_result == LINK_DEAD)
         give_up(driver, NULL, "no echo", now_us);
     else
-        driver_continue(driver, wake_afresh, now_us + FALL_ASLEEP_US);
+        driver_continue(driver, wake_afresh, now_us + TLE_FALL_ASLEEP_US);
 }
 
 static void put_to_sleep(Driver *driver, int64_t now_us UNUSED) {
@@ -280,6 +283,7 @@ void tle_bring_up(Driver *driver, int64_t now_us) {
 
     driver->activity = ACTIVITY_RAISING;
     driver->bring_up.trouble[0] = '\0';
+    driver_reset_error_line(driver, true);
     if (second->n_nodes > 0 && tle_chain_is_awake(second, now_us)) {
         tle_chain_order(second, tle_sleep_request(driver));
         second->fed_us = TIME_LONG_AGO;

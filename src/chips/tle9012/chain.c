@@ -263,10 +263,22 @@ static void strike(Chain *chain, LinkResult result) {
         tle_chain_fail(chain, id == TLE_ID_BROADCAST ? NULL : chain->nodes[id - 1], "no valid answer");
 }
 
+/* Lost bytes look like a bad cable, but the cure is on the host. */
+static void note_overruns(Chain *chain) {
+    unsigned count = uart_overruns(chain->link.uart);
+
+    if (count != chain->overruns && chain->health->state == MONITOR_RUNNING)
+        snprintf(chain->health->detail, sizeof(chain->health->detail),
+                 "%.50s: the host's UART has had %u overruns", chain->device, count);
+    chain->overruns = count;
+}
+
 static void finish(Chain *chain, LinkResult result, int64_t now_us) {
     bool progress = chain->request.kind == REQUEST_WAKE    ? result != LINK_DEAD
                     : chain->request.kind == REQUEST_WRITE ? take_reply(chain)
                                                            : take_answers(chain);
+    if (result != LINK_WHOLE)
+        note_overruns(chain);
     if (result == LINK_GARBLED)
         chain->health->crc_errors++;
     /* To some orders, silence is the right answer. */

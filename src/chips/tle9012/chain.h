@@ -54,6 +54,7 @@ typedef struct Chain {
 
     Request request; /* on the wire */
     Purpose purpose;
+    unsigned overruns; /* of the UART, at the last look */
     unsigned strikes;
     const char *failure;  /* NULL while all is well */
     unsigned failed_node; /* its number, or 0 */

@@ -32,7 +32,7 @@ typedef struct FindingRule {
 } FindingRule;
 
 static const FindingRule rules[FINDING_COUNT] = {
-    [FINDING_OPEN_LOAD] = {ONLY(DIAG_OL), DIAG_OL_ERR, PLACE_CELL, 0, 2, ALARM_OPEN_WIRE, "open load"},
+    [FINDING_OPEN_LOAD] = {ONLY(DIAG_OL), DIAG_OL_ERR, PLACE_CELL, 0, 1, ALARM_OPEN_WIRE, "open load"},
     [FINDING_OVERVOLTAGE] = {ONLY(CELL_OV) | ONLY(CELL_OV_DAC_COMP), DIAG_CELL_OV, PLACE_CELL, 0, 1,
                              ALARM_CELL_OVERVOLTAGE, "overvoltage threshold"},
     [FINDING_UNDERVOLTAGE] = {ONLY(CELL_UV) | ONLY(CELL_UV_DAC_COMP), DIAG_CELL_UV, PLACE_CELL, 0, 1,
@@ -74,6 +74,8 @@ static int64_t window_us(const Driver *driver, const Node *node, FindingKind kin
         return BLEED_WINDOW_US;
 
     int64_t period_us = tle_round_period_us(settings);
+    if (kind == FINDING_OPEN_LOAD)
+        return tle_open_load_us(settings) + SPARE_ROUNDS * period_us;
     if (rules[kind].flag == DIAG_EXT_T_ERR)
         period_us = tle_thermistor_period_us(settings, node->n_sensors);
     /* Of the two thermistors in a round, only one gets the pull-down test. */
@@ -216,6 +218,8 @@ unsigned tle_diagnosis_may_balance(const Node *node, int64_t now_us) {
     for (CrossCheck check = 0; check < CHECK_COUNT; check++)
         if (node->misses[check] >= MISSES_FOR_ALARM)
             return 0;
+    if (now_us < node->doubted_until_us)
+        return 0;
     if (!node->has_findings)
         return allowed;
 
@@ -255,17 +259,32 @@ static void raise_finding(Monitor *monitor, const Node *node, FindingKind kind) 
     }
 }
 
-void tle_diagnosis_raise_alarms(Driver *driver) {
+/* What a dragged pin provokes is no fault of a cell or a converter. A true one is flagged again. */
+static void forget_effects_of_drag(Node *node) {
+    node->findings[FINDING_OVERVOLTAGE] = node->findings[FINDING_UNDERVOLTAGE] = node->findings[FINDING_ADC] =
+        (Finding){0};
+    node->misses[CHECK_BLOCK] = MIN(node->misses[CHECK_BLOCK], MISSES_FOR_ALARM - 1);
+    node->misses[CHECK_HIGHEST_CELL] = MIN(node->misses[CHECK_HIGHEST_CELL], MISSES_FOR_ALARM - 1);
+    node->misses[CHECK_LOWEST_CELL] = MIN(node->misses[CHECK_LOWEST_CELL], MISSES_FOR_ALARM - 1);
+}
+
+void tle_diagnosis_raise_alarms(Driver *driver, int64_t now_us) {
     Monitor *monitor = driver->monitor;
     for (AlarmKind kind = 0; kind < ALARM_KIND_COUNT && monitor->measurements.n_alarms > 0; kind++)
         monitor_lower(monitor, kind);
 
     FOR_EACH_NODE (node, driver) {
+        if (now_us < node->doubted_until_us)
+            forget_effects_of_drag(node);
         for (FindingKind kind = 0; node->has_findings && kind < FINDING_COUNT; kind++)
             raise_finding(monitor, node, kind);
         for (CrossCheck check = 0; check < CHECK_COUNT; check++)
             if (node->misses[check] >= MISSES_FOR_ALARM)
                 monitor_raise(monitor,
                               (Alarm){ALARM_SELF_TEST, ALARM_NO_INDEX, node->number, cross_checks[check]});
+        for (unsigned i = 0; i < node->n_sensors; i++)
+            if (node->open_readings[i] >= MISSES_FOR_ALARM)
+                monitor_raise(monitor, (Alarm){ALARM_SENSOR_OPEN, (int)(node->first_sensor + i), node->number,
+                                               "only the parallel resistor is left"});
     }
 }

@@ -52,6 +52,7 @@ typedef struct Task {
     Stage slice; /* NULL if there is none */
     int64_t due_us;
     Node *node; /* NULL for all */
+    Stage after_release;
     unsigned cursor;
     unsigned tries;
     int64_t duration_us;
@@ -64,10 +65,17 @@ typedef struct Task {
     uint16_t counts[NODES_MAX];
 } Task;
 
+typedef struct Revival {
+    int64_t due_us;     /* of the next step */
+    int64_t resumed_us; /* the end of the last stall */
+    int64_t until_us;
+} Revival;
+
 struct Driver {
     Monitor *monitor;
     const Tle9012Settings *settings;
-    Line *error_line; /* NULL if it is not wired */
+    Line *error_line; /* either is NULL if it is not wired */
+    Line *error_reset_line;
 
     Node nodes[NODES_MAX];
     unsigned n_nodes;
@@ -78,10 +86,12 @@ struct Driver {
     Stage stage; /* NULL when idle */
     int64_t resume_us;
     int64_t parked_until_us;
+    bool is_deaf; /* while parked: ERRQ was latched before, and cannot call */
 
     BringUp bring_up;
     Scan scan;
     Task task;
+    Revival revival;
 
     unsigned deaf_cycles; /* in a row, in which the listening end of a ring heard too little */
     uint64_t n_overheard;
@@ -97,6 +107,11 @@ struct Driver {
 static inline void driver_continue(Driver *driver, Stage stage, int64_t at_us) {
     driver->stage = stage;
     driver->resume_us = at_us;
+}
+
+static inline void driver_reset_error_line(const Driver *driver, bool active) {
+    if (driver->error_reset_line)
+        line_set(driver->error_reset_line, active);
 }
 
 /* Lets the chains write what is dirty and read what is wanted, and then goes on. */
@@ -154,9 +169,19 @@ void tle_readings_publish(Driver *driver, int64_t now_us);
 void tle_diagnosis_want_details(Node *node);
 void tle_diagnosis_take(Driver *driver, Node *node, int64_t now_us);
 void tle_diagnosis_resume(const Driver *driver, Node *node, int64_t now_us);
-void tle_diagnosis_raise_alarms(Driver *driver);
+void tle_diagnosis_raise_alarms(Driver *driver, int64_t now_us);
 /* The channels that may balance, given what the node has found. */
 unsigned tle_diagnosis_may_balance(const Node *node, int64_t now_us);
+
+/* wires.c */
+/* Whether this cycle's cells may be the work of an open wire that the node has yet to flag. */
+bool tle_wires_look_dragged(const Driver *driver, Node *node, int64_t now_us);
+
+/* revival.c */
+/* These two go before and after each step. While the second returns true, the cycle's measuring is not over.
+ */
+void tle_revival_watch(Driver *driver, int64_t now_us);
+bool tle_revival_goes_on(Driver *driver, int64_t now_us);
 
 /* ring.c */
 void tle_ring_listen(Driver *driver);
@@ -167,5 +192,6 @@ void tle_ring_judge(Driver *driver);
 extern const ChipOperation tle_operations[TLE_N_OPERATIONS];
 void tle_operation_begin(Driver *driver);
 
-/* probe.c */
+/* probe.c, doubts.c */
+extern const ChipDoubt tle_doubts[];
 int tle_probe(Monitor *monitor, ProbeReport *report);

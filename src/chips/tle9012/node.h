@@ -66,10 +66,14 @@ typedef struct Node {
     int64_t sensors_read_us;
     unsigned sensors_renewed; /* a bit for each, since sensors_renewed_us */
     int64_t sensors_renewed_us;
+    unsigned open_readings[TLE_THERMISTORS]; /* in a row, behind a parallel resistor */
+    int64_t
+        doubted_until_us; /* while a wire may be open without its flag yet; 0 once the readings are sound */
     double die_c[2];
     unsigned misses[CHECK_COUNT]; /* in a row */
     Finding findings[FINDING_COUNT];
     bool has_findings;
+    bool has_tested_resistor;
     unsigned false_heat_flags;
 } Node;
 

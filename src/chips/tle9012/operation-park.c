@@ -6,6 +6,24 @@
 #define SLEEP_MIN_S 1.0
 #define SLEEP_MAX_S (366 * S_PER_DAY)
 #define LINE_SETTLE_US (20 * US_PER_MS)
+#define RESET_PULSE_US (2 * US_PER_MS)
+
+/* The TLE9015's ERRQ latches, unlike the nodes' ERR pins. */
+static bool stays_latched(const Driver *driver) {
+    return driver->error_line && !driver->error_reset_line &&
+           driver->settings->error_signal == TLE9012_SIGNAL_EMM;
+}
+
+static void end_pulse(Driver *driver, int64_t now_us) {
+    driver_reset_error_line(driver, false);
+    driver_continue(driver, driver->task.after_release, now_us + LINE_SETTLE_US);
+}
+
+static void release_error_line(Driver *driver, Stage then, int64_t now_us) {
+    driver->task.after_release = then;
+    driver_reset_error_line(driver, true);
+    driver_continue(driver, driver->error_reset_line ? end_pulse : then, now_us + RESET_PULSE_US);
+}
 
 static void park(Driver *driver, int64_t duration_us, int64_t now_us, const char *detail) {
     FOR_EACH_CHAIN (chain, driver) {
@@ -13,6 +31,7 @@ static void park(Driver *driver, int64_t duration_us, int64_t now_us, const char
         chain->fed_us = TIME_LONG_AGO;
     }
     driver->activity = ACTIVITY_PARKED;
+    driver->is_deaf = stays_latched(driver) && line_get(driver->error_line) != 0;
     driver->parked_until_us = duration_us == TIME_NEVER ? TIME_NEVER : now_us + duration_us;
     monitor_set_state(driver->monitor, MONITOR_ASLEEP, "%s", detail);
 }
@@ -58,7 +77,8 @@ static void judge_error_line(Driver *driver, int64_t now_us) {
             "a fault in node %u did not reach the error line; check its wiring and tle9012.error_signal",
             task->node->number);
     else if (!released)
-        tle_task_finish(driver, OUTCOME_FAILED, "the error line stays active after the fault is cleared");
+        tle_task_finish(driver, OUTCOME_FAILED, "the error line stays active after the fault is cleared%s",
+                        stays_latched(driver) ? "; ERRQ latches, and needs tle9012.error_reset_line" : "");
     else if (task->duration_us > 0)
         driver_continue(driver, order_sleep, now_us);
     else
@@ -66,8 +86,12 @@ static void judge_error_line(Driver *driver, int64_t now_us) {
                         driver->fault_mask_inverted ? "yes" : "no");
 }
 
+static void release_after_fault(Driver *driver, int64_t now_us) {
+    release_error_line(driver, judge_error_line, now_us);
+}
+
 static void await_release(Driver *driver, int64_t now_us) {
-    driver_continue(driver, judge_error_line, now_us + LINE_SETTLE_US);
+    driver_continue(driver, release_after_fault, now_us + LINE_SETTLE_US);
 }
 
 static void clear_fault(Driver *driver, int64_t now_us UNUSED) {
@@ -93,7 +117,7 @@ static void provoke_fault(Driver *driver, int64_t now_us UNUSED) {
 }
 
 /* FAULT_MASK is tried both ways round, and the way that works is kept. */
-static void test_error_line(Driver *driver, int64_t now_us) {
+static void test_released_line(Driver *driver, int64_t now_us) {
     if (line_get(driver->error_line) != 0) {
         tle_task_finish(driver, OUTCOME_WRONG_STATE, "the error line is active already, or cannot be read");
         return;
@@ -102,6 +126,14 @@ static void test_error_line(Driver *driver, int64_t now_us) {
     driver->task.node = chain->nodes[chain->n_nodes - 1];
     driver->activity = ACTIVITY_TESTING;
     provoke_fault(driver, now_us);
+}
+
+static void test_error_line(Driver *driver, int64_t now_us) {
+    release_error_line(driver, test_released_line, now_us);
+}
+
+static void release_and_sleep(Driver *driver, int64_t now_us) {
+    release_error_line(driver, order_sleep, now_us);
 }
 
 void tle_begin_error_test(Driver *driver, const Arguments *arguments UNUSED) {
@@ -117,8 +149,14 @@ void tle_begin_sleep(Driver *driver, const Arguments *arguments) {
                                                          SLEEP_MIN_S, SLEEP_MAX_S, &duration_s))
         return;
     driver->task.duration_us = arguments->count > 0 ? us_from_seconds(duration_s) : TIME_NEVER;
-    driver->task.slice =
-        driver->error_line && driver->settings->sleep_check_us > 0 ? test_error_line : order_sleep;
+
+    /* The test would latch a line that nothing can release. */
+    bool must_call = driver->error_line && driver->settings->sleep_check_us > 0;
+    if (must_call && stays_latched(driver) && line_get(driver->error_line) != 0)
+        tle_task_finish(driver, OUTCOME_WRONG_STATE,
+                        "ERRQ is latched, so no node could call; wire tle9012.error_reset_line");
+    else
+        driver->task.slice = must_call && !stays_latched(driver) ? test_error_line : release_and_sleep;
 }
 
 void tle_begin_wake(Driver *driver, const Arguments *arguments UNUSED) {
@@ -165,6 +203,10 @@ static void set_timers(Driver *driver, int64_t now_us UNUSED) {
             node_write(node, reg, timers);
     }
     driver_exchange(driver, extend_watchdog);
+}
+
+static void release_and_balance(Driver *driver, int64_t now_us) {
+    release_error_line(driver, set_timers, now_us);
 }
 
 /* Reads a list such as "3,7-9" into the task's channels. */
@@ -216,5 +258,5 @@ void tle_begin_timed_balance(Driver *driver, const Arguments *arguments) {
         }
     }
     driver->task.duration_us = us_from_seconds(duration_s);
-    driver->task.slice = set_timers;
+    driver->task.slice = release_and_balance;
 }

@@ -1,12 +1,13 @@
 /* The probe's second half: from an enumerated chain to plausible cells and thermistors. */
 
+#include "base/text.h"
 #include "chips/tle9012/probe.h"
 
 #define TEST_WD_CNT 100U
 #define TEST_WD_SLACK 50U
 #define CELL_PRESENT_V 0.5
 #define CELL_PLAUSIBLE_V 4.8
-#define OPEN_LOAD_ROUNDS 3
+#define ABOVE_DIE_K 15.0
 #define RANGING_PERIODS 5
 #define COLDEST_C (-40.0)
 #define HOTTEST_C 80.0
@@ -44,7 +45,9 @@ int tle_probe_watchdog(const Probe *probe) {
 
     bool answered = tle_probe_ask_firmly(probe, (Request){REQUEST_READ, probe->driver->n_nodes, WDOG_CNT, 0});
     unsigned count = field_get(chain->order_value, WD_CNT);
-    if (!answered || count > TEST_WD_CNT || count < TEST_WD_CNT - TEST_WD_SLACK)
+    if (answered)
+        probe_show(&probe->step, DOUBT_WATCHDOG, "%u after writing %u", count, TEST_WD_CNT);
+    if (!answered || count > TEST_WD_CNT + 1 || count < TEST_WD_CNT - TEST_WD_SLACK)
         return probe_fail(
             &probe->step, "Capture the traffic with --capture, and look at the writes to WDOG_CNT.",
             "feeding does not reach the watchdog, so the chain would work for 2 s and then time out");
@@ -77,6 +80,17 @@ int tle_probe_settings(const Probe *probe) {
                       chain->from_top ? "top" : "bottom");
 }
 
+static void show_order(const Probe *probe) {
+    const Link *link = &probe->chain->link;
+    char addresses[DETAIL_SIZE] = "addresses";
+    TleAnswer answer;
+
+    for (size_t at = 0; at + TLE_ANSWER_SIZE <= link->answer_size; at += TLE_ANSWER_SIZE)
+        if (tle_frame_parse_answer(link->answer + at, &answer) >= 0)
+            text_append(addresses, sizeof(addresses), " %02X", answer.address);
+    probe_show(&probe->step, DOUBT_ORDER, "%s", addresses);
+}
+
 int tle_probe_multi_read(const Probe *probe) {
     TleCommand command = tle_frame_read(1, tle_registers[MULTI_READ].address);
     unsigned selected = register_set_count(probe->chain->burst);
@@ -84,6 +98,7 @@ int tle_probe_multi_read(const Probe *probe) {
 
     for (unsigned i = 0; i < PROBE_TRIES && answers != selected; i++) {
         answers = tle_probe_exchange(probe, &command, (selected + 1) * TLE_ANSWER_SIZE) / TLE_ANSWER_SIZE;
+        show_order(probe);
         tle_probe_run(probe, US_PER_MS);
     }
     if (answers != selected)
@@ -94,23 +109,12 @@ int tle_probe_multi_read(const Probe *probe) {
     return probe_pass(&probe->step, "%u answers, as selected", selected);
 }
 
-int tle_probe_conversion(const Probe *probe) {
+static int convert(const Probe *probe, Tle9012Resolution resolution) {
     const Driver *driver = probe->driver;
     unsigned control = (tle_setup_meas_ctrl(driver, PCVM_START | SCVM_START) & ~(unsigned)CVM_MODE) |
-                       field_put(TLE9012_16_BIT, CVM_MODE);
-    int64_t duration_us = tle_conversion_us(driver->settings, TLE9012_16_BIT) + TLE_SCVM_AVERAGING_US +
+                       field_put(resolution, CVM_MODE);
+    int64_t duration_us = tle_conversion_us(driver->settings, resolution) + TLE_SCVM_AVERAGING_US +
                           tle_round_duration_us(driver->settings);
-
-    /* All twelve inputs convert, to show cells where none should be. */
-    FOR_EACH_NODE (node, probe->driver) {
-        node_set(node, CONFIG, node->desired[CONFIG] | EN_ALL_ADC);
-        node_clear_flags(node, DIAG_FAULTS);
-    }
-    int r = fetch(probe, ONLY(SCVM_HIGH));
-    if (r < 0)
-        return r;
-    FOR_EACH_NODE (node, probe->driver)
-        node->scvm_updates = field_get(node->value[SCVM_HIGH], SCVM_UPDATES);
 
     for (unsigned i = 0; i < PROBE_TRIES; i++) {
         bool started =
@@ -119,9 +123,34 @@ int tle_probe_conversion(const Probe *probe) {
         if (started)
             break;
     }
-    r = fetch(probe, SPAN(PCVM_0, TLE_CHANNELS) | ONLY(SCVM_HIGH));
+    return fetch(probe, SPAN(PCVM_0, TLE_CHANNELS) | ONLY(SCVM_HIGH));
+}
+
+int tle_probe_conversion(const Probe *probe) {
+    const Node *first = probe->driver->nodes;
+    const uint16_t *top = &first->value[PCVM_0 + TLE_CHANNELS - 1];
+
+    /* All twelve inputs convert, to show cells where none should be. */
+    FOR_EACH_NODE (node, probe->driver) {
+        node_set(node, CONFIG, node->desired[CONFIG] | EN_ALL_ADC);
+        node_clear_flags(node, DIAG_FAULTS);
+    }
+    int r = fetch(probe, 0);
+    if (r >= 0)
+        r = convert(probe, TLE9012_10_BIT);
     if (r < 0)
         return r;
+    unsigned coarse = *top;
+    FOR_EACH_NODE (node, probe->driver)
+        node->scvm_updates = field_get(node->value[SCVM_HIGH], SCVM_UPDATES);
+
+    r = convert(probe, TLE9012_16_BIT);
+    if (r < 0)
+        return r;
+    probe_show(&probe->step, DOUBT_ALIGNMENT, "one cell reads %04X with 10 bits and %04X with 16", coarse,
+               *top);
+    probe_show(&probe->step, DOUBT_COUNTER, "from %u to %u with one start", first->scvm_updates,
+               field_get(first->value[SCVM_HIGH], SCVM_UPDATES));
 
     FOR_EACH_NODE (node, probe->driver)
         if (node->scvm_updates == field_get(node->value[SCVM_HIGH], SCVM_UPDATES))
@@ -171,7 +200,8 @@ int tle_probe_cells(const Probe *probe) {
     double lowest_v = INFINITY;
     double highest_v = 0;
 
-    tle_probe_run(probe, OPEN_LOAD_ROUNDS * tle_round_period_us(probe->driver->settings));
+    tle_probe_run(probe, tle_open_load_us(probe->driver->settings) +
+                             SPARE_ROUNDS * tle_round_period_us(probe->driver->settings));
     int r = fetch(probe, ONLY(DIAG_OL));
     if (r < 0)
         return r;
@@ -191,6 +221,8 @@ int tle_probe_cells(const Probe *probe) {
             highest_v = fmax(highest_v, cell_v);
         }
     }
+    if (probe->driver->settings->open_wire_check)
+        probe_show(&probe->step, DOUBT_OPEN_LOAD, "every input is within the window");
     return probe_pass(&probe->step, "%zu cells from %.3f V to %.3f V",
                       probe->driver->monitor->measurements.n_cells, lowest_v, highest_v);
 }
@@ -200,11 +232,12 @@ int tle_probe_thermistors(const Probe *probe) {
     const Measurements *measurements = &probe->driver->monitor->measurements;
     double coldest_c = INFINITY;
     double hottest_c = -INFINITY;
+    double die_c = -INFINITY;
 
     if (measurements->n_sensors == 0)
         return 0;
     tle_probe_run(probe, RANGING_PERIODS * tle_thermistor_period_us(settings, TLE_THERMISTORS));
-    int r = fetch(probe, SPAN(EXT_TEMP_0, TLE_THERMISTORS));
+    int r = fetch(probe, SPAN(EXT_TEMP_0, TLE_THERMISTORS) | ONLY(INT_TEMP));
     if (r < 0)
         return r;
 
@@ -212,14 +245,15 @@ int tle_probe_thermistors(const Probe *probe) {
         for (unsigned i = 0; i < node->n_sensors; i++) {
             size_t sensor = measurements->first_sensor + node->first_sensor + i + 1;
             unsigned result = field_get(node->value[EXT_TEMP_0 + i], TEMP_RESULT);
-            double temperature_c =
-                tle_thermistor_c(settings, result, field_get(node->value[EXT_TEMP_0 + i], TEMP_INTC));
+            unsigned source = field_get(node->value[EXT_TEMP_0 + i], TEMP_INTC);
+            double temperature_c = tle_thermistor_c(settings, result, source);
+            bool is_open = result == TLE_RESULT_MAX || tle_thermistor_is_open(settings, result, source);
 
-            if (result < TLE_NTC_SHORT || result == TLE_RESULT_MAX)
+            if (result < TLE_NTC_SHORT || is_open)
                 return probe_fail(&probe->step,
                                   "Check its wires. Thermistors go on TMP0 upwards without a gap.",
                                   "sensor %zu, on TMP%u of node %u, is %s", sensor, i, node->number,
-                                  result == TLE_RESULT_MAX ? "open" : "shorted");
+                                  is_open ? "open" : "shorted");
             if (!(temperature_c > COLDEST_C && temperature_c < HOTTEST_C))
                 return probe_fail(&probe->step,
                                   "Check tle9012.thermistor_resistance and tle9012.thermistor_beta.",
@@ -228,7 +262,16 @@ int tle_probe_thermistors(const Probe *probe) {
             coldest_c = fmin(coldest_c, temperature_c);
             hottest_c = fmax(hottest_c, temperature_c);
         }
+        die_c = fmax(die_c, tle_die_c(field_get(node->value[INT_TEMP], TEMP_RESULT)));
     }
-    return probe_pass(&probe->step, "%zu from %.1f to %.1f degC", measurements->n_sensors, coldest_c,
-                      hottest_c);
+
+    if (tle_ntc_skip_code(settings) > 0)
+        probe_show(&probe->step, DOUBT_SETTLING, "they read %.1f to %.1f degC", coldest_c, hottest_c);
+    probe_pass(&probe->step, "%zu from %.1f to %.1f degC", measurements->n_sensors, coldest_c, hottest_c);
+    if (coldest_c > die_c + ABOVE_DIE_K)
+        probe_note(&probe->step,
+                   "all are far warmer than the chips' %.0f degC: if the cells are not, set "
+                   "tle9012.thermistor_parallel_resistance",
+                   die_c);
+    return 0;
 }

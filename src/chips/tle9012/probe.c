@@ -3,8 +3,8 @@
 #include "chips/tle9012/probe.h"
 
 #define ECHO_TIMEOUT_US (500 * US_PER_MS)
-#define FALL_ASLEEP_US (10 * US_PER_MS)
-#define WAKE_UP_US ((NODES_MAX + 2) * TLE_WAKE_US)
+#define BAUD_MIN 0.9e6 /* the chip's range, and room for the measurement */
+#define BAUD_MAX 2.3e6
 #define LINK_TEST_ROUNDS 200U
 #define LINK_TEST_US (300 * US_PER_MS) /* nodes without an ID cannot be fed */
 #define LINK_TEST_ERRORS_MAX 1U
@@ -51,12 +51,12 @@ static bool can_read(const Probe *probe, unsigned id, Register reg) {
 static void put_to_sleep(const Probe *probe) {
     tle_chain_assign(probe->chain, probe->driver->nodes, probe->driver->n_nodes, 0);
     tle_probe_ask(probe, tle_sleep_request(probe->driver));
-    tle_probe_run(probe, FALL_ASLEEP_US);
+    tle_probe_run(probe, TLE_FALL_ASLEEP_US);
 }
 
 static void wake(const Probe *probe) {
     tle_probe_ask(probe, (Request){.kind = REQUEST_WAKE});
-    tle_probe_run(probe, WAKE_UP_US);
+    tle_probe_run(probe, (int64_t)(probe->driver->n_nodes + 2) * TLE_WAKE_US);
 }
 
 static int check_echo(const Probe *probe) {
@@ -100,6 +100,12 @@ static bool answers_unmirrored(const Probe *probe) {
 
 static int explain_silence(const Probe *probe) {
     size_t received = probe->chain->link.answer_size;
+    if (probe->baud < BAUD_MIN || probe->baud > BAUD_MAX)
+        return probe_fail(
+            &probe->step,
+            "Set tle9012.baud to a rate that the UART's clock divides into, such as 1.5 Mbit/s on 24 MHz.",
+            "the UART reports %g Mbit/s but makes about %.2f, which no node takes",
+            probe->driver->settings->baud / 1e6, probe->baud / 1e6);
     if (received >= TLE_ANSWER_SIZE)
         return probe_fail(&probe->step,
                           "Shorten the wires, check the ground, and try tle9012.baud = 1 Mbit/s.",
@@ -125,7 +131,8 @@ static int explain_silence(const Probe *probe) {
         probe->driver->settings->transceiver
             ? "Check that the TLE9015 has VS and VIO, that the iso UART cable joins a high side to a low "
               "side, that the first node has 4.75 V, and that the port really runs at 1 Mbit/s or more."
-            : "Check that the node has 4.75 V at VS and U12P and a supply at VIO, and that the port "
+            : "Check that the node has 4.75 V at VS and U12P, that VIO is fed from outside and not from "
+              "VREGOUT, and that the port "
               "really runs at 1 Mbit/s or more.",
         "there is an echo, but no node answers");
 }
@@ -168,29 +175,56 @@ static int check_crc(const Probe *probe) {
     return probe_pass(&probe->step, "%u of %u words went to MAILBOX and back", rounds - errors, rounds);
 }
 
+/* Asks for the second node until it answers through the first, which has just got its ID. */
+static void time_second_node(const Probe *probe) {
+    Ports *ports = probe->driver->monitor->ports;
+    int64_t start_us = ports_now_us(ports);
+
+    tle_probe_run(probe, probe->driver->settings->id_pause_us);
+    for (unsigned i = 0; i < PROBE_TRIES * PROBE_TRIES; i++) {
+        double waited_ms = (double)(ports_now_us(ports) - start_us) / US_PER_MS;
+
+        if (tle_probe_ask(probe, (Request){REQUEST_READ, TLE_ID_UNASSIGNED, ICVID, 0})) {
+            probe_show(&probe->step, DOUBT_ID_PAUSE, "the next node answers %s %.1f ms",
+                       i > 0 ? "only on a repeat, after" : "at the first try, after", waited_ms);
+            return;
+        }
+    }
+}
+
 /* Returns the count of nodes that took an ID. With a `final` of 0, none gets the final-node bit. */
-static unsigned enumerate(const Probe *probe, unsigned final) {
+static unsigned enumerate(const Probe *probe, unsigned final, unsigned *ret_repeats) {
     unsigned id = 1;
+
+    *ret_repeats = 0;
     for (unsigned failures = 0; id <= (final ? final : NODES_MAX) && failures < 2;) {
         Request assignment = {REQUEST_WRITE, TLE_ID_UNASSIGNED, CONFIG,
                               (uint16_t)(id | (id == final ? FN : 0))};
-        if (tle_probe_ask(probe, assignment) || can_read(probe, id, CONFIG)) {
-            id++;
-            failures = 0;
-        } else {
+        bool replied = tle_probe_ask(probe, assignment);
+        if (!replied && !can_read(probe, id, CONFIG)) {
             failures++;
+            continue;
         }
+
+        probe_show(&probe->step, DOUBT_ID_REPLY, replied ? "it comes" : "none comes");
+        if (id == 1 && final == 0 && probe->driver->n_nodes > 1)
+            time_second_node(probe);
+        tle_probe_run(probe, probe->driver->settings->id_pause_us);
+        *ret_repeats += failures > 0;
+        failures = 0;
+        id++;
     }
     return id - 1;
 }
 
 static int check_length(const Probe *probe) {
     unsigned listed = probe->driver->n_nodes;
-    unsigned found = enumerate(probe, 0);
+    unsigned repeats;
+    unsigned found = enumerate(probe, 0, &repeats);
     if (found == listed) {
         put_to_sleep(probe);
         wake(probe);
-        found = enumerate(probe, listed);
+        found = enumerate(probe, listed, &repeats);
     }
 
     if (found > listed)
@@ -201,7 +235,10 @@ static int check_length(const Probe *probe) {
                           "Check that node's supply, and that its cable joins a high side to a low side.",
                           "%u of %u nodes answer: node %u is the first that does not", found, listed,
                           probe->chain->from_top ? listed - found : found + 1);
-    return probe_pass(&probe->step, "%u node%s", found, found == 1 ? "" : "s");
+    probe_pass(&probe->step, "%u node%s", found, found == 1 ? "" : "s");
+    if (repeats > listed / 2)
+        probe_note(&probe->step, "%u IDs had to be written twice: raise tle9012.id_pause", repeats);
+    return 0;
 }
 
 static int open_device(const Probe *probe) {
@@ -234,7 +271,7 @@ static const struct {
 };
 
 static int walk_from_end(Driver *driver, Chain *chain, ProbeReport *report) {
-    Probe probe = {driver, chain, {report, "device"}};
+    Probe probe = {driver, chain, {report, "device"}, NAN};
     int r = open_device(&probe);
     if (r < 0)
         return r;
@@ -242,6 +279,10 @@ static int walk_from_end(Driver *driver, Chain *chain, ProbeReport *report) {
     r = check_echo(&probe);
     if (r < 0)
         return r;
+    probe.baud = tle_probe_measure_baud(&probe);
+    if (!isnan(probe.baud))
+        probe_show(&probe.step, DOUBT_RATE, "about %.2f Mbit/s on %s, by the time of a long echo",
+                   probe.baud / 1e6, chain->device);
 
     for (size_t i = 0; i < ELEMENTSOF(steps) && r >= 0; i++) {
         probe.step.name = steps[i].name;
@@ -249,6 +290,8 @@ static int walk_from_end(Driver *driver, Chain *chain, ProbeReport *report) {
             r = steps[i].run(&probe);
     }
     put_to_sleep(&probe);
+    if (r >= 0)
+        probe_show(&probe.step, DOUBT_SLEEP_REPLY, chain->order_answered ? "it comes" : "none comes");
     return r;
 }
 

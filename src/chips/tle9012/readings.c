@@ -96,12 +96,12 @@ static bool has_converted(Node *node) {
     return node->scvm_updates != before;
 }
 
-static void publish_cells(Driver *driver, Node *node, int64_t time_us) {
+static void publish_cells(Driver *driver, Node *node, int64_t time_us, int64_t now_us) {
     /* A floating pin spoils the cells on both sides of it, and with them every comparison. */
     unsigned open = node_finding(node, FINDING_OPEN_LOAD);
     unsigned spoiled = open | open << 1 | open >> 1;
     Verdict verdict = open ? VERDICT_UNCHECKED : judge_cells(driver, node);
-    if (verdict == VERDICT_REFUTED)
+    if ((!open && tle_wires_look_dragged(driver, node, now_us)) || verdict == VERDICT_REFUTED)
         return;
 
     Reading *cells = driver->monitor->measurements.cell_v + node->first_cell;
@@ -149,7 +149,10 @@ static void publish_sensors(Driver *driver, Node *node, int64_t now_us) {
         if (!is_new(node, EXT_TEMP_0 + i) || (value & (TEMP_PULLDOWN | TEMP_PD_ERR)) ||
             result < TLE_NTC_SHORT || result == TLE_RESULT_MAX)
             continue;
-        double temperature_c = tle_thermistor_c(driver->settings, result, field_get(value, TEMP_INTC));
+        unsigned source = field_get(value, TEMP_INTC);
+        double temperature_c = tle_thermistor_c(driver->settings, result, source);
+        bool is_open = isnan(temperature_c) && tle_thermistor_is_open(driver->settings, result, source);
+        node->open_readings[i] = is_open ? MIN(node->open_readings[i] + 1, MISSES_MAX) : 0;
         if (!isnan(temperature_c))
             driver->monitor->measurements.sensor_c[node->first_sensor + i] =
                 (Reading){temperature_c, time_us};
@@ -158,10 +161,11 @@ static void publish_sensors(Driver *driver, Node *node, int64_t now_us) {
 
 static void check_reference_resistor(Node *node) {
     static const double nominal_ohm[TLE_NTC_SOURCES] = {5.1e3, 11.2e3, 26.5e3, 62e3};
-    if (node->misses[CHECK_REFERENCE_RESISTOR] > 0)
+    if (node->misses[CHECK_REFERENCE_RESISTOR] > 0 || (node->n_sensors > 0 && !node->has_tested_resistor))
         node->suspects |= ONLY(EXT_TEMP_R_DIAG);
     if (!is_new(node, EXT_TEMP_R_DIAG))
         return;
+    node->has_tested_resistor = true;
     unsigned source = field_get(node->value[EXT_TEMP_R_DIAG], TEMP_INTC);
     double ohm = tle_pin_ohm(field_get(node->value[EXT_TEMP_R_DIAG], TEMP_RESULT), source);
     count_miss(node, CHECK_REFERENCE_RESISTOR,
@@ -210,7 +214,7 @@ void tle_readings_publish(Driver *driver, int64_t now_us) {
                 continue;
             if (unused_bits(driver->settings) > 0)
                 align_results(node, unused_bits(driver->settings));
-            publish_cells(driver, node, time_us);
+            publish_cells(driver, node, time_us, now_us);
             if (node->misses[CHECK_BLOCK] == 0) {
                 stack_v += tle_block_v(node->value[BVM]);
                 earliest_us = MIN(earliest_us, time_us);

@@ -7,9 +7,11 @@
 #define DIE_OFFSET_C 547.3
 #define DIE_STEP_K 0.6624
 #define STRONGEST_SOURCE_A 320e-6 /* each of the next three is a quarter of the one before */
+#define PARALLEL_OPEN 0.97        /* of a parallel resistor: room for its tolerance and the chip's */
 #define EXT_OT_THR_MIN 250U
 #define EXT_OT_THR_MAX 800U
 #define DROP_STEP_V 0.0195
+#define CFB_F 100e-9
 #define SWITCH_OHM 2.6
 #define PWM_STEPS 8U
 
@@ -45,17 +47,41 @@ double tle_pin_ohm(unsigned result, unsigned source) {
     return tle_auxiliary_v(result) * (1U << (2 * source)) / STRONGEST_SOURCE_A;
 }
 
-double tle_thermistor_c(const Tle9012Settings *settings, unsigned result, unsigned source) {
-    double ohm = tle_pin_ohm(result, source) - settings->thermistor_filter_ohm;
-    if (ohm <= 0)
-        return NAN;
+static double parallel_siemens(const Tle9012Settings *settings) {
+    return settings->thermistor_parallel_ohm > 0 ? 1 / settings->thermistor_parallel_ohm : 0;
+}
+
+/* Above this, the thermistor and any parallel resistor together mean an open thermistor. */
+static double open_ohm(const Tle9012Settings *settings) {
+    return 1 / fmax(1 / tle_pin_ohm(TLE_RESULT_MAX, TLE_NTC_SOURCES - 1),
+                    parallel_siemens(settings) / PARALLEL_OPEN);
+}
+
+static double celsius_at(const Tle9012Settings *settings, double together_ohm) {
+    double ohm = 1 / (1 / together_ohm - parallel_siemens(settings));
+
     return 1 / thermistor_inverse_k(ohm, settings->thermistor_ohm, settings->thermistor_beta_k) -
            ZERO_CELSIUS_K;
 }
 
+bool tle_thermistor_is_open(const Tle9012Settings *settings, unsigned result, unsigned source) {
+    return tle_pin_ohm(result, source) - settings->thermistor_filter_ohm > open_ohm(settings);
+}
+
+double tle_thermistor_c(const Tle9012Settings *settings, unsigned result, unsigned source) {
+    double ohm = tle_pin_ohm(result, source) - settings->thermistor_filter_ohm;
+
+    return ohm <= 0 || ohm > open_ohm(settings) ? NAN : celsius_at(settings, ohm);
+}
+
+double tle_thermistor_coldest_c(const Tle9012Settings *settings) {
+    return celsius_at(settings, open_ohm(settings));
+}
+
 unsigned tle_thermistor_code(const Tle9012Settings *settings, double temperature_c, unsigned *ret_source) {
-    double ohm = thermistor_ohm_at(temperature_c, settings->thermistor_ohm, settings->thermistor_beta_k) +
-                 settings->thermistor_filter_ohm;
+    double alone_ohm =
+        thermistor_ohm_at(temperature_c, settings->thermistor_ohm, settings->thermistor_beta_k);
+    double ohm = 1 / (1 / alone_ohm + parallel_siemens(settings)) + settings->thermistor_filter_ohm;
 
     /* Between two ranges, the top of the lower one errs on the hot side, so software still acts first. */
     for (unsigned source = TLE_NTC_SOURCES; source-- > 0;) {
@@ -75,6 +101,13 @@ unsigned tle_comparator_code(double voltage_v) {
 
 unsigned tle_drop_code(double drop_v, unsigned max) {
     return nearest(drop_v / DROP_STEP_V, 1, max);
+}
+
+/* The current charges two filter capacitors and CFB, from the delay's start to the conversion's middle. */
+double tle_open_wire_drop_v(const Tle9012Settings *settings, double sink_a) {
+    double sink_us = CVM_DEL_STEP_US * tle_cvm_del_code(settings) + (TLE_RESULT_MAX + 1) / CLOCK_MHZ / 2;
+
+    return sink_a * sink_us / US_PER_S / (2 * settings->filter_f + CFB_F);
 }
 
 double tle_switch_path_ohm(const Tle9012Settings *settings) {
@@ -151,6 +184,11 @@ int64_t tle_round_duration_us(const Tle9012Settings *settings) {
 
 int64_t tle_round_period_us(const Tle9012Settings *settings) {
     return at_slowest(round_period_us(settings));
+}
+
+/* Odd and even inputs take turns. */
+int64_t tle_open_load_us(const Tle9012Settings *settings) {
+    return 2 * (int64_t)settings->error_rounds * tle_round_period_us(settings);
 }
 
 int64_t tle_thermistor_period_us(const Tle9012Settings *settings, unsigned n_thermistors) {

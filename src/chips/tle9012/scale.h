@@ -19,6 +19,7 @@
 #define TLE_NTC_SHORT 64U    /* with the strongest source, a lower result is a short */
 #define TLE_NTC_SOURCES 4U
 
+#define TLE_FALL_ASLEEP_US (5 * US_PER_MS)
 #define TLE_WAKE_US 500 /* for each chip, at most */
 #define TLE_SCVM_AVERAGING_US 311
 #define TLE_MAIN_CNT_STEP_US 292.57
@@ -55,7 +56,10 @@ unsigned tle_die_code(double temperature_c);
 
 /* The resistance at a TMP pin, filter resistor included. */
 double tle_pin_ohm(unsigned result, unsigned source);
-/* NaN if the result leaves nothing for the thermistor. */
+/* The chip does not see an open thermistor behind a parallel resistor. */
+bool tle_thermistor_is_open(const Tle9012Settings *settings, unsigned result, unsigned source);
+double tle_thermistor_coldest_c(const Tle9012Settings *settings);
+/* NaN if the result leaves nothing for the thermistor, or shows it open. */
 double tle_thermistor_c(const Tle9012Settings *settings, unsigned result, unsigned source);
 /* The threshold for a temperature, and the source that puts it into the range in which the chip detects it.
  * Returns 0, which is "off", if there is none. */
@@ -64,6 +68,8 @@ unsigned tle_thermistor_code(const Tle9012Settings *settings, double temperature
 unsigned tle_comparator_code(double voltage_v);
 /* For the open-load and balancing thresholds. */
 unsigned tle_drop_code(double drop_v, unsigned max);
+/* What the open-load check measures on a pin that floats. */
+double tle_open_wire_drop_v(const Tle9012Settings *settings, double sink_a);
 
 double tle_switch_path_ohm(const Tle9012Settings *settings);
 /* The whole bleed path as a cell sees it, averaged over the PWM. */
@@ -84,4 +90,6 @@ unsigned tle_ntc_skip_code(const Tle9012Settings *settings);
 int64_t tle_conversion_us(const Tle9012Settings *settings, Tle9012Resolution resolution);
 int64_t tle_round_duration_us(const Tle9012Settings *settings);
 int64_t tle_round_period_us(const Tle9012Settings *settings);
+/* From an open wire to its flag. */
+int64_t tle_open_load_us(const Tle9012Settings *settings);
 int64_t tle_thermistor_period_us(const Tle9012Settings *settings, unsigned n_thermistors);

@@ -17,7 +17,7 @@ static void finish(Driver *driver, int64_t now_us) {
     FOR_EACH_NODE (node, driver)
         tle_diagnosis_take(driver, node, now_us);
     tle_readings_publish(driver, now_us);
-    tle_diagnosis_raise_alarms(driver);
+    tle_diagnosis_raise_alarms(driver, now_us);
     tle_ring_judge(driver);
 
     FOR_EACH_NODE (node, driver)

@@ -11,6 +11,13 @@
 #define RING_WATCHDOG_US (240 * US_PER_MS)
 #define CHAIN_WATCHDOG_US (2 * US_PER_S)
 
+/* The datasheet pairs its shortest delay with 10 Ohm and 330 nF. That is 2.7 of the ladder's longest time
+ * constant, 4RC. */
+#define SETTLE_RC 10.8
+#define SETTLE_MIN_US 36
+#define SETTLE_MAX_US 1130
+#define THERMISTOR_LOW_C (-25.0)
+
 static const char *const primaries[] = {"bottom", "top", NULL};
 static const char *const resolutions[] = {"10-bit", "11-bit", "12-bit",       "13-bit", "14-bit",
                                           "15-bit", "16-bit", "long-running", NULL};
@@ -22,11 +29,16 @@ static const ConfigKey keys[] = {
     {SETTING("ring_device", KEY_DEVICE, ring_device),
      .help = "The UART at the chain's other end, which makes it a ring that survives one break."},
     {SETTING("baud", KEY_QUANTITY, baud), .unit = UNIT_BIT_PER_SECOND, .min = 1e6, .max = 2e6,
-     .fallback = "2 Mbit/s", .help = "The bit rate: 1 Mbit/s or 2 Mbit/s."},
+     .fallback = "2 Mbit/s",
+     .help = "The bit rate. Choose one that the UART's clock divides into, such as 1.5 Mbit/s for a 16550 on "
+             "24 MHz."},
     {SETTING("primary", KEY_CHOICE, primary), .choices = primaries, .fallback = "bottom",
      .help = "The end of the stack at which `device` enters: bottom is the negative end."},
     {SETTING("transceiver", KEY_BOOL, transceiver), .fallback = "yes",
      .help = "Whether a TLE9015 stands between the UART and the first node."},
+    {SETTING("id_pause", KEY_DURATION, id_pause_us), .min = 0, .max = 0.02, .fallback = "1 ms",
+     .help = "The pause after a node has taken its ID, before the next is addressed through it. Raise it if "
+             "bmsd --probe says so."},
     {SETTING("cells", KEY_COUNTS, cells), .min = 1, .max = TLE_CHANNELS, .flags = KEY_REQUIRED,
      .help = "The cells on each node, from the negative end: \"8, 8\" or \"34 x 12, 8\". A node with fewer "
              "than 12 has them on its top inputs."},
@@ -38,17 +50,24 @@ static const ConfigKey keys[] = {
      .max = 6000, .fallback = "3435 K", .help = "A thermistor's B value."},
     {SETTING("thermistor_filter_resistance", KEY_QUANTITY, thermistor_filter_ohm), .unit = UNIT_OHM, .min = 0,
      .max = 300, .fallback = "100 Ohm", .help = "RTMP, the filter resistor in series with each thermistor."},
+    {SETTING("thermistor_parallel_resistance", KEY_QUANTITY, thermistor_parallel_ohm), .unit = UNIT_OHM,
+     .min = 1e3, .max = 1e6,
+     .help =
+         "A resistor across each thermistor, if the board has one. Infineon's sensing board has 5.2 kOhm."},
     {SETTING("filter_resistance", KEY_QUANTITY, filter_ohm), .unit = UNIT_OHM, .min = 5, .max = 50,
      .fallback = "10 Ohm",
      .help = "RF, the filter resistor in each sense wire. The open-wire and balancing checks measure the "
              "drop across it."},
+    {SETTING("filter_capacitance", KEY_QUANTITY, filter_f), .unit = UNIT_FARAD, .min = 47e-9, .max = 4.7e-6,
+     .fallback = "330 nF", .help = "CF, the filter capacitor across each cell's inputs."},
     {SETTING("resolution", KEY_CHOICE, resolution), .choices = resolutions, .fallback = "16-bit",
      .help = "The cell conversion. Each bit less halves its 4.7 ms; long-running averages eight 14-bit "
              "conversions."},
     {SETTING("averaging_time", KEY_DURATION, averaging_us), .min = 0.01, .max = 0.0617, .fallback = "20 ms",
      .help = "The time over which a long-running conversion averages. A multiple of the ripple's period "
              "cancels the ripple."},
-    {SETTING("settle_time", KEY_DURATION, settle_us), .min = 36e-6, .max = 1.13e-3, .fallback = "36 us",
+    {SETTING("settle_time", KEY_DURATION, settle_us), .min = 36e-6, .max = 1.13e-3,
+     .derived = "10.8 x filter_resistance x filter_capacitance, at least 36 us",
      .help = "The pause between stopping the balancing current and converting, for the input filters to "
              "settle."},
     {SETTING("round_robin_period", KEY_DURATION, round_robin_us), .min = 0.0071, .max = 0.155,
@@ -76,6 +95,9 @@ static const ConfigKey keys[] = {
     {SETTING("error_line", KEY_LINE, error_line),
      .help = "The input on which the TLE9015's ERRQ or the nodes' ERR pins arrive. It wakes a sleeping chain "
              "when a node finds a fault."},
+    {SETTING("error_reset_line", KEY_LINE, error_reset_line),
+     .help = "The output that pulls the TLE9015's ERRQ_res low while active. Without it ERRQ stays latched "
+             "after the first fault."},
     {SETTING("error_signal", KEY_CHOICE, error_signal), .choices = error_signals, .fallback = "emm",
      .help = "How a node signals a fault: by the emergency signal along the chain, or on its ERR pin."},
     {SETTING("fault_mask_inverted", KEY_BOOL, fault_mask_inverted), .fallback = "no",
@@ -134,8 +156,9 @@ static unsigned count_thermistors(Tle9012Settings *settings, ConfigCheck *check)
 }
 
 static void check_links(const Tle9012Settings *settings, ConfigCheck *check) {
-    if (settings->baud > 1e6 && settings->baud < 2e6)
-        config_refuse(check, "tle9012.baud", "the rate is either 1 Mbit/s or 2 Mbit/s");
+    if (line_is_wired(&settings->error_reset_line) && !settings->transceiver)
+        config_refuse(check, "tle9012.error_reset_line",
+                      "only a TLE9015 has ERRQ_res, but tle9012.transceiver is no");
     if (settings->transceiver)
         return;
     if (tle9012_is_ring(settings))
@@ -146,12 +169,39 @@ static void check_links(const Tle9012Settings *settings, ConfigCheck *check) {
                       "tle9012.error_signal to err-pin");
 }
 
+static void check_filters(Tle9012Settings *settings, ConfigCheck *check) {
+    double needed_us = ceil(SETTLE_RC * settings->filter_ohm * settings->filter_f * US_PER_S);
+
+    if (settings->settle_us < 0)
+        settings->settle_us = (int64_t)fmin(fmax(needed_us, SETTLE_MIN_US), SETTLE_MAX_US);
+    if ((double)settings->settle_us < needed_us / 2)
+        config_caution(check,
+                       config_is_given(check, "tle9012.settle_time") ? "tle9012.settle_time"
+                                                                     : "tle9012.filter_capacitance",
+                       "the input filters need %.0f us to settle and get %.0f us, so balancing shifts the "
+                       "readings and an open wire may go unseen",
+                       needed_us, (double)settings->settle_us);
+}
+
+static void check_thermistor_range(const Tle9012Settings *settings, ConfigCheck *check) {
+    double coldest_c = tle_thermistor_coldest_c(settings);
+
+    if (coldest_c > THERMISTOR_LOW_C)
+        config_caution(check,
+                       isnan(settings->thermistor_parallel_ohm) ? "tle9012.thermistor_resistance"
+                                                                : "tle9012.thermistor_parallel_resistance",
+                       "below %.0f degC these thermistors read as open; use ones of 10 kOhm, or a parallel "
+                       "resistor of three times their value",
+                       coldest_c);
+}
+
 static void finish(Config *config, void *section, ConfigCheck *check) {
     MonitorConfig *wiring = section;
     Tle9012Settings *settings = (Tle9012Settings *)(void *)wiring->settings;
 
     check_cells(config, settings, check);
     check_links(settings, check);
+    check_filters(settings, check);
     if (settings->watchdog_us < 0)
         settings->watchdog_us = tle9012_is_ring(settings) ? RING_WATCHDOG_US : CHAIN_WATCHDOG_US;
 
@@ -167,6 +217,8 @@ static void finish(Config *config, void *section, ConfigCheck *check) {
     wiring->abilities = MONITOR_CELLS | MONITOR_PACK_VOLTAGE | (settings->balancing ? MONITOR_BALANCING : 0);
     wiring->node_cells = settings->cells;
     wiring->n_sensors = count_thermistors(settings, check);
+    if (wiring->n_sensors > 0)
+        check_thermistor_range(settings, check);
     wiring->balancing = (BalancingRules){
         .resistance_ohm = tle_mean_bleed_ohm(settings),
         .spacing = 1,

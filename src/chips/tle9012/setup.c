@@ -3,8 +3,10 @@
 #include "chips/tle9012/driver.h"
 
 /* The current that the open-load check sinks, and room for the tolerance of RF and of a 10-bit result. */
-#define OPEN_LOAD_MIN_A (0.010 * 0.6)
+#define OPEN_LOAD_MIN_A (0.010 * 0.8)
 #define OPEN_LOAD_MAX_A (0.0183 * 1.2)
+#define OPEN_LOAD_LEAST 1U
+#define LOAD_STEP_V 0.3
 #define BLEED_MIN_SHARE 0.5
 #define BLEED_MAX_SHARE 1.5
 #define DIE_MAX_C 150.0
@@ -23,10 +25,17 @@ unsigned tle_setup_meas_ctrl(const Driver *driver, unsigned starts) {
            PBOFF | field_put(tle_cvm_del_code(settings), CVM_DEL);
 }
 
-static unsigned open_load_field(const Tle9012Settings *settings, double sink_a) {
-    if (!settings->open_wire_check)
-        return 0;
-    return field_put(tle_drop_code(sink_a * settings->filter_ohm, field_get(OL_THR, OL_THR)), OL_THR);
+/* The check takes whatever the cell's voltage does meanwhile for a drop, so its window is as wide as an open
+ * wire allows. One at a node's end soon leaves its capacitor empty, and then shows as no drop at all. */
+static unsigned open_load_most(const Tle9012Settings *settings) {
+    double wired_v = OPEN_LOAD_MAX_A * settings->filter_ohm;
+    double room_v = CLAMP((tle_open_wire_drop_v(settings, OPEN_LOAD_MIN_A) - wired_v) / 2, 0, LOAD_STEP_V);
+
+    return tle_drop_code(wired_v + room_v, field_get(OL_THR, OL_THR));
+}
+
+static unsigned open_load_field(const Tle9012Settings *settings, unsigned code) {
+    return settings->open_wire_check ? field_put(code, OL_THR) : 0;
 }
 
 void tle_setup_limits(const Driver *driver, Node *node) {
@@ -35,8 +44,9 @@ void tle_setup_limits(const Driver *driver, Node *node) {
 
     double high_v = faults[FAULT_CELL_OVERVOLTAGE].trip + settings->voltage_margin_v;
     double low_v = faults[FAULT_CELL_UNDERVOLTAGE].trip - settings->voltage_margin_v;
-    node_set(node, OL_OV_THR, open_load_field(settings, OPEN_LOAD_MAX_A) | tle_comparator_code(high_v));
-    node_set(node, OL_UV_THR, open_load_field(settings, OPEN_LOAD_MIN_A) | tle_comparator_code(low_v));
+    node_set(node, OL_OV_THR,
+             open_load_field(settings, open_load_most(settings)) | tle_comparator_code(high_v));
+    node_set(node, OL_UV_THR, open_load_field(settings, OPEN_LOAD_LEAST) | tle_comparator_code(low_v));
 
     unsigned source;
     unsigned heat = tle_thermistor_code(settings, tle_setup_heat_limit_c(driver), &source);
@@ -91,9 +101,8 @@ void tle_setup_chain(const Driver *driver, Chain *chain) {
                  field_put(tle_rr_sleep_code(settings), RR_SLEEP_CNT) |
                      field_put(tle_ntc_skip_code(settings), NR_EXT_TEMP_START) |
                      field_put(settings->error_rounds - 1, NR_ERR));
-        /* The round that finds an open wire also drags its pin away, so that flag cannot wait for more. */
         node_set(node, RR_CONFIG,
-                 M_NR_ERR_BAL_OC | M_NR_ERR_OL | (settings->round_robin_sync ? RR_SYNC : 0) |
+                 M_NR_ERR_BAL_OC | (settings->round_robin_sync ? RR_SYNC : 0) |
                      field_put(tle_rr_cnt_code(settings), RR_CNT));
         node_set(node, OP_MODE, field_put(tle_lr_time_code(settings), LR_TIME));
         node_set(node, BAL_SETTINGS, 0);

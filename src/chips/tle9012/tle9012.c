@@ -58,10 +58,15 @@ static int open_ports(Monitor *monitor, Error *error) {
         if (r < 0)
             return r;
     }
-    if (!line_is_wired(&driver->settings->error_line))
-        return 0;
-    return monitor->ports->open_input(monitor->ports, &driver->settings->error_line, &monitor->ready,
-                                      &driver->error_line, error);
+
+    const Tle9012Settings *settings = driver->settings;
+    Ports *ports = monitor->ports;
+    int r = 0;
+    if (line_is_wired(&settings->error_line))
+        r = ports->open_input(ports, &settings->error_line, &monitor->ready, &driver->error_line, error);
+    if (r >= 0 && line_is_wired(&settings->error_reset_line))
+        r = ports->open_output(ports, &settings->error_reset_line, &driver->error_reset_line, error);
+    return r;
 }
 
 /* Returns whether a switch has to move. */
@@ -139,7 +144,7 @@ static void interrupt(Driver *driver, int64_t now_us) {
 }
 
 static int64_t choose_while_parked(Driver *driver, int64_t now_us) {
-    bool signalled = driver->error_line && line_get(driver->error_line) > 0;
+    bool signalled = driver->error_line && !driver->is_deaf && line_get(driver->error_line) > 0;
     if (!signalled && now_us < driver->parked_until_us)
         return driver->parked_until_us;
 
@@ -160,7 +165,8 @@ static int64_t choose_while_running(Driver *driver, int64_t now_us) {
         driver_exchange(driver, NULL);
     } else if (follow_demand(driver, now_us)) {
         driver_exchange(driver, NULL);
-    } else if (monitor->measuring) {
+    } else if (monitor->measuring &&
+               (monitor->reviving_us == 0 || monitor->health.state == MONITOR_RUNNING)) {
         driver_continue(driver, tle_scan, driver->scan.unlocked_us);
     } else if (task->slice) {
         if (now_us < task->due_us)
@@ -229,13 +235,21 @@ static int64_t run_stages(Driver *driver, int64_t now_us) {
 static int64_t step(Monitor *monitor, int64_t now_us) {
     Driver *driver = monitor->driver;
 
+    bool was_measuring = monitor->measuring;
+
+    tle_revival_watch(driver, now_us);
     tle_ring_listen(driver);
     int64_t next_us = run_stages(driver, now_us);
     /* Waking arms the nodes from the limits of that time. */
     if (driver->activity == ACTIVITY_PARKED || driver->activity == ACTIVITY_STOPPED)
         monitor->rearm = false;
-    if (driver->activity != ACTIVITY_RUNNING)
+    if (tle_revival_goes_on(driver, now_us)) {
+        next_us = was_measuring && !monitor->measuring ? now_us : next_us;
+        monitor->measuring = was_measuring;
+    } else if (driver->activity != ACTIVITY_RUNNING) {
         monitor->measuring = false;
+    }
+    driver->revival.due_us = next_us;
     monitor->urgent_us = tle_scan_urgent_us(driver);
     return next_us;
 }
@@ -248,6 +262,7 @@ const Chip tle9012_chip = {
     .operations = tle_operations,
     .n_operations = TLE_N_OPERATIONS,
     .probe = tle_probe,
+    .doubts = tle_doubts,
     .decoder_size = sizeof(Decoder),
     .decode = tle_decode,
 };

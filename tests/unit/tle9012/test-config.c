@@ -12,7 +12,7 @@ TEST(contradictions_are_refused_by_name) {
         {13, "12, 1", "", "a node needs 4.75 V"},
         {252, "63 x 4", "", "at most 62 nodes"},
         {16, "8, 8", "tle9012.thermistors=1, 2, 3", "each of the 2 nodes"},
-        {16, "8, 8", "tle9012.baud=1.5 Mbit/s", "either 1 Mbit/s or 2 Mbit/s"},
+        {16, "8, 8", "tle9012.transceiver=no;tle9012.error_reset_line=RES", "only a TLE9015 has ERRQ_res"},
         {16, "8, 8", "tle9012.transceiver=no;" RING, "a ring needs a TLE9015"},
         {16, "8, 8", "tle9012.transceiver=no;tle9012.error_line=ERRQ", "err-pin"},
         {16, "8, 8", "tle9012.balancing_resistance=1 Ohm", "made for 200 mA"},

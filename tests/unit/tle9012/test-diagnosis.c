@@ -152,6 +152,43 @@ TEST(a_ladder_needs_the_open_wire_check_off) {
     rig_free(rig);
 }
 
+TEST(a_load_step_in_the_open_load_check_is_no_open_wire_unless_it_recurs) {
+    static const char *const harmless[] = {"2V", "-2V", "1V 4", "300mV 100", "-100mV 100"};
+    Rig *rig = rig_start(CELLS, "");
+
+    for (size_t i = 0; i < ELEMENTSOF(harmless); i++) {
+        rig_do(rig, "chip tle9012 load-step %s", harmless[i]);
+        rig_expect_healthy(rig, 0);
+    }
+    rig_do(rig, "chip tle9012 load-step 1V 6");
+    rig_run(rig, 500 * MS);
+    assert_non_null(rig_alarm(rig, ALARM_OPEN_WIRE));
+    rig_free(rig);
+}
+
+TEST(an_open_wire_is_named_alone_behind_any_filter_and_at_any_voltage) {
+    static const char *const filters[] = {
+        "tle9012.filter_capacitance=100 nF", "", "tle9012.filter_capacitance=2.2 uF",
+        "tle9012.filter_resistance=5 Ohm;tle9012.balancing_resistance=41 Ohm",
+        "tle9012.filter_resistance=30 Ohm;tle9012.filter_capacitance=1 uF"};
+    static const char *const wires[][2] = {{"0", "0"}, {"3", "3"}, {"4", "5"}, {"8", "8"}, {"16", "16"}};
+
+    for (size_t i = 0; i < ELEMENTSOF(filters) * ELEMENTSOF(wires); i++) {
+        Rig *rig = rig_start(16, "8, 8", filters[i / ELEMENTSOF(wires)]);
+        rig_do(rig, "cell all voltage %gV", 2.6 + 0.04 * (double)i);
+        rig_run(rig, 500 * MS + (int64_t)i * 4 * MS);
+        rig->worst = (Record){0};
+        rig_do(rig, "wire %s open", wires[i % ELEMENTSOF(wires)][0]);
+        rig_do(rig, "wire %s open", wires[i % ELEMENTSOF(wires)][1]);
+        rig_run(rig, 1500 * MS);
+        if (rig->worst.alarm_kinds != KIND(ALARM_OPEN_WIRE) || !rig_alarm(rig, ALARM_OPEN_WIRE) ||
+            rig->worst.cell_error_v > 0.1)
+            fail_msg("case %zu: alarms %#x, a cell off by %g V", i, rig->worst.alarm_kinds,
+                     rig->worst.cell_error_v);
+        rig_free(rig);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_fault_names_its_cell_or_sensor_stands_and_ends),
@@ -161,6 +198,8 @@ int main(void) {
         cmocka_unit_test(a_wrong_balancing_current_stops_that_cell_alone_and_is_tried_again),
         cmocka_unit_test(a_flipped_bit_in_a_setting_is_mended_without_an_alarm),
         cmocka_unit_test(a_ladder_needs_the_open_wire_check_off),
+        cmocka_unit_test(a_load_step_in_the_open_load_check_is_no_open_wire_unless_it_recurs),
+        cmocka_unit_test(an_open_wire_is_named_alone_behind_any_filter_and_at_any_voltage),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -190,6 +190,50 @@ TEST(stopping_ends_balancing_and_leaves_the_chain_asleep) {
     }
 }
 
+TEST(the_settling_time_follows_the_filter) {
+    for (unsigned is_short = 0; is_short < 2; is_short++) {
+        Rig *rig = rig_start(
+            8, "8",
+            is_short
+                ? "tle9012.filter_capacitance=4.7 uF;tle9012.settle_time=36 us;tle9012.open_wire_check=no"
+                : "tle9012.filter_capacitance=4.7 uF");
+        rig->demand.balance[3] = true;
+        rig_run(rig, SECONDS);
+        assert_true(is_short ? rig->worst.cell_error_v > 0.01 : rig->worst.cell_error_v < 2e-3);
+        rig_free(rig);
+    }
+}
+
+TEST(a_resistor_across_each_thermistor_is_allowed_for) {
+    Rig *rig = rig_start(8, "8", "");
+    rig_do(rig, "sensor all temperature 24C");
+    rig_do(rig, "chip tle9012 parallel 5.2kOhm");
+    rig_run(rig, SECONDS);
+    assert_near(rig->measured->sensor_c[0].value, 55, 1); /* as seen on Infineon's board */
+    rig_free(rig);
+
+    rig = rig_start(8, "8", "tle9012.thermistor_parallel_resistance=5.2 kOhm");
+    for (int celsius = -10; celsius <= 50; celsius += 20) {
+        rig_do(rig, "sensor all temperature %dC", celsius);
+        rig_run(rig, 300 * MS);
+        rig_expect_healthy(rig, 0);
+    }
+    rig_do(rig, "sensor 1 temperature 80C");
+    rig_do(rig, "sensor 2 open");
+    rig_run(rig, 500 * MS);
+    assert_non_null(rig_alarm_at(rig, ALARM_OVERTEMPERATURE, 0));
+    assert_non_null(rig_alarm_at(rig, ALARM_SENSOR_OPEN, 1));
+    assert_near(rig->measured->sensor_c[1].value, 50, 0.5);
+    rig_free(rig);
+
+    rig = rig_start(8, "8",
+                    "tle9012.thermistor_resistance=100 kOhm;tle9012.thermistor_parallel_resistance=330 kOhm");
+    rig_do(rig, "sensor all temperature -20C");
+    rig_run(rig, SECONDS);
+    rig_expect_healthy(rig, 0);
+    rig_free(rig);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_shape_of_chain_gives_every_reading_in_order),
@@ -206,6 +250,8 @@ int main(void) {
         cmocka_unit_test(the_watchdog_ends_balancing_when_the_host_freezes),
         cmocka_unit_test(a_threshold_ends_balancing_before_the_watchdog_does),
         cmocka_unit_test(stopping_ends_balancing_and_leaves_the_chain_asleep),
+        cmocka_unit_test(the_settling_time_follows_the_filter),
+        cmocka_unit_test(a_resistor_across_each_thermistor_is_allowed_for),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,7 +1,7 @@
 #include "rig.h"
 
 #define CELLS 20, "12, 8"
-#define WATCHED "tle9012.error_line=ERRQ;tle9012.sleep_check_period=15 s"
+#define WATCHED "tle9012.error_line=ERRQ;tle9012.error_reset_line=RES;tle9012.sleep_check_period=15 s"
 
 static void expect_done(Rig *rig, const char *operation, const char *argument, const char *output) {
     if (rig_operate(rig, operation, argument) != OUTCOME_DONE)
@@ -213,6 +213,30 @@ TEST(waking_ends_timed_balancing_and_the_extended_watchdog) {
     rig_free(rig);
 }
 
+TEST(errq_latches_until_its_reset_line_is_pulsed) {
+    Rig *rig = rig_start(CELLS, "tle9012.error_line=ERRQ;tle9012.sleep_check_period=15 s");
+    expect_refusal(rig, "error-test", "", OUTCOME_FAILED, "needs tle9012.error_reset_line");
+    assert_near(rig_signal(rig, "emergency"), 0, 0);
+    assert_near(rig_signal(rig, "errq"), 1, 0);
+    expect_refusal(rig, "sleep", "", OUTCOME_WRONG_STATE, "ERRQ is latched");
+    expect_done(rig, "timed-balance", "3 8 min", "");
+    rig_run(rig, SECONDS);
+    assert_int_equal(rig->health->state, MONITOR_ASLEEP);
+    rig_free(rig);
+
+    rig = rig_start(CELLS, WATCHED);
+    rig_do(rig, "cell 3 voltage 2V");
+    rig_run(rig, 400 * MS);
+    rig_do(rig, "cell 3 voltage 3.3V");
+    rig_run(rig, SECONDS);
+    assert_near(rig_signal(rig, "errq"), 1, 0);
+    expect_done(rig, "sleep", "", "");
+    rig_run(rig, 20 * SECONDS);
+    assert_int_equal(rig->health->state, MONITOR_ASLEEP);
+    assert_near(rig_signal(rig, "errq"), 0, 0);
+    rig_free(rig);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_dump_is_decoded_and_disturbs_nothing),
@@ -229,6 +253,7 @@ int main(void) {
         cmocka_unit_test(the_chain_does_not_sleep_on_an_error_line_that_is_dead),
         cmocka_unit_test(timed_balancing_outlasts_the_daemon_and_ends_by_itself),
         cmocka_unit_test(waking_ends_timed_balancing_and_the_extended_watchdog),
+        cmocka_unit_test(errq_latches_until_its_reset_line_is_pulsed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -78,6 +78,22 @@ TEST(a_ring_that_is_open_at_its_far_end_fails) {
     rig_free(rig);
 }
 
+TEST(it_remarks_on_a_board_that_works_unlike_its_file) {
+    static const char *const cases[][2] = {
+        {"chip tle9012 parallel 5.2kOhm", "note thermistors: all are far warmer than the chips"},
+        {"chip tle9012 id-time 9ms", "note chain length: 2 IDs had to be written twice"},
+        {"chip tle9012 assume right-aligned", "one cell reads 02"},
+        {"chip tle9012 assume assignment-unanswered", "a reply to a new ID: none comes"},
+        {"chip tle9012 assume sleep-unanswered", "a reply to the order to sleep: none comes"},
+    };
+    for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
+        Rig *rig = rig_new(CELLS, "");
+        rig_do(rig, "%s", cases[i][0]);
+        expect_probe(rig, true, cases[i][1]);
+        rig_free(rig);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_good_chain_passes_and_is_left_asleep),
@@ -85,6 +101,7 @@ int main(void) {
         cmocka_unit_test(a_chain_that_is_still_awake_is_named_and_reset),
         cmocka_unit_test(each_symptom_has_its_own_diagnosis),
         cmocka_unit_test(a_ring_that_is_open_at_its_far_end_fails),
+        cmocka_unit_test(it_remarks_on_a_board_that_works_unlike_its_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

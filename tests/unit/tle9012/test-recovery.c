@@ -218,6 +218,42 @@ TEST(two_cuts_lose_the_nodes_between_them) {
     rig_free(rig);
 }
 
+TEST(a_ring_of_nodes_that_are_slow_after_their_id_survives_a_cut) {
+    for (unsigned link = 1; link <= 35; link += 11) {
+        Rig *rig = rig_start(STORAGE, RING);
+        rig_do(rig, "chip tle9012 id-time 900us");
+        rig_do(rig, "chip tle9012 cut %u", link);
+        expect_no_outage(rig, SECONDS);
+        expect_break_after(rig, link);
+        rig_free(rig);
+    }
+}
+
+TEST(overruns_cost_no_reading_and_are_named) {
+    Rig *rig = rig_start(SIX_NODES, "");
+    rig_do(rig, "link ttyS1 overrun 0.02");
+    expect_no_outage(rig, 20 * SECONDS);
+    assert_contains(rig->health->detail, "/dev/ttyS1: the host's UART has had");
+    rig_free(rig);
+}
+
+TEST(a_16550_on_24_mhz_works_at_its_one_rate) {
+    Rig *rig = rig_new(SIX_NODES, "tle9012.baud=1.5 Mbit/s");
+    rig_do(rig, "link ttyS1 clock 24MHz");
+    rig_open(rig);
+    rig_run(rig, 690 * MS);
+    rig_expect_healthy(rig, 0);
+    rig_free(rig);
+
+    rig = rig_new(SIX_NODES, "tle9012.baud=1 Mbit/s");
+    rig_do(rig, "link ttyS1 clock 24MHz");
+    rig_open(rig);
+    rig_run(rig, SECONDS);
+    assert_contains(rig->health->detail, "the rate that the UART really makes");
+    rig_expect_probe(rig, false, "the UART reports 1 Mbit/s but makes about 0.75");
+    rig_free(rig);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(nodes_that_reset_are_enumerated_again),
@@ -234,6 +270,9 @@ int main(void) {
         cmocka_unit_test(a_ring_survives_the_loss_of_either_port),
         cmocka_unit_test(a_broken_ring_survives_a_reset_and_a_restart),
         cmocka_unit_test(two_cuts_lose_the_nodes_between_them),
+        cmocka_unit_test(a_ring_of_nodes_that_are_slow_after_their_id_survives_a_cut),
+        cmocka_unit_test(overruns_cost_no_reading_and_are_named),
+        cmocka_unit_test(a_16550_on_24_mhz_works_at_its_one_rate),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

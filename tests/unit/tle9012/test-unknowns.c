@@ -78,7 +78,8 @@ TEST(it_recovers_from_bad_frames_a_reset_a_restart_and_a_cut) {
 TEST(a_fault_wakes_the_sleeping_chain) {
     for (size_t i = 0; i <= ELEMENTSOF(assumptions); i++) {
         Rig *rig = start_assuming(i, 8, "4, 4",
-                                  "pack.period=1 s;tle9012.error_line=ERRQ;tle9012.sleep_check_period=15 s");
+                                  "pack.period=1 s;tle9012.error_line=ERRQ;tle9012.error_reset_line=RES;"
+                                  "tle9012.sleep_check_period=15 s");
         rig_run(rig, 4 * SECONDS);
         assert_int_equal(rig_operate(rig, "sleep", ""), OUTCOME_DONE);
         rig_run(rig, 35 * SECONDS);

@@ -25,6 +25,9 @@ enum {
     ALL_LENGTH,
     ALL_MISTAKE,
     ALL_ASSUME,
+    ALL_ID_TIME,
+    ALL_LOAD_STEP,
+    ALL_PARALLEL,
     ALL_RESTORE,
     CELL_ERROR,
     CELL_BLEED,
@@ -47,6 +50,10 @@ const Form stack_actions[] = {
     {ALL_LENGTH, "nodes N", "the chain really has this many"},
     {ALL_MISTAKE, "mistake " MISTAKES, "a board that was built or chosen wrongly"},
     {ALL_ASSUME, "assume " ASSUMPTIONS, "the other reading of an undocumented behaviour"},
+    {ALL_ID_TIME, "id-time DURATION", "from a node's new ID until it passes commands on; none at first"},
+    {ALL_LOAD_STEP, "load-step VOLTS [N]",
+     "the cells fall by so much within the next open-load check, or the next N"},
+    {ALL_PARALLEL, "parallel OHMS", "the board has this across each thermistor, whatever the file says"},
     {ALL_RESTORE, "restore", "undoes every cut, mistake and defect"},
     {CELL_ERROR, "cell N error VOLTS", "the primary converter reads this cell that much higher"},
     {CELL_BLEED, "cell N bleed open|short|restore", "its balancing resistor"},
@@ -175,7 +182,12 @@ static int act_on_all(Stack *stack, const Match *match, int64_t now_us, Error *e
         stack->around.mistakes |= BIT(args[0].index);
     } else if (match->id == ALL_ASSUME) {
         stack->around.assumptions |= BIT(args[0].index);
+    } else if (match->id == ALL_ID_TIME) {
+        stack->around.id_us = us_from_seconds(args[0].value);
+    } else if (match->id == ALL_PARALLEL) {
+        stack->around.parallel_ohm = args[0].value;
     } else if (match->id == ALL_RESTORE) {
+        stack->around.parallel_ohm = stack->around.wiring->thermistor_parallel_ohm;
         stack->around.mistakes = 0;
         stack->n_devices = stack->around.wiring->cells.count;
         for (unsigned i = 0; i <= NODES_MAX; i++)
@@ -189,6 +201,10 @@ static int act_on_all(Stack *stack, const Match *match, int64_t now_us, Error *e
             device->die_c = args[0].value;
         else if (match->id == ALL_RESTORE)
             restore(device);
+        if (match->id == ALL_LOAD_STEP) {
+            device->forced_fall_v = args[0].value;
+            device->forced_rounds = MAX(args[1].index, 1U);
+        }
     }
     return 0;
 }

@@ -136,7 +136,7 @@ static void trace_path(Burst *burst, unsigned edges, int64_t now_us) {
         burst->n_hearing++;
         bool blocks = device_has(device, A_CONFIG, B_FN) && assumes(&stack->around, ASSUME_FINAL_BLOCKS) &&
                       position + 1 < stack->n_devices;
-        if (device_id(device) == 0 || blocks)
+        if (device_id(device) == 0 || blocks || now_us < device->forwards_us)
             return;
     }
     burst->comes_round = position == stack->n_devices && !is_cut_before(burst, position);
@@ -324,6 +324,7 @@ void stack_receive(void *model, int64_t now_us, unsigned port, uint32_t baud, co
     burst.comes_round = burst.too_early = false;
     burst.n_answer = 0;
 
+    stack->was_addressed = true;
     stack_catch_up(stack, now_us);
     if (!mistaken(around, MISTAKE_NO_ECHO))
         trace_path(&burst, falling_edges(data, size), now_us);

@@ -1,7 +1,9 @@
 /* The conversions that the host starts. A result is the mean of the inputs at the start and at the end. */
 
 #include <math.h>
+#include <string.h>
 
+#include "sim/chips/ladder.h"
 #include "sim/chips/tle9012/device.h"
 
 #define BLOCK_RANGE_V 60.0
@@ -145,6 +147,27 @@ static int64_t launch(Device *device, unsigned control, int64_t now_us) {
     return end_us;
 }
 
+/* The pause of the balancing current takes the filters' time to reach the pins. */
+static void let_filters_settle(Device *device, unsigned control) {
+    const Tle9012Settings *wiring = device->around->wiring;
+    Inputs inputs;
+
+    memset(device->left_v, 0, sizeof(device->left_v));
+    if (!device->bleeding || !(control & BIT(B_PBOFF)))
+        return;
+
+    device_sense(device, device_pins(device), &inputs);
+    Inputs loaded = inputs;
+    add_filter_drops(device, &loaded);
+    for (unsigned channel = 0; channel < CHANNELS; channel++)
+        device->left_v[channel] = loaded.channel_v[channel] - inputs.channel_v[channel];
+
+    double delay_s = DELAY_STEP_US * bits(control, F_CVM_DEL) / US_PER_S;
+    ladder_settle(device->left_v + device_lowest_channel(device), device->n_cells,
+                  wiring->filter_ohm * wiring->filter_f, delay_s,
+                  delay_s + BIT(mode_bits(bits(control, F_CVM_MODE))) / CLOCK_MHZ / US_PER_S);
+}
+
 void device_start_conversions(Device *device, unsigned control, int64_t now_us) {
     if (now_us < device->locked_us && (control & STARTS)) {
         board_violation(device->around->board, "node %u: a start while LOCK_MEAS is set", device->number);
@@ -167,6 +190,7 @@ void device_start_conversions(Device *device, unsigned control, int64_t now_us) 
         device->round_us = device->measured_us;
         device->locked_us += device_round_duration_us(device);
     }
+    let_filters_settle(device, control);
     device_update_bleeding(device, now_us);
     device->awaits_sample = true;
 }
@@ -187,6 +211,7 @@ static void finish_cells(Device *device, const Inputs *inputs) {
         if (!(enabled & BIT(channel)))
             continue;
         double voltage_v = device_primary_v(device, channel, inputs->channel_v[channel]) +
+                           (channel >= device_lowest_channel(device) ? device->left_v[channel] : 0) +
                            CELL_NOISE_V * random_normal(random);
         device->reg[A_PCVM_0 + channel] =
             result(device, voltage_v, CELL_RANGE_V, bits(device->control, F_CVM_MODE));

@@ -81,6 +81,8 @@ typedef struct Surroundings {
     const Tle9012Settings *wiring;
     unsigned assumptions;
     unsigned mistakes;
+    int64_t id_us;        /* from a node's new ID until it passes commands on */
+    double parallel_ohm;  /* across each thermistor, whatever the file says; NaN for none */
     const Pins *pins;     /* fetched once for all chips; NULL when it may be out of date */
     bool outputs_changed; /* a chip woke, slept, moved a switch or changed a flag */
 } Surroundings;
@@ -109,6 +111,7 @@ typedef struct Device {
     bool from_top;
     bool on_uart;
     int64_t ready_us;
+    int64_t forwards_us; /* from when it passes commands on, after taking its ID */
     int64_t addressed_us;
     int64_t silence_us; /* the longest since the watchdog was fed */
     int64_t next_us;
@@ -121,6 +124,7 @@ typedef struct Device {
     unsigned flipped; /* the address of a register that no longer fits its CRC, or 0 */
 
     Inputs at_start;
+    double left_v[CHANNELS]; /* what the paused balancing leaves in the filters, over the conversion */
     bool awaits_sample;
     int64_t cells_done_us; /* each TIME_NEVER unless that conversion runs */
     int64_t block_done_us;
@@ -139,6 +143,10 @@ typedef struct Device {
     uint8_t pull_down_errors[TMP_PINS];
     uint8_t open_load_errors[2];
     double floating_v[CHANNELS + 1]; /* how far each pin with an open wire has been dragged */
+    double tested_v[CHANNELS];       /* each input at the last round */
+    double fall_v[CHANNELS]; /* by how much a step of the load moved it within this round's open-load check */
+    double forced_fall_v;
+    unsigned forced_rounds;
 
     int64_t timers_start_us; /* TIME_NEVER while the balancing timers stand */
     int64_t timer_us;
@@ -222,6 +230,8 @@ void device_finish_conversions(Device *device, int64_t now_us);
 
 /* round-robin.c */
 int64_t device_round_duration_us(const Device *device);
+/* Call when the current may have jumped. */
+void device_feel_load(Device *device, int64_t now_us);
 void device_run_round(Device *device);
 /* The error counters behind these flags of GEN_DIAG. */
 void device_restart_counters(Device *device, unsigned flags);

@@ -216,7 +216,7 @@ static void feed(Device *device, int64_t now_us) {
 
     device->fed_us = now_us;
     device->silence_us = 0;
-    device->watchdog_us = now_us + device_sleep_time_us(device, count * watchdog_step_us(device));
+    device->watchdog_us = now_us + count * device_sleep_time_us(device, watchdog_step_us(device));
     if (device_has(device, A_OP_MODE, B_EXT_WD))
         device->timers_start_us = now_us;
     if (!device_has(device, A_RR_CONFIG, B_RR_SYNC))
@@ -237,13 +237,15 @@ static void change_mode(Device *device, uint16_t before, int64_t now_us) {
         device->reg[A_OP_MODE] = before;
         unsigned count = watchdog_count(device, now_us);
         device->reg[A_OP_MODE] = after;
-        device->watchdog_us = now_us + device_sleep_time_us(device, count * watchdog_step_us(device));
+        device->watchdog_us = now_us + count * device_sleep_time_us(device, watchdog_step_us(device));
         device->timers_start_us = TIME_NEVER;
     }
 }
 
-static void configure(Device *device, unsigned before) {
+static void configure(Device *device, unsigned before, int64_t now_us) {
     unsigned value = device->reg[A_CONFIG];
+    if (bits(before, F_NODE_ID) == 0)
+        device->forwards_us = now_us + device->around->id_us;
     if (bits(before, F_NODE_ID) != 0 && !assumes(device->around, ASSUME_REWRITABLE_ID))
         value = (before & ~BIT(B_EN_ALL_ADC)) | (value & BIT(B_EN_ALL_ADC));
     if (mistaken(device->around, MISTAKE_NO_FINAL))
@@ -275,7 +277,7 @@ static void react(Device *device, unsigned address, uint16_t before, int64_t now
         feed(device, now_us);
         break;
     case A_CONFIG:
-        configure(device, before);
+        configure(device, before, now_us);
         break;
     case A_MEAS_CTRL: {
         unsigned control = device->reg[address];

@@ -11,8 +11,10 @@
 #define RESULT_MAX 1023U
 #define ADC_ERR_V 0.256
 #define DROP_STEP_V 0.0195
-#define DRAG_V 2.5    /* what that current does to the filter capacitors of a floating pin */
-#define LADDER_OHM 50 /* that a resistor ladder adds to each sense wire */
+#define CONVERSION_US 73.0 /* of 10 bits */
+#define CFB_F 100e-9
+#define SINK_FLOOR_V 0.75 /* below this the test current ends */
+#define LADDER_OHM 50     /* that a resistor ladder adds to each sense wire */
 #define EVEN_CHANNELS 0x555U
 
 #define SUPPLY_A 5.6e-3
@@ -124,31 +126,61 @@ static void check_cells(Device *device, const Inputs *inputs) {
     judge_voltage(device, B_CELL_UV, A_CELL_UV, low[0], A_CELL_UV_DAC_COMP, low[1]);
 }
 
-/* Sinks the test current on a channel whose wire may be open. Returns the drop that it causes. */
-static double sink_current(Device *device, const Pins *pins, unsigned channel, double wired_v) {
+static double delay_us(const Device *device) {
+    return DELAY_STEP_US * MAX(bits(device->reg[A_MEAS_CTRL], F_CVM_DEL), 1U);
+}
+
+/* The check is the difference of two conversions, the round's first and the one under the test current. */
+void device_feel_load(Device *device, int64_t now_us) {
+    double into_us = (double)(now_us - device->round_us) - ROUND_US / 2;
+    Inputs inputs;
+
+    if (!device->awake || device->rounds == 0 || into_us < 0 ||
+        into_us > 2 * (delay_us(device) + CONVERSION_US))
+        return;
+    device->around->pins = NULL;
+    device_sense(device, device_pins(device), &inputs);
+    for (unsigned channel = 0; channel < CHANNELS && !device_pins(device)->any_wire_open; channel++)
+        device->fall_v[channel] = device->tested_v[channel] - inputs.channel_v[channel];
+}
+
+/* Sinks the test current on a channel, and returns the drop that it causes. A pin whose wire is open has only
+ * its capacitors to give, and keeps what that does to it. */
+static double sink_current(Device *device, const Pins *pins, unsigned channel, double input_v,
+                           double wired_v) {
     unsigned cell = channel - device_lowest_channel(device);
     if (cell >= device->n_cells)
         return 0;
-    if (!pins->any_wire_open)
+    bool below = pins->any_wire_open && pins->wire_open[device->first_cell + cell];
+    bool above = pins->any_wire_open && pins->wire_open[device->first_cell + cell + 1];
+    if (!below && !above)
         return wired_v;
 
-    bool below = pins->wire_open[device->first_cell + cell];
-    bool above = pins->wire_open[device->first_cell + cell + 1];
-    if (below)
-        device->floating_v[channel] = DRAG_V;
-    else if (above)
-        device->floating_v[channel + 1] = -DRAG_V;
-    return below || above ? DRAG_V : wired_v;
+    bool at_end = below ? cell == 0 : cell + 1 == device->n_cells;
+    double v_per_us = OPEN_LOAD_A / ((at_end ? 1 : 2) * device->around->wiring->filter_f + CFB_F) / US_PER_S;
+    double room_v = fmax(input_v - SINK_FLOOR_V, 0);
+    double drag_v = fmin(v_per_us * (delay_us(device) + CONVERSION_US), room_v);
+    device->floating_v[below ? channel : channel + 1] += below ? drag_v : -drag_v;
+    return fmin(v_per_us * (delay_us(device) + CONVERSION_US / 2), room_v);
+}
+
+/* Every other input is loaded, which is the ladder's mode of about 2RC. */
+static double wired_drop_v(const Device *device) {
+    const Tle9012Settings *wiring = device->around->wiring;
+    double ohm = wiring->filter_ohm + (mistaken(device->around, MISTAKE_LADDER) ? LADDER_OHM : 0);
+
+    return -OPEN_LOAD_A * ohm *
+           expm1(-(delay_us(device) + CONVERSION_US / 2) / (2 * ohm * wiring->filter_f * US_PER_S));
 }
 
 /* Odd and even channels take turns. */
-static void check_open_load(Device *device, const Pins *pins) {
+static void check_open_load(Device *device, const Pins *pins, const Inputs *inputs) {
     unsigned turn = device->rounds % 2;
     unsigned tested = device->reg[A_PART_CONFIG] & (turn ? EVEN_CHANNELS : ~EVEN_CHANNELS);
     double least_v = DROP_STEP_V * bits(device->reg[A_OL_UV_THR], F_OL_THR);
     double most_v = DROP_STEP_V * bits(device->reg[A_OL_OV_THR], F_OL_THR);
-    double wired_v = OPEN_LOAD_A * (device->around->wiring->filter_ohm +
-                                    (mistaken(device->around, MISTAKE_LADDER) ? LADDER_OHM : 0));
+    double wired_v = wired_drop_v(device);
+    double forced_v = device->forced_rounds > 0 ? device->forced_fall_v : 0;
     unsigned failed = 0;
 
     for (unsigned pin = 0; pin <= device->n_cells; pin++)
@@ -156,10 +188,15 @@ static void check_open_load(Device *device, const Pins *pins) {
             device->floating_v[device_lowest_channel(device) + pin] = 0;
     for (; tested; tested &= tested - 1) {
         unsigned channel = (unsigned)__builtin_ctz(tested);
-        double drop_v = sink_current(device, pins, channel, wired_v);
-        if (drop_v < least_v || (most_v > 0 && drop_v > most_v))
+        double drop_v = sink_current(device, pins, channel, inputs->channel_v[channel], wired_v) +
+                        device->fall_v[channel] + forced_v;
+        if ((least_v > 0 && drop_v < least_v) || (most_v > 0 && drop_v > most_v))
             failed |= BIT(channel);
     }
+
+    device->forced_rounds -= device->forced_rounds > 0;
+    memcpy(device->tested_v, inputs->channel_v, sizeof(device->tested_v));
+    memset(device->fall_v, 0, sizeof(device->fall_v));
 
     if (count_error(device, &device->open_load_errors[turn], B_M_NR_ERR_OL, failed != 0)) {
         device->reg[A_DIAG_OL] |= (uint16_t)failed;
@@ -193,11 +230,14 @@ static double pin_ohm(const Device *device, const Pins *pins, unsigned pin) {
     unsigned sensor = device->first_sensor + pin;
     if (pin >= device->n_sensors)
         return 0;
-    if (pins->sensor_wiring[sensor] != SENSOR_WIRED)
-        return pins->sensor_wiring[sensor] == SENSOR_OPEN ? INFINITY : wiring->thermistor_filter_ohm;
+    if (pins->sensor_wiring[sensor] == SENSOR_SHORTED)
+        return wiring->thermistor_filter_ohm;
+
     double kelvin = pins->sensor_c[sensor] + ZERO_CELSIUS_K;
-    return wiring->thermistor_filter_ohm +
-           wiring->thermistor_ohm * exp(wiring->thermistor_beta_k * (1 / kelvin - 1 / NTC_RATED_K));
+    double siemens = isnan(device->around->parallel_ohm) ? 0 : 1 / device->around->parallel_ohm;
+    if (pins->sensor_wiring[sensor] == SENSOR_WIRED)
+        siemens += exp(wiring->thermistor_beta_k * (1 / NTC_RATED_K - 1 / kelvin)) / wiring->thermistor_ohm;
+    return siemens > 0 ? wiring->thermistor_filter_ohm + 1 / siemens : INFINITY;
 }
 
 static unsigned judge_thermistor(const Device *device, unsigned code, unsigned source) {
@@ -266,7 +306,7 @@ void device_run_round(Device *device) {
     device_sense(device, pins, &inputs);
     check_die(device, pins, &inputs);
     check_cells(device, &inputs);
-    check_open_load(device, pins);
+    check_open_load(device, pins, &inputs);
     check_bleeding(device, &inputs);
     check_thermistors(device, pins);
     device->rounds++;

@@ -21,7 +21,10 @@ typedef struct Stack {
     bool cut[NODES_MAX + 1]; /* entry n is the link above n nodes */
     HostPort ports[2];
     int64_t next_us;
+    bool was_addressed; /* since time last passed */
     bool emergency;
+    bool errq; /* the TLE9015's latch */
+    bool errq_reset;
 } Stack;
 
 /* tle9012-model.c */

@@ -46,7 +46,6 @@ static bool emergency_arrives(const Stack *stack, unsigned index) {
     return false;
 }
 
-/* How the TLE9015's latch is reset is not documented; here it follows the flags that set it. */
 static void show_outputs(Stack *stack, int64_t now_us) {
     const Tle9012Settings *wiring = stack->around.wiring;
     Board *board = stack->around.board;
@@ -71,18 +70,29 @@ static void show_outputs(Stack *stack, int64_t now_us) {
     if (emergency && !stack->emergency)
         stack_send_stray_bytes(stack, 0, now_us);
     stack->emergency = emergency;
+    stack->errq = (stack->errq || emergency) && !stack->errq_reset;
+    board_signal(board, "errq", stack->errq);
     board_signal(board, "awake", awake);
     board_signal(board, "balancing", switches);
     board_signal(board, "err-pin", err_pin);
     board_signal(board, "emergency", emergency);
     if (!mistaken(&stack->around, MISTAKE_NO_ERROR_LINE))
         board_drive_line(board, &wiring->error_line,
-                         wiring->error_signal == TLE9012_SIGNAL_ERR_PIN ? err_pin : emergency);
+                         wiring->error_signal == TLE9012_SIGNAL_ERR_PIN ? err_pin : stack->errq);
 }
 
 static int64_t advance(void *model, int64_t now_us) {
     Stack *stack = model;
+    const LineSettings *reset = &stack->around.wiring->error_reset_line;
+
     stack_catch_up(stack, now_us);
+    for (unsigned i = 0; !stack->was_addressed && i < stack->n_devices; i++)
+        device_feel_load(&stack->devices[i], now_us);
+    stack->was_addressed = false;
+    if (line_is_wired(reset) && board_read_line(stack->around.board, reset) != stack->errq_reset) {
+        stack->errq_reset = !stack->errq_reset;
+        stack->around.outputs_changed = true;
+    }
     if (stack->around.outputs_changed)
         show_outputs(stack, now_us);
     return stack->next_us == TIME_NEVER ? TIME_NEVER : (stack->next_us / GRID_US + 1) * GRID_US;
@@ -95,7 +105,8 @@ static void attach(void *model, Board *board, const Config *config UNUSED, const
     unsigned cell = 0;
     unsigned sensor = wiring->first_sensor;
 
-    stack->around = (Surroundings){.board = board, .wiring = settings};
+    stack->around =
+        (Surroundings){.board = board, .wiring = settings, .parallel_ohm = settings->thermistor_parallel_ohm};
     stack->n_devices = settings->cells.count;
     /* Places beyond the pack hold chips without cells, for a chain that is longer than its file says. */
     for (unsigned i = 0; i < NODES_MAX; i++) {
