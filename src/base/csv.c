@@ -12,6 +12,8 @@
 #include "base/text-reader.h"
 
 #define SEPARATORS "\t;|, " /* on a tie the first wins: a comma may be a decimal mark */
+#define RULE_MARKS "*-=_`"
+#define RULE_LENGTH_MIN 3U
 #define NUMBER_SIZE 64U
 #define COLUMN_NAME_SIZE 128U
 #define CONTROL_CHARACTERS_MAX 200U /* some testers pad a title with whatever their memory held */
@@ -38,6 +40,12 @@ struct Csv {
 
 static bool is_blank(const char *line) {
     return !line[strspn(line, SEPARATORS "\"")];
+}
+
+/* "-----" or "***,***,***". A lone dash is a missing value. */
+static bool is_rule(const char *line) {
+    return !line[strspn(line, SEPARATORS "\"" RULE_MARKS)] && !is_blank(line) &&
+           strspn(line + strcspn(line, RULE_MARKS), RULE_MARKS) >= RULE_LENGTH_MIN;
 }
 
 static int read_line(Csv *csv, Error *error) {
@@ -120,7 +128,7 @@ static void remember_line(Csv *csv) {
     const char *line = csv->line;
 
     /* A header may be written as a comment, but a comment below a header does not replace it. */
-    if (is_blank(line) || (line[0] == '#' && !strpbrk(line, ",;\t|")))
+    if (is_blank(line) || is_rule(line) || (line[0] == '#' && !strpbrk(line, ",;\t|")))
         return;
     for (unsigned i = HEADER_LINES - 1; i > 0; i--)
         memcpy(csv->above[i], csv->above[i - 1], strlen(csv->above[i - 1]) + 1);
@@ -206,7 +214,7 @@ static bool is_header(const Csv *csv) {
 }
 
 int csv_next(Csv *csv, Error *error) {
-    bool in_titles = false; /* from a line like "[Summary]" until the table goes on */
+    bool in_titles = false; /* from a rule, or a line like "[Summary]", until the table goes on */
 
     while (!csv->row_waiting) {
         int r = read_line(csv, error);
@@ -215,7 +223,7 @@ int csv_next(Csv *csv, Error *error) {
         if (csv->line[0] == '#' || is_blank(csv->line))
             continue;
         csv_row_split(&csv->row, csv->line, csv->separator);
-        if (csv->row.n_used == 1 && csv->line[0] == '[')
+        if ((csv->row.n_used == 1 && csv->line[0] == '[') || is_rule(csv->line))
             in_titles = true;
         else if (in_titles && !is_header(csv))
             in_titles = csv->row.n_fields < csv->n_columns || csv_row_count_numbers(&csv->row) < 2 ||

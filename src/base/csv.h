@@ -5,9 +5,9 @@
  * The separator (comma, semicolon, tab, bar or spaces) and the decimal mark are found from the file. The
  * header is the last line of names above the first row of numbers, so titles may come before it; a row of
  * units below it is joined to the names as "Current (mA)". Empty rows, '#' lines and repeats of the header
- * are skipped, and so are titles that begin with a line like "[Summary]". Of layered rows, such as cycles,
- * steps and records, only the innermost are read. Fields may be quoted, within one line, and so may a whole
- * line. Memory does not grow with the file. */
+ * are skipped, and so are titles that begin with a rule or a line like "[Summary]". Of layered rows, such as
+ * cycles, steps and records, only the innermost are read. Fields may be quoted, within one line, and so may a
+ * whole line. Memory does not grow with the file. */
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -12,6 +12,7 @@
 
 #define CELL_VOLTAGE_MAX_V 6.0
 #define MEAN_CELL_VOLTAGE_MIN_V 1.4
+#define STRAY_SHARE_MAX 0.2
 #define CURRENT_MAX_A 1e5
 #define CURRENT_MAX_C 100.0
 #define SOC_MAX 1.5
@@ -31,6 +32,9 @@ struct CellLog {
     double current_max_a;
     int probe; /* negative for none */
     double fallback_c;
+    bool mostly_a_cell; /* so that a voltage which is none is a stray reading, and not a wrong column or unit
+                         */
+    bool noted_stray_voltage;
     bool noted_no_current;
 
     /* One sample is held back, because only the interval after it shows whether the one before is a gap. */
@@ -114,10 +118,36 @@ static int choose_voltage_factor(const CellLog *log, double *ret, Error *error) 
     return 0;
 }
 
+static bool is_no_cell(double voltage_v) {
+    return voltage_v < 0 || voltage_v > CELL_VOLTAGE_MAX_V;
+}
+
+static bool is_mostly_a_cell(const Records *ahead) {
+    size_t n_readings = 0;
+    size_t n_strays = 0;
+
+    for (size_t i = 0; i < ahead->n; i++) {
+        n_readings += isnan(ahead->items[i].voltage_v) ? 0U : 1U;
+        n_strays += is_no_cell(ahead->items[i].voltage_v);
+    }
+    return (double)n_strays < STRAY_SHARE_MAX * (double)n_readings;
+}
+
+/* A logger's glitch, or the rows of an impedance sweep. */
+static void drop_stray_voltage(CellLog *log, Record *record) {
+    if (!log->mostly_a_cell || !is_no_cell(record->voltage_v))
+        return;
+    if (!log->noted_stray_voltage)
+        voice_note(&log->voice, record->line,
+                   "%g V is not the voltage of a cell; leaving out this and any like it", record->voltage_v);
+    log->noted_stray_voltage = true;
+    record->voltage_v = NAN;
+}
+
 static int check_sample(const CellLog *log, const Sample *sample, unsigned line, Error *error) {
     const Voice *voice = &log->voice;
 
-    if (sample->voltage_v < 0 || sample->voltage_v > CELL_VOLTAGE_MAX_V)
+    if (is_no_cell(sample->voltage_v))
         return voice_refuse(voice, line, error, "%g V is not the voltage of one cell; %s", sample->voltage_v,
                             sample->voltage_v < 0 ? "choose with --column voltage=NAME"
                             : sample->voltage_v > MILLIVOLTS_ABOVE
@@ -177,6 +207,7 @@ static int hold_next(CellLog *log, Error *error) {
     if (r <= 0)
         return r;
     log->held_line = record.line;
+    drop_stray_voltage(log, &record);
     return make_sample(log, &record, &log->held, error);
 }
 
@@ -189,6 +220,9 @@ static int understand(CellLog *log, const LogOptions *options, Error *error) {
     if (r < 0)
         return r;
     source_scale_voltage(source, factor);
+    log->mostly_a_cell = is_mostly_a_cell(&source->ahead);
+    for (Record *record = source->ahead.items; record < source->ahead.items + source->ahead.n; record++)
+        drop_stray_voltage(log, record);
     r = direction_find(&log->direction, &source->ahead, source->whole, options->current_sign, &log->voice,
                        error);
     if (r < 0)

@@ -80,6 +80,8 @@ SHAPES = {
     "no sign, no state": ("Time(S),Cur(A),Vol(V)", "1 of charge, 2 of discharge", lambda t, i, v: (t, abs(i), v)),
     "a programme above": ("Step,Cur(A),Vol(V),Time(min)\n1,5,2.5,0\n2,2.5,4.2,0\n\nTime(S),Cur(A),Vol(V)",
                           "short table is left out", lambda t, i, v: (t, i, v)),
+    "rules": ("*****\nTime(S),Cur(A),Vol(V)\n-----,-----,-----", "",
+              lambda t, i, v: ("***,***,***\nStep 2,done\n" * (t == 3000) + str(t), i, v)),
     "a long preamble": ("[Protocol]\n" + "[Step,1]\n" * 900 + "[Data]\nRun Time (h),Current (A),Potential (V)", "",
                         lambda t, i, v: (t / 3600, i, v)),
 }
@@ -119,6 +121,22 @@ def test_a_restarted_test_in_one_file_is_joined_by_its_dates(tmp_path):
         return (f"{titles}\n" * (t == 3000) + date(t), (t - 3000 * (t >= 3000)) / 3600, i, v)
 
     assert_same(replay(write(tmp_path / "log.csv", ROWS, titles, convert)), plain(tmp_path))
+
+
+def test_a_test_time_that_is_zero_as_each_step_begins_goes_on(tmp_path):
+    def convert(t, i, v, *_):
+        return (f"0,{step(t)},{i},{v}\n" * (step_time(t) == 30) + str(t), step(t), i, v)
+
+    result = replay(write(tmp_path / "log.csv", ROWS, "Test Time (s),Step,Amps,Volts", convert))
+    assert "is 0 in the first row of each step" in result.stderr
+    assert table(result)[-1][:2] == pytest.approx(table(plain(tmp_path))[-1][:2], abs=0.5)
+
+
+def test_a_stray_voltage_is_left_out_with_a_note(tmp_path):
+    strays = {300: -3.7, 3000: 65.535}
+    result = plain(tmp_path, [(t, i, strays.get(t, v), *rest) for t, i, v, *rest in ROWS])
+    assert "plain.csv:12: -3.7 V is not the voltage of a cell" in result.stderr
+    assert result.stdout == plain(tmp_path, [(t, i, "" if t in strays else v, *r) for t, i, v, *r in ROWS]).stdout
 
 
 def test_a_direction_that_first_shows_late_is_found_whatever_the_option_says(tmp_path):

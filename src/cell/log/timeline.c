@@ -82,14 +82,23 @@ void timeline_init(Timeline *timeline, const Records *ahead, const Columns *colu
 
     size_t n_steps = 0;
     size_t n_restarts = 0;
+    size_t n_resumed = 0;
     for (size_t i = 0; i < ahead->n; i++) {
         const Record *record = &ahead->items[i];
         if (timeline->orders & record->stamp.orders)
             timeline->orders &= record->stamp.orders;
         n_steps += i > 0 && record->starts_step;
-        n_restarts += i > 0 && record->starts_step && record->time_s < record[-1].time_s;
+        if (i == 0 || i + 1 == ahead->n || !record->starts_step || !(record->time_s < record[-1].time_s))
+            continue;
+        n_restarts++;
+        n_resumed += record->time_s == 0 && !record->stamp.orders &&
+                     (record[1].time_s >= record[-1].time_s || record[1].starts_step);
     }
-    timeline->restarts_with_steps |= 2 * n_restarts > n_steps;
+    timeline->zeroes_steps = !columns->time_restarts && n_restarts > 1 && n_resumed == n_restarts;
+    timeline->restarts_with_steps |= !timeline->zeroes_steps && 2 * n_restarts > n_steps;
+    if (timeline->zeroes_steps)
+        voice_note(voice, 0, "\"%s\" is 0 in the first row of each step; taking the time of the row before",
+                   columns->time.name);
 }
 
 /* Keeps the orders in which the next row comes within a day, where they disagree. False if that leaves doubt.
@@ -168,7 +177,7 @@ static int step_past_restart(Timeline *timeline, const Record *record, bool rest
     return 0;
 }
 
-int timeline_advance(Timeline *timeline, const Record *record, double *ret_s, Error *error) {
+static int advance(Timeline *timeline, const Record *record, double *ret_s, Error *error) {
     bool dated = isnan(record->time_s);
     double own_s = record->time_s * timeline->factor;
     bool restarts =
@@ -193,4 +202,12 @@ int timeline_advance(Timeline *timeline, const Record *record, double *ret_s, Er
     timeline->last = *record;
     *ret_s = timeline->time_s;
     return 0;
+}
+
+int timeline_advance(Timeline *timeline, const Record *record, double *ret_s, Error *error) {
+    Record mended = *record;
+
+    if (timeline->zeroes_steps && timeline->started && record->starts_step && record->time_s == 0)
+        mended.time_s = timeline->last.time_s;
+    return advance(timeline, &mended, ret_s, error);
 }

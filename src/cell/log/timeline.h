@@ -13,6 +13,7 @@ typedef struct Timeline {
     Record last;
     double time_s;
     bool restarts_with_steps;
+    bool zeroes_steps; /* the test's time, but for a zero in the first row of each step */
     bool restarted;
 } Timeline;
 
