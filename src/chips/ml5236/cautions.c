@@ -4,6 +4,7 @@
 
 #include "chips/ml5236/ml5236.h"
 #include "chips/ml5236/registers.h"
+#include "chips/ml5236/scale.h"
 #include "chips/thermistor.h"
 
 /* Two steps of the converter in the fine range. */
@@ -53,12 +54,24 @@ static void review_protections(const Config *config, const Ml5236Settings *setti
                        "the chip drains the cells into a deep discharge before it powers down");
 }
 
+static void review_inputs(const Config *config, const Ml5236Settings *settings, ConfigCheck *check) {
+    double full_v = config->pack.cell_full_v;
+
+    if ((settings->open_wire_check || settings->balancing) && !ml5236_input_bears(settings, full_v, full_v))
+        config_caution(
+            check, "pack.cell_full",
+            "between cells of %g V a closed switch would bring the ML5236's inputs to their absolute "
+            "maximum, so balancing and the open-wire test rest while the pack is full",
+            full_v);
+}
+
 void ml5236_review(const Config *config, const void *monitor, ConfigCheck *check) {
     const MonitorConfig *wiring = monitor;
     const Ml5236Settings *settings = ml5236_settings(wiring);
 
     review_shunt(config, settings, check);
     review_protections(config, settings, check);
+    review_inputs(config, settings, check);
     if (settings->n_thermistors > 0)
         thermistor_review_beta(check, "ml5236.thermistor_beta", settings->thermistor_beta_k);
     if (!settings->balancing || isnan(settings->bleed_ohm))

@@ -49,6 +49,10 @@ int ml5236_find_open_wire(const double *cell_v, unsigned n_cells, unsigned cell)
     return (int)(is_below ? cell : cell + 1);
 }
 
+static unsigned cells_beside(int wire) {
+    return 3U << wire >> 1;
+}
+
 /* Lists the open wires, and returns the cells on either side of them. */
 static unsigned list_open_wires(Driver *driver, const double *cell_v) {
     unsigned n_cells = driver_cells(driver);
@@ -61,7 +65,7 @@ static unsigned list_open_wires(Driver *driver, const double *cell_v) {
         if (wire < 0)
             continue;
 
-        cells |= 3U << wire >> 1;
+        cells |= cells_beside(wire);
         monitor_raise(driver->monitor, (Alarm){.kind = ALARM_OPEN_WIRE,
                                                .index = MAX(wire - 1, 0),
                                                .detail = wire ? "the wire at the cell's positive pole"
@@ -109,6 +113,7 @@ int ml5236_take_cells(Driver *driver, int64_t started_us) {
         if (spoiled >> cell & 1)
             continue;
 
+        driver->known_v[cell] = cell_v[cell];
         driver->lowest_v = MIN(driver->lowest_v, cell_v[cell]);
         readings[cell] = (Reading){
             .value = cell_v[cell],
@@ -138,6 +143,20 @@ int ml5236_set_switches(Driver *driver, unsigned cells) {
     return write_switches(driver, switches);
 }
 
+/* The cells whose switch would overstress neither of the inputs beside it. */
+static unsigned harmless_cells(const Driver *driver) {
+    const double *known_v = driver->known_v;
+    unsigned n_cells = driver_cells(driver);
+    unsigned cells = 0;
+
+    for (unsigned cell = 0; cell < n_cells; cell++) {
+        double beside_v = MAX(cell > 0 ? known_v[cell - 1] : 0, cell + 1 < n_cells ? known_v[cell + 1] : 0);
+
+        cells |= (unsigned)ml5236_input_bears(driver_settings(driver), beside_v, known_v[cell]) << cell;
+    }
+    return cells;
+}
+
 /* Switches nearer than SWITCH_SPACING can destroy the chip. Cells that are asked for too close together take
  * turns. */
 unsigned ml5236_cells_to_bleed(const Driver *driver) {
@@ -153,18 +172,48 @@ unsigned ml5236_cells_to_bleed(const Driver *driver) {
     for (unsigned i = 0; i < n_cells; i++, cell = cell + 1 < n_cells ? cell + 1 : 0)
         if (monitor->demand->balance[cell] && !(cells & too_near << cell >> (SWITCH_SPACING - 1)))
             cells |= 1U << cell;
-    return cells;
+    return cells ? cells & harmless_cells(driver) : 0;
+}
+
+/* These readings are not published, since no pulse has checked the wires yet. An input that an open wire has
+ * emptied is passed over with those beside it, or it would hold the test up for good. */
+static int learn_cells(Driver *driver) {
+    double cell_v[INPUT_COUNT] = {0};
+    unsigned unwired = 0;
+
+    int r = read_cells(driver, cell_v);
+    for (unsigned cell = 0; r >= 0 && cell < driver_cells(driver); cell++) {
+        int wire = ml5236_find_open_wire(cell_v, driver_cells(driver), cell);
+
+        unwired |= wire < 0 ? 0 : cells_beside(wire);
+    }
+    for (unsigned cell = 0; r >= 0 && cell < driver_cells(driver); cell++)
+        driver->known_v[cell] = unwired >> cell & 1 ? 0 : cell_v[cell];
+    return r;
 }
 
 enum {
+    PULSE_BEGIN,
+    PULSE_SCAN,
+    PULSE_LEARN,
     PULSE_CLOSE,
     PULSE_OPEN,
 };
 
-/* A driver that is starting tries every pattern, so that its first scan is checked already. */
+/* A driver that is starting looks which switches are harmless, and then tries every pattern, so that its
+ * first cycle is checked already. */
 int ml5236_pulse_switches(Driver *driver) {
+    bool is_starting = driver->monitor->health.state != MONITOR_RUNNING;
+
+    if (driver->stage == PULSE_BEGIN)
+        return is_starting ? driver_go_at(driver, 0, PULSE_SCAN, driver->inputs_ready_us)
+                           : driver_go(driver, 0, PULSE_CLOSE);
+    if (driver->stage == PULSE_SCAN)
+        return ml5236_convert(driver, VMEAS, ml5236_scan_control(driver), PULSE_LEARN);
+    if (driver->stage == PULSE_LEARN)
+        return driver_go(driver, learn_cells(driver), PULSE_CLOSE);
     if (driver->stage == PULSE_CLOSE) {
-        unsigned cells = EVERY_THIRD << driver->wire_pattern & ((1U << driver_cells(driver)) - 1);
+        unsigned cells = EVERY_THIRD << driver->wire_pattern & harmless_cells(driver);
 
         return driver_go_after(driver, ml5236_set_switches(driver, cells), PULSE_OPEN, PULSE_US);
     }
@@ -172,7 +221,7 @@ int ml5236_pulse_switches(Driver *driver) {
     int r = ml5236_set_switches(driver, 0);
     driver->pulses_since_found = MIN(driver->pulses_since_found + 1, SWITCH_SPACING);
     driver->wire_pattern = (driver->wire_pattern + 1) % SWITCH_SPACING;
-    if (driver->monitor->health.state != MONITOR_RUNNING && ++driver->item < SWITCH_SPACING)
+    if (is_starting && ++driver->item < SWITCH_SPACING)
         return driver_go(driver, r, PULSE_CLOSE);
     return r;
 }

@@ -115,6 +115,8 @@ struct Driver {
     unsigned fets;      /* those that are on, and that the driver has not told to open */
     unsigned fets_held; /* opened by the chip against the demand */
     bool fets_may_be_on;
+    unsigned fets_stored; /* in FET, at the last poll */
+    int64_t gates_due_us; /* by when STATUS has to show that */
     Trip trips[TRIP_COUNT];
     bool short_stands;      /* DFS has not shown the load gone, and no new demand has come */
     unsigned fets_demanded; /* at the step before */
@@ -126,6 +128,7 @@ struct Driver {
     Mean mean;
 
     int64_t inputs_ready_us;
+    double known_v[INPUT_COUNT]; /* by cell: the last reading that no open wire had spoiled */
     unsigned wire_pattern;
     unsigned unwired_cells; /* beside an open wire */
     unsigned pulses_since_found;
@@ -203,6 +206,8 @@ bool ml5236_is_converting(const Driver *driver);
 unsigned ml5236_fets_demanded(const Driver *driver);
 void ml5236_take_demand(Driver *driver);
 bool ml5236_fets_are_settled(const Driver *driver);
+/* Whether STATUS has yet to show the last change of FET. */
+bool ml5236_gates_are_moving(const Driver *driver);
 int ml5236_follow_fets(Driver *driver);
 void ml5236_open_blindly(Driver *driver);
 void ml5236_note_trips(Driver *driver, bool was_reset);
@@ -264,6 +269,7 @@ bool ml5236_is_drained(Driver *driver, int64_t now_us);
 extern const ChipOperation ml5236_operations[ML5236_OPERATION_COUNT];
 int ml5236_operate(Driver *driver);
 
-/* probe.c, decode.c */
+/* doubts.c, probe.c, decode.c */
+extern const ChipDoubt ml5236_doubts[];
 int ml5236_probe(Monitor *monitor, ProbeReport *report);
 void ml5236_decode(void *state, const Frame *frame, FILE *out);

@@ -9,7 +9,8 @@
 #include "chips/ml5236/driver.h"
 
 #define BLIND_WRITES 2U
-#define ALARM_CYCLES 2U /* the cycle in hand, and a whole one */
+#define GATE_US (500 * US_PER_MS) /* no document says how soon STATUS shows a change */
+#define ALARM_CYCLES 2U           /* the cycle in hand, and a whole one */
 
 static const AlarmKind alarm_kinds[TRIP_COUNT] = {
     [TRIP_SHORT_CIRCUIT] = ALARM_SHORT_CIRCUIT,
@@ -69,11 +70,35 @@ static void trip(Driver *driver, TripKind kind, unsigned fets, const char *detai
     monitor_raise(driver->monitor, (Alarm){.kind = alarm_kinds[kind], .index = index, .detail = detail});
 }
 
+bool ml5236_gates_are_moving(const Driver *driver) {
+    return (driver->registers[STATUS] & FET_BOTH) != driver->fets_stored &&
+           driver->polled_us < driver->gates_due_us;
+}
+
+/* Returns the FETs that count as on: those that FET holds, and those that STATUS still shows after its time.
+ */
+static unsigned watch_gates(Driver *driver) {
+    unsigned stored = driver->registers[FET] & FET_BOTH;
+    unsigned shown = driver->registers[STATUS] & FET_BOTH;
+
+    if (stored != driver->fets_stored)
+        driver->gates_due_us = driver->polled_us + GATE_US;
+    driver->fets_stored = stored;
+    driver->fets_may_be_on = stored || shown;
+    driver->monitor->measurements.charge_fet = shown & FET_CF;
+    driver->monitor->measurements.discharge_fet = shown & FET_DF;
+    if (ml5236_gates_are_moving(driver))
+        return stored;
+
+    if (stored & ~shown)
+        trip(driver, TRIP_SUPERVISION, stored & ~shown, "the chip refuses to close a FET");
+    return stored | shown;
+}
+
 void ml5236_note_trips(Driver *driver, bool was_reset) {
     const Ml5236Settings *settings = driver_settings(driver);
-    Measurements *measurements = &driver->monitor->measurements;
     unsigned flags = driver->registers[INT_REQ2];
-    unsigned actual = driver->registers[STATUS] & FET_BOTH;
+    unsigned actual = watch_gates(driver);
     unsigned unexplained = driver->fets & ~actual;
 
     if (flags & QSC) {
@@ -98,9 +123,6 @@ void ml5236_note_trips(Driver *driver, bool was_reset) {
     if ((flags & QSC) || (actual & FET_DF))
         ml5236_forget_terminals(driver);
     driver->fets = actual;
-    driver->fets_may_be_on = actual != 0;
-    measurements->charge_fet = actual & FET_CF;
-    measurements->discharge_fet = actual & FET_DF;
 }
 
 static bool stands(const Driver *driver, TripKind kind) {

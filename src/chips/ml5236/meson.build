@@ -5,6 +5,7 @@ chips_sources += files(
   'current.c',
   'cycle.c',
   'decode.c',
+  'doubts.c',
   'fets.c',
   'link.c',
   'mean.c',

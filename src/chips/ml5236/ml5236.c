@@ -9,6 +9,7 @@
 
 #define STEP_BYTES 24U /* after these, a step makes way for the other monitors */
 #define POLL_INTERVAL_US (250 * US_PER_MS)
+#define GATE_POLL_US (5 * US_PER_MS)
 #define RETRY_US (20 * US_PER_MS)
 #define LOST_AFTER_US (400 * US_PER_MS)
 #define LOST_RETRY_US (100 * US_PER_MS)
@@ -115,6 +116,8 @@ static int stop(Driver *driver) {
 static int64_t poll_due_us(const Driver *driver) {
     if (driver->phase == PHASE_SETUP)
         return TIME_NEVER;
+    if (driver->phase == PHASE_RUNNING && ml5236_gates_are_moving(driver))
+        return driver->polled_us + GATE_POLL_US;
     return driver->polled_us + (driver->phase == PHASE_POWER_DOWN ? POWER_DOWN_POLL_US : POLL_INTERVAL_US);
 }
 
@@ -132,7 +135,7 @@ static Task next_while_running(Driver *driver, int64_t now_us) {
         return ml5236_cycle;
 
     driver->chore_owed = false;
-    driver->chore_time |= !is_ready || now_us >= poll_due_us(driver);
+    driver->chore_time |= !is_ready || now_us >= driver->polled_us + POLL_INTERVAL_US;
     Task chore = driver->chore_time ? ml5236_take_chore(driver, now_us) : NULL;
     driver->chore_time = chore != NULL;
     if (chore)
@@ -276,5 +279,6 @@ const Chip ml5236_chip = {
     .operations = ml5236_operations,
     .n_operations = ML5236_OPERATION_COUNT,
     .probe = ml5236_probe,
+    .doubts = ml5236_doubts,
     .decode = ml5236_decode,
 };

@@ -161,6 +161,8 @@ int ml5236_probe_thermistors(Probe *probe) {
                               "Check the thermistor, its pull-up to VREF, and thermistors in [ml5236].",
                               "TEMP%u is shorted to ground", sensor + 1);
         sensor_c[sensor] = ml5236_thermistor_c(settings, (unsigned)code);
+        probe_show(&probe->step, DOUBT_TDRV, "TEMP%u reads %03X, or %.1f degC; add a thermometer's reading",
+                   sensor + 1, (unsigned)code, sensor_c[sensor]);
         if (sensor_c[sensor] < PLAUSIBLE_LOW_C || sensor_c[sensor] > PLAUSIBLE_HIGH_C)
             return probe_fail(
                 &probe->step,

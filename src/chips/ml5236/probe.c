@@ -107,11 +107,16 @@ static int wake_up(Probe *probe) {
         return diagnose_silence(probe, rx[FRAME_HEADER_SIZE]);
     if (r == -ENODEV)
         return ml5236_probe_fail_link(probe, r);
+    probe_show(&probe->step, DOUBT_FRAMES, "%02X %02X is answered with %02X %02X %02X %02X %02X", tx[0],
+               tx[1], rx[0], rx[1], rx[2], rx[3], rx[4]);
+    if (pulsed)
+        probe_show(&probe->step, DOUBT_WAKE_TIME, "the chip answers after that time");
     probe_pass(&probe->step, pulsed ? "the chip was powered down, and /PUPIN woke it" : "the chip answers");
     probe->step.name = "crc";
     if (r < 0)
         return diagnose_crc(probe, tx, rx);
 
+    probe_show(&probe->step, DOUBT_CRC_START, "%02X fits", probe->link->crc_start);
     unsigned n_bad = 0;
     for (unsigned i = 0; i < PROBE_READS; i++)
         n_bad += ml5236_exchange(probe->link, OVDETL, 2, tx, rx) < 0;
@@ -129,6 +134,9 @@ static int check_identity(Probe *probe) {
         r = ml5236_test_link(probe->link);
     if (r < 0)
         return ml5236_probe_fail_link(probe, r);
+    probe_show(&probe->step, DOUBT_UNUSED_BITS, "they do, from NOOP to SCWDT");
+    probe_show(&probe->step, DOUBT_STATUS, "no FET was moved; FET is %02X and STATUS %02X", probe->found[FET],
+               probe->found[STATUS]);
     return probe_pass(&probe->step,
                       "NOOP holds what is written, and unused bits read 0; the chip has no ID register");
 }

@@ -4,6 +4,16 @@
 
 #include "chips/ml5236/driver.h"
 
+/* The entries of ml5236_doubts that a step can show. */
+enum {
+    DOUBT_FRAMES,
+    DOUBT_CRC_START,
+    DOUBT_UNUSED_BITS,
+    DOUBT_STATUS,
+    DOUBT_WAKE_TIME,
+    DOUBT_TDRV,
+};
+
 typedef struct Probe {
     Driver *driver;
     Link *link;

@@ -92,6 +92,7 @@ enum {
 #define VREF_V 2.5
 #define CELL_FULL_SCALE_V 5.0
 #define CELL_RANGE_MAX_V 4.5
+#define INPUT_ABSOLUTE_MAX_V 6.5
 #define TERMINAL_DIVIDER 32.0
 #define VDD_MIN_V 8.0
 #define V_PC_MIN 0.2 /* of VDD: from here on, PSNS may end power-down */

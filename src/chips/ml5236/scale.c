@@ -10,6 +10,9 @@
 #define THERMISTOR_SHORTED_CODE 82U
 #define THERMISTOR_OPEN_CODE (CODE_MAX - THERMISTOR_SHORTED_CODE)
 
+#define LADDER_RC 4        /* the slowest time constant of filters that share their resistors */
+#define INPUT_MARGIN_V 0.1 /* for the converter's error, unequal resistors, and a rise since the scan */
+
 #define ZERO_TYPICAL 0x3333
 #define ZERO_WIDE_MAX 0x3AE1
 #define ZERO_FINE_MAX 0x3D70
@@ -60,7 +63,13 @@ bool ml5236_thermistor_covers(const Ml5236Settings *settings, double low_c, doub
 }
 
 int64_t ml5236_input_recovery_us(const Ml5236Settings *settings) {
-    double recovery_s = log(10.0 * CODE_MAX) * 2 * settings->input_ohm * settings->input_f;
+    double recovery_s = log(CODE_MAX) * LADDER_RC * settings->input_ohm * settings->input_f;
 
     return isnan(recovery_s) ? 0 : us_from_seconds(recovery_s);
+}
+
+bool ml5236_input_bears(const Ml5236Settings *settings, double own_v, double switched_v) {
+    double share = settings->input_ohm / (2 * settings->input_ohm + SWITCH_ON_MIN_OHM);
+
+    return own_v + share * switched_v <= INPUT_ABSOLUTE_MAX_V - INPUT_MARGIN_V;
 }

@@ -36,5 +36,8 @@ double ml5236_thermistor_c(const Ml5236Settings *settings, unsigned code);
 /* Whether the divider tells every temperature from low_c to high_c from an open or shorted thermistor. */
 bool ml5236_thermistor_covers(const Ml5236Settings *settings, double low_c, double high_c);
 
-/* How long the cell inputs need, after a balancing switch opens, to come within a tenth of a step. */
+/* How long the cell inputs need, after a balancing switch opens, to come within a step. */
 int64_t ml5236_input_recovery_us(const Ml5236Settings *settings);
+/* A closed switch adds almost half of its cell's voltage to the inputs beside it. Whether such an input bears
+ * that. */
+bool ml5236_input_bears(const Ml5236Settings *settings, double own_v, double switched_v);

@@ -8,6 +8,7 @@
 
 /* What a cycle needs beside the scan: the current, a change of range and the frames. */
 #define CYCLE_OVERHEAD_US (10 * US_PER_MS)
+#define RECOVERY_SHARE_MAX 0.4
 #define THERMISTOR_LOW_C (-30.0)
 #define THERMISTOR_HIGH_C 100.0
 
@@ -129,12 +130,12 @@ static void check_inputs(const Ml5236Settings *settings, const PackSettings *pac
                       1e3 * SWITCH_MAX_A);
 
     double recovery_s = seconds_from_us(ml5236_input_recovery_us(settings));
-    if (pack->period_us > 0 && recovery_s > seconds_from_us(pack->period_us) / 4)
+    if (pack->period_us > 0 && recovery_s > RECOVERY_SHARE_MAX * seconds_from_us(pack->period_us))
         config_refuse(check, "ml5236.input_capacitance",
                       "the input filter needs %.0f ms to recover from a closed balancing switch, more than "
-                      "a quarter of pack.period; use a longer period, or set balancing and open_wire_check "
+                      "%.0f %% of pack.period; use a longer period, or set balancing and open_wire_check "
                       "to no",
-                      1e3 * recovery_s);
+                      1e3 * recovery_s, 100 * RECOVERY_SHARE_MAX);
 }
 
 static void check_overvoltage(const Ml5236Settings *settings, const Config *config, ConfigCheck *check) {

@@ -19,7 +19,8 @@ static bool has_drifted(const Driver *driver, const uint8_t *now) {
 
 static bool is_surprising(const Driver *driver, const uint8_t *now) {
     return has_drifted(driver, now) || (now[INT_REQ2] & (QOV | QSC | QCKSP)) ||
-           (driver->fets & ~(unsigned)now[STATUS]) || (now[STATUS] & STATUS_CKSP);
+           (driver->fets & ~(unsigned)now[FET]) || (now[FET] & ~(unsigned)now[STATUS]) ||
+           (now[STATUS] & STATUS_CKSP);
 }
 
 int ml5236_poll(Driver *driver) {

@@ -345,6 +345,41 @@ TEST(mains_ripple_leaves_the_mean_alone_and_other_ripple_averages_out) {
     }
 }
 
+TEST(no_switch_closes_that_would_overstress_an_input) {
+    RIG("ebike-13s");
+
+    rig_do(rig, "cell all voltage 4.45V");
+    rig->demand.balance[3] = rig->demand.balance[9] = true;
+    rig_start(rig);
+    rig_run(rig, US_PER_S);
+    assert_int_equal(world_violations(rig->world), 0);
+
+    /* Away from a cell that is too full, balancing and the open-wire test go on. */
+    rig_do(rig, "cell all voltage 4.2V");
+    rig_do(rig, "cell 5 voltage 4.49V");
+    rig_run(rig, US_PER_S);
+    while (isinf(world_bleed_ohm(rig->world, 9)) && rig_now_us(rig) < 5 * US_PER_S)
+        rig_run(rig, MS);
+    assert_true(isfinite(world_bleed_ohm(rig->world, 9)) && isinf(world_bleed_ohm(rig->world, 3)));
+    rig_do(rig, "wire 3 open");
+    rig_run(rig, 1050 * MS);
+    assert_non_null(rig_alarm(rig, ALARM_OPEN_WIRE));
+}
+
+TEST(a_scan_waits_for_the_slowest_filter) {
+    RIG("ebike-13s", "ml5236.input_resistance=1 kOhm", "ml5236.input_capacitance=4.7 uF",
+        "pack.period=500 ms");
+
+    rig_do(rig, "cell all voltage 4.2V");
+    rig_do(rig, "chip ml5236 ideal");
+    for (unsigned cell = 1; cell < 13; cell += 3)
+        rig->demand.balance[cell] = true;
+    rig_open(rig);
+    rig_run(rig, 5 * US_PER_S);
+    assert_cells_true(rig);
+    assert_true(rig->worst.cell_error_v < 0.001);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_count_of_cells_is_read_in_order),
@@ -365,6 +400,8 @@ int main(void) {
         cmocka_unit_test(one_cell_can_be_converted_alone),
         cmocka_unit_test(wiring_that_cannot_work_is_refused),
         cmocka_unit_test(mains_ripple_leaves_the_mean_alone_and_other_ripple_averages_out),
+        cmocka_unit_test(no_switch_closes_that_would_overstress_an_input),
+        cmocka_unit_test(a_scan_waits_for_the_slowest_filter),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

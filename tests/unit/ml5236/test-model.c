@@ -262,6 +262,43 @@ TEST(an_open_wire_reads_well_until_a_switch_empties_it) {
     assert_near(input_v(rig, 6), 4.8, 0.002);
 }
 
+TEST(inputs_recover_as_slowly_as_the_ladder_does) {
+    RIG("ebike-13s", "ml5236.input_resistance=1 kOhm", "ml5236.input_capacitance=1 uF", "pack.period=1 s");
+
+    rig_do(rig, "cell all voltage 4.2V");
+    rig_do(rig, "chip ml5236 ideal");
+    rig_write(rig, 0x0A, 0x92);
+    rig_write(rig, 0x0B, 0x24);
+    rig_write(rig, 0x0A, 0x00);
+    rig_write(rig, 0x0B, 0x00);
+    rig_wait(rig, 19 * MS);
+    rig_write(rig, 0x05, 0x87);
+    rig_wait(rig, 3 * MS);
+    /* After 21 RC. A time constant of 2RC would leave 0.1 mV. */
+    assert_near(input_v(rig, 8), 4.2 - 0.006, 0.003);
+}
+
+TEST(a_switch_between_very_full_cells_passes_the_absolute_maximum) {
+    RIG("ebike-13s");
+
+    rig_do(rig, "cell all voltage 4.35V");
+    rig_write(rig, 0x0A, 0x10);
+    rig_write(rig, 0x0A, 0x00);
+    assert_int_equal(world_violations(rig->world), 0);
+    rig_do(rig, "cell all voltage 4.37V");
+    rig_write(rig, 0x0A, 0x10);
+    rig_expect_violation(rig, "puts 6.51 V on the input of cell 5");
+}
+
+TEST(a_thermistor_can_be_converted_in_the_write_that_drives_it) {
+    RIG("ebike-13s");
+
+    rig_do(rig, "sensor 1 temperature 25C");
+    rig_write(rig, 0x07, 0x81);
+    rig_wait(rig, 2 * MS);
+    assert_near(rig_read_pair(rig, 0x30), 2048, 4);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(registers_have_their_defaults_and_only_their_own_bits),
@@ -277,6 +314,9 @@ int main(void) {
         cmocka_unit_test(power_down_waits_for_pupin_and_ends_with_it_or_a_charger),
         cmocka_unit_test(a_closed_switch_falsifies_its_cell_and_both_neighbours),
         cmocka_unit_test(an_open_wire_reads_well_until_a_switch_empties_it),
+        cmocka_unit_test(inputs_recover_as_slowly_as_the_ladder_does),
+        cmocka_unit_test(a_switch_between_very_full_cells_passes_the_absolute_maximum),
+        cmocka_unit_test(a_thermistor_can_be_converted_in_the_write_that_drives_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

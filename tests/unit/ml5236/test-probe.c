@@ -21,8 +21,9 @@ TEST(a_good_board_passes_every_step) {
     rig_do(rig, "chip ml5236 ideal");
     expect_probe(rig, true,
                  "cells: 13 cells, from 3.700 V to 3.700 V\nok interrupt: the line follows /INTO\n");
-    assert_contains(rig->text,
-                    "short-circuit trip at 100 A after 100 us\nok thermistors: 25.0 degC and 25.0 degC\n");
+    assert_contains(rig->text, "short-circuit trip at 100 A after 100 us\n");
+    assert_contains(rig->text, "ok thermistors: 25.0 degC and 25.0 degC\n");
+    assert_contains(rig->text, "the frame layout: A1 02 is answered with FF FF FF 0F 14");
 }
 
 TEST(each_fault_has_its_diagnosis) {

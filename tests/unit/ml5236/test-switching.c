@@ -416,6 +416,27 @@ TEST(a_new_demand_retries_a_short_though_the_load_is_still_there) {
     assert_path(DIRECTION_BOTH);
 }
 
+TEST(status_may_take_its_time_to_show_a_fet) {
+    RIG("ebike-13s");
+
+    rig_do(rig, "chip ml5236 gate-time 300ms");
+    rig_start(rig);
+    for (unsigned round = 1; round <= 4; round++) {
+        rig_demand(rig, round % 2, round % 2);
+        rig_run(rig, 310 * MS);
+        assert_path(round % 2 ? DIRECTION_BOTH : DIRECTION_NONE);
+        assert_int_equal(rig->measured->charge_fet + rig->measured->discharge_fet, round % 2 * 2);
+    }
+    assert_int_equal(rig->worst.alarm_kinds, 0);
+    assert_int_equal(rig->health->retries, 0);
+
+    rig_do(rig, "chip ml5236 gate-time 1h");
+    rig_demand(rig, true, true);
+    rig_run(rig, 510 * MS);
+    assert_path(DIRECTION_NONE);
+    assert_contains(rig_alarm(rig, ALARM_WATCHDOG)->detail, "refuses to close");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(fets_follow_the_demand_within_2_ms_at_any_moment),
@@ -443,6 +464,7 @@ int main(void) {
         cmocka_unit_test(the_register_dump_only_reads),
         cmocka_unit_test(power_down_is_refused_while_psns_could_wake_the_chip),
         cmocka_unit_test(a_new_demand_retries_a_short_though_the_load_is_still_there),
+        cmocka_unit_test(status_may_take_its_time_to_show_a_fet),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

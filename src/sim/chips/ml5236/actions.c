@@ -11,6 +11,7 @@ typedef enum ActionKind {
     ACTION_BALANCING,
     ACTION_CLOCK,
     ACTION_TIMING,
+    ACTION_GATE_TIME,
     ACTION_OFFSET,
     ACTION_GAIN,
     ACTION_PSNS,
@@ -32,6 +33,7 @@ const Form ml5236_silicon_actions[] = {
     {ACTION_BALANCING, "balancing", "the top cell's switch is closed, as another program might leave it"},
     {ACTION_CLOCK, "clock run|stop", "the internal clock"},
     {ACTION_TIMING, "timing fast|typical|slow", "conversion times, to the datasheet's limits"},
+    {ACTION_GATE_TIME, "gate-time DURATION", "until STATUS shows that a FET has moved; none at first"},
     {ACTION_OFFSET, "offset VOLTS", "at the current amplifier's input; zeroing removes it"},
     {ACTION_GAIN, "gain SIGNED-PERCENT", "the current amplifier's gain error"},
     {ACTION_PSNS, "psns VOLTS", "a load's charged capacitors hold the open terminal up"},
@@ -72,6 +74,9 @@ static void apply(Silicon *chip, ActionKind kind, unsigned choice, double quanti
         break;
     case ACTION_TIMING:
         defects->slowness = slowness[choice];
+        break;
+    case ACTION_GATE_TIME:
+        defects->gate_us = us_from_seconds(quantity);
         break;
     case ACTION_OFFSET:
         defects->offset_v = quantity;

@@ -6,11 +6,14 @@
 
 #include <math.h>
 
+#include "sim/chips/ladder.h"
 #include "sim/chips/ml5236/silicon.h"
 
 #define VREF_V 2.5
 #define NTC_RATED_K (ZERO_CELSIUS_K + 25)
 #define SWITCH_OHM 6.0
+#define INPUT_ABSOLUTE_MAX_V 6.5
+#define JUMP_V 0.05
 #define TDRV_OHM 10.0 /* the datasheet gives only a limit, of 200 */
 #define DFS_PULL_UP_OHM 2e6
 #define DIVIDER_OHM 20e6
@@ -36,6 +39,55 @@ static bool is_closed(const Silicon *chip, unsigned cell) {
     return chip->switches >> (chip->first_input + cell) & 1;
 }
 
+/* What the current of a cell's switch drops across each of its two resistors. */
+static double wire_drop_v(const Silicon *chip, unsigned switches, unsigned cell) {
+    if (cell >= chip->n_cells || !(switches >> (chip->first_input + cell) & 1))
+        return 0;
+    return chip->input_v[cell] * chip->wiring.input_ohm / (2 * chip->wiring.input_ohm + SWITCH_OHM);
+}
+
+/* How far these switches hold an input from its cell. */
+static double shift_v(const Silicon *chip, unsigned switches, unsigned cell) {
+    return wire_drop_v(chip, switches, cell - 1) - 2 * wire_drop_v(chip, switches, cell) +
+           wire_drop_v(chip, switches, cell + 1);
+}
+
+/* What switches that have opened still leave on each input. */
+static void find_remains(const Silicon *chip, int64_t time_us, double *ret_v) {
+    double rc_s = chip->wiring.input_ohm * chip->wiring.input_f;
+    double since_s = fmax(seconds_from_us(time_us - chip->opened_us), 0);
+    bool is_settled = since_s > LADDER_SETTLED_RC * rc_s;
+
+    for (unsigned cell = 0; cell < chip->n_cells; cell++)
+        ret_v[cell] = is_settled ? 0 : chip->remains_v[cell];
+    if (!is_settled)
+        ladder_settle(ret_v, chip->n_cells, rc_s, since_s, since_s);
+}
+
+static void release_inputs(Silicon *chip, unsigned opened) {
+    find_remains(chip, chip->now_us, chip->remains_v);
+    for (unsigned cell = 0; cell < chip->n_cells; cell++)
+        chip->remains_v[cell] += shift_v(chip, opened, cell);
+    chip->opened_us = chip->now_us;
+}
+
+/* No host can foresee a cell that a scenario has made jump since it was converted. With a wire open, the
+ * board's diodes take the excess. */
+static void judge_input_stress(Silicon *chip, const Pins *pins) {
+    bool has_jumped = false;
+
+    for (unsigned cell = 0; cell < chip->n_cells; cell++)
+        has_jumped |= pins->cell_v[cell] - chip->converted_v[cell] > JUMP_V;
+    for (unsigned cell = 0; cell < chip->n_cells && !has_jumped && !pins->any_wire_open; cell++) {
+        double shifted_v = shift_v(chip, chip->switches, cell);
+
+        if (shifted_v > 0 && pins->cell_v[cell] + shifted_v > INPUT_ABSOLUTE_MAX_V)
+            ml5236_silicon_violation(
+                chip, "a balancing switch puts %.2f V on the input of cell %u, which bears %g V",
+                pins->cell_v[cell] + shifted_v, cell + 1, INPUT_ABSOLUTE_MAX_V);
+    }
+}
+
 /* The capacitors of cells `first` to `end`, between which every wire is open, share what the two outer wires
  * impose. With an outer wire open too, they only keep their charge. */
 static void share_charge(Silicon *chip, const Pins *pins, unsigned first, unsigned end) {
@@ -59,10 +111,13 @@ static void share_charge(Silicon *chip, const Pins *pins, unsigned first, unsign
 static void follow_switches(Silicon *chip, const Pins *pins) {
     unsigned switches = chip->registers[R_CBALL] | (unsigned)chip->registers[R_CBALH] << 8;
     unsigned bleeding = switches >> chip->first_input & ((1U << chip->n_cells) - 1);
+    unsigned before = chip->switches;
 
-    for (unsigned opened = chip->switches & ~switches; opened; opened &= opened - 1)
-        chip->switch_opened_us[__builtin_ctz(opened)] = chip->now_us;
     chip->switches = switches;
+    if (before & ~switches)
+        release_inputs(chip, before & ~switches);
+    if ((switches & ~before) && !ml5236_silicon_is_crowded(switches))
+        judge_input_stress(chip, pins);
 
     for (unsigned cell = 0; pins->any_wire_open && cell < chip->n_cells; cell++)
         if (pins->wire_open[cell] || pins->wire_open[cell + 1])
@@ -98,27 +153,16 @@ void ml5236_silicon_follow_inputs(Silicon *chip, const Pins *pins) {
     }
 }
 
-/* What the balancing current of one input drops, or lately dropped, across each of its two resistors. */
-static double wire_drop_v(const Silicon *chip, unsigned input, int64_t time_us) {
-    unsigned cell = input - chip->first_input;
-    if (cell >= chip->n_cells)
-        return 0;
-
-    double input_ohm = chip->wiring.input_ohm;
-    double tau_s = 2 * input_ohm * chip->wiring.input_f;
-    double open_s = is_closed(chip, cell) ? 0 : seconds_from_us(time_us - chip->switch_opened_us[input]);
-    if (open_s > 15 * tau_s)
-        return 0;
-    return chip->input_v[cell] * input_ohm / (2 * input_ohm + SWITCH_OHM) * exp(-open_s / tau_s);
-}
-
 unsigned ml5236_silicon_convert_cell(Silicon *chip, unsigned input, int64_t time_us) {
     unsigned cell = input - chip->first_input;
     if (cell >= chip->n_cells)
         return 0;
 
-    double voltage_v = chip->input_v[cell] - 2 * wire_drop_v(chip, input, time_us) +
-                       wire_drop_v(chip, input - 1, time_us) + wire_drop_v(chip, input + 1, time_us);
+    double remains_v[INPUTS];
+    find_remains(chip, time_us, remains_v);
+    chip->converted_v[cell] = chip->input_v[cell];
+
+    double voltage_v = chip->input_v[cell] + shift_v(chip, chip->switches, cell) + remains_v[cell];
     return quantize(chip, (voltage_v + noise(chip, CELL_NOISE_V)) * (4095 / 5.0), 4095);
 }
 
@@ -158,9 +202,9 @@ static double thermistor_pin_v(const Silicon *chip, unsigned pin) {
                                          (1 / (pins->sensor_c[sensor] + ZERO_CELSIUS_K) - 1 / NTC_RATED_K));
     double settled_v = VREF_V * low_ohm / (low_ohm + wiring->thermistor_pullup_ohm);
 
-    /* The pin is sampled at the start of the conversion, and the board's settling time is ten of its time
-     * constants. */
-    double low_us = (double)(chip->now_us - chip->tdrv_changed_us) - 1000 * chip->defects.slowness;
+    /* Production firmware starts a conversion in the write that sets TDRV, so the pin counts as sampled at
+     * the end. The board's settling time is ten of its time constants. */
+    double low_us = (double)(chip->conversion_due_us - chip->tdrv_changed_us);
     return settled_v +
            (VREF_V - settled_v) * exp(-10 * fmax(low_us, 0) / (double)wiring->thermistor_settle_us);
 }

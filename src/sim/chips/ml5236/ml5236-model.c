@@ -231,11 +231,14 @@ static void drive_outputs(Silicon *chip) {
     }
     if (fets != chip->fets_driven) {
         chip->fets_driven = fets;
+        chip->fets_moved_us = chip->now_us;
         board_signal(chip->board, "charge-fet", (fets & B_CF) != 0);
         board_signal(chip->board, "discharge-fet", (fets & B_DF) != 0);
         if (chip->wiring.fets)
             board_set_fets(chip->board, fets & B_CF, fets & B_DF);
     }
+    if (chip->now_us - chip->fets_moved_us >= chip->defects.gate_us)
+        chip->fets_shown = fets;
 }
 
 int64_t ml5236_silicon_advance(void *model, int64_t now_us) {
@@ -276,11 +279,12 @@ static void attach(void *model, Board *board, const Config *config, const Monito
         .pupin_low_us = TIME_NEVER,
         .amplifier_changed_us = TIME_LONG_AGO,
         .tdrv_changed_us = TIME_LONG_AGO,
+        .opened_us = TIME_LONG_AGO,
     };
     chip->zero_codes[0] = random_between(board_random(board), 0x2B84, 0x3AE1);
     chip->zero_codes[1] = random_between(board_random(board), 0x28F5, 0x3D70);
     for (unsigned input = 0; input < INPUTS; input++)
-        chip->switch_opened_us[input] = TIME_LONG_AGO;
+        chip->converted_v[input] = NAN;
 
     ml5236_silicon_power_up(chip);
     board_signal(board, "charge-fet", 0);

@@ -20,7 +20,7 @@ static Converting producer_of(unsigned address) {
 static uint8_t read_status(const Silicon *chip) {
     const uint8_t *registers = chip->registers;
 
-    return (uint8_t)(registers[R_STATUS] | registers[R_FET] | (registers[R_POWER] & B_PSV ? S_PSV : 0) |
+    return (uint8_t)(registers[R_STATUS] | chip->fets_shown | (registers[R_POWER] & B_PSV ? S_PSV : 0) |
                      (registers[R_CBALL] || registers[R_CBALH] ? S_CBAL : 0) |
                      (chip->defects.clock_stopped ? S_CKSP : 0) |
                      (ml5236_silicon_is_interrupting(chip) ? S_INT : 0));
@@ -110,7 +110,7 @@ static void write_switches(Silicon *chip, unsigned address, uint8_t value) {
     chip->registers[address] = value & stored_bits[address];
 
     unsigned closed = chip->registers[R_CBALL] | (unsigned)chip->registers[R_CBALH] << 8;
-    if (closed & (closed >> 1 | closed >> 2))
+    if (ml5236_silicon_is_crowded(closed))
         ml5236_silicon_violation(chip, "balancing switches %04X are too close together and may be damaged",
                                  closed);
 }

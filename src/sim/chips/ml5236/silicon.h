@@ -83,6 +83,7 @@ typedef struct Defects {
     double offset_v; /* at the current amplifier's input, behind the ZERO switches */
     double psns_v;   /* held there by something that is no charger */
     double gain_error;
+    int64_t gate_us; /* until STATUS shows that a FET has moved */
     double slowness; /* conversion times over the typical ones */
 } Defects;
 
@@ -115,9 +116,11 @@ typedef struct Silicon {
 
     double input_v[INPUTS]; /* across each input's capacitor, by cell, with no balancing current */
     bool inputs_charged;
-    unsigned switches; /* by input */
-    int64_t switch_opened_us[INPUTS];
-    unsigned bleeding; /* by cell */
+    unsigned switches;          /* by input */
+    int64_t opened_us;          /* when a switch last opened */
+    double remains_v[INPUTS];   /* by cell: how far its input then was from where it settles */
+    double converted_v[INPUTS]; /* by cell: input_v at its last conversion, or NaN */
+    unsigned bleeding;          /* by cell */
 
     int64_t short_since_us; /* TIME_NEVER without one */
     int64_t fed_us;
@@ -125,6 +128,8 @@ typedef struct Silicon {
     unsigned overvoltage_scans;
 
     unsigned fets_driven;
+    unsigned fets_shown; /* in STATUS */
+    int64_t fets_moved_us;
     bool interrupt_driven;
 } Silicon;
 
@@ -133,6 +138,10 @@ typedef struct Silicon {
         if (!(chip)->surprised && (chip)->defects.sdi == PIN_GOOD) \
             board_violation((chip)->board, __VA_ARGS__);           \
     } while (0)
+
+static inline bool ml5236_silicon_is_crowded(unsigned switches) {
+    return switches & (switches >> 1 | switches >> 2);
+}
 
 /* ml5236-model.c */
 int64_t ml5236_silicon_advance(void *model, int64_t now_us);
