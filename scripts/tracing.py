@@ -12,7 +12,7 @@ from typing import Any, Iterable, Sequence
 
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = ROOT / os.environ.get("BMSD_BUILD", "build")
-EXAMPLES = ["demo-14s", "ebike-13s", "house-16s", "traction-96s", "storage-416s"]
+EXAMPLES = ["demo-14s", "ebike-13s", "house-16s", "scooter-20s", "traction-96s", "storage-416s"]
 PREFIXES = {"u": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6}
 
 

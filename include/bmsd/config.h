@@ -122,3 +122,8 @@ static inline int64_t config_equipment_lag_us(const Config *config) {
 
     return MAX(config->limits.lag_us, slow ? SMA_LAG_US : 0);
 }
+
+/* The time after which a measurement shows that obedient equipment has followed a limit. */
+static inline int64_t config_patience_us(const Config *config) {
+    return config_equipment_lag_us(config) + US_PER_S;
+}

@@ -35,6 +35,9 @@ struct Control {
     uint64_t n_cycles;
     uint64_t n_overruns;
 
+    Config next_config;     /* a reload's, whose lower ratings the equipment has yet to follow */
+    int64_t next_config_us; /* when it takes over; 0 if there is none */
+
     StopPhase stop;
     int64_t stop_deadline_us;
 };

@@ -27,11 +27,40 @@ static bool control_begin_job(Control *control, const Command *command, int64_t 
     return false;
 }
 
-static void control_reload(Control *control, const Config *config, Reply *reply) {
+static void control_configure(Control *control, const Config *config) {
     control->config = *config;
+    control->next_config_us = 0;
     for (unsigned i = 0; i < control->n_stations; i++)
         control->stations[i].monitor->rearm = true;
-    reply_set(reply, OUTCOME_DONE, "the new configuration is in force");
+}
+
+/* A lower rating goes out as a limit at once. The current's trip levels follow when the equipment has had
+ * its time, since until then it does what it was told before. */
+static void control_reload(Control *control, const Config *config, int64_t now_us, Reply *reply) {
+    static const Fault by_rating[] = {FAULT_OVERCURRENT,   FAULT_CHARGE_OVERCURRENT,
+                                      FAULT_OVERLOAD,      FAULT_CHARGE_OVERLOAD,
+                                      FAULT_SHORT_CIRCUIT, FAULT_CURRENT_MISMATCH};
+    const PackSettings *old = &control->config.pack;
+    bool waits = control->next_config_us != 0 || config->pack.charge_current_a < old->charge_current_a ||
+                 config->pack.discharge_current_a < old->discharge_current_a;
+    int64_t wait_us = config_patience_us(config) + 2 * config->pack.period_us;
+    FaultRule before[FAULT_COUNT];
+
+    memcpy(before, control->config.faults, sizeof(before));
+    control_configure(control, config);
+    if (!waits || pack_is_disconnected(control->pack)) {
+        reply_set(reply, OUTCOME_DONE, "the new configuration is in force");
+        return;
+    }
+
+    for (size_t i = 0; i < ELEMENTSOF(by_rating); i++)
+        if (before[by_rating[i]].trip > config->faults[by_rating[i]].trip)
+            control->config.faults[by_rating[i]] = before[by_rating[i]];
+    control->next_config = *config;
+    control->next_config_us = now_us + wait_us;
+    reply_set(reply, OUTCOME_DONE,
+              "the new configuration is in force; its lower current trips follow in %.0f s",
+              seconds_from_us(wait_us));
 }
 
 static const char *control_connect_obstacle(const Control *control) {
@@ -52,7 +81,7 @@ static bool control_take(Control *control, const Command *command, int64_t now_u
     else if (command->kind == COMMAND_CHIP)
         return !control_begin_job(control, command, now_us, reply);
     else if (command->kind == COMMAND_RELOAD)
-        control_reload(control, command->config, reply);
+        control_reload(control, command->config, now_us, reply);
     else
         return pack_command(control->pack, command, now_us, reply);
     return true;
@@ -63,6 +92,8 @@ void control_serve(Control *control, int64_t now_us) {
     Reply reply;
     bool taken = false;
 
+    if (control->next_config_us != 0 && now_us >= control->next_config_us)
+        control_configure(control, &control->next_config);
     if (pack_take_reply(control->pack, &command, &reply))
         control_answer(control, &command, &reply, now_us);
     for (unsigned i = 0; i < control->n_stations; i++)

@@ -6,6 +6,8 @@
 
 #include "control/control-private.h"
 
+/* What a decision waits for takes no longer under a slow cycle. */
+#define HURRY_PERIOD_US (50 * US_PER_MS)
 #define RELEASE_TIME_MAX_US (500 * US_PER_MS)
 /* Around another monitor's urgent moment: a step's length before it, and a slow wake-up after it. */
 #define YIELD_BEFORE_US 1000
@@ -170,7 +172,7 @@ static void control_end_cycle(Control *control, int64_t now_us) {
     if (now_us > control->deadline_us)
         control->n_overruns++;
     else if (control->outputs.hurry)
-        control->deadline_us = MAX(control->slot_us + period_us / 2, now_us);
+        control->deadline_us = MAX(control->slot_us + MIN(period_us / 2, HURRY_PERIOD_US), now_us);
 
     if (control->stop == STOP_OPENING && pack_is_disconnected(control->pack))
         control_release_chips(control, now_us);
@@ -281,13 +283,11 @@ int64_t control_step(Control *control) {
 
 void control_stop(Control *control) {
     int64_t now_us = ports_now_us(control->ports);
-    Reply reply;
 
     if (control->stop != STOP_NONE)
         return;
     control->stop = STOP_OPENING;
-    pack_command(control->pack, &(Command){.kind = COMMAND_DISCONNECT, .origin = "the daemon's shutdown"},
-                 now_us, &reply);
+    pack_shut_down(control->pack, now_us);
     control_react(control, now_us);
 }
 

@@ -17,6 +17,12 @@ int lines_open(Lines *lines, const Config *config, Ports *ports, Error *error) {
     for (Contactor i = 0; i < CONTACTOR_COUNT && r >= 0; i++)
         r = open_input(ports, &config->contactors.feedback[i], NULL, &lines->feedback[i], error);
     if (r >= 0)
+        r = open_output(ports, &config->fets.charge, &lines->charge_fet, error);
+    if (r >= 0)
+        r = open_output(ports, &config->fets.discharge, &lines->discharge_fet, error);
+    if (r >= 0)
+        r = open_output(ports, &config->fets.precharge, &lines->precharge_fet, error);
+    if (r >= 0)
         r = open_output(ports, &config->lines.cutoff, &lines->cutoff, error);
     if (r >= 0)
         r = open_output(ports, &config->lines.heartbeat, &lines->heartbeat, error);
@@ -73,6 +79,11 @@ void lines_write(Lines *lines, const OutputLines *outputs) {
     for (int i = CONTACTOR_COUNT - 1; i >= 0; i--)
         write_line(lines, lines->coil[i], &config->contactors.coil[i],
                    outputs->coil[i] && !lines->lost_output);
+    write_line(lines, lines->charge_fet, &config->fets.charge, outputs->charge_fet && !lines->lost_output);
+    write_line(lines, lines->discharge_fet, &config->fets.discharge,
+               outputs->discharge_fet && !lines->lost_output);
+    write_line(lines, lines->precharge_fet, &config->fets.precharge,
+               outputs->precharge_fet && !lines->lost_output);
     write_line(lines, lines->cutoff, &config->lines.cutoff, outputs->cutoff);
     write_line(lines, lines->heartbeat, &config->lines.heartbeat, outputs->heartbeat);
 }

@@ -1,6 +1,7 @@
 #pragma once
 
-/* The pack's GPIO lines: contactor coils and feedback, interlock, emergency stop, cut-off and heartbeat. */
+/* The pack's GPIO lines: contactor coils and feedback, FET gates, interlock, emergency stop, cut-off and
+ * heartbeat. */
 
 #include <bmsd/config.h>
 
@@ -15,6 +16,9 @@ typedef struct Lines {
     Line *emergency_stop;
     Line *feedback[CONTACTOR_COUNT];
     Line *coil[CONTACTOR_COUNT];
+    Line *charge_fet;
+    Line *discharge_fet;
+    Line *precharge_fet;
     Line *cutoff;
     Line *heartbeat;
 } Lines;

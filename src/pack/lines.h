@@ -13,6 +13,9 @@ typedef struct InputLines {
 
 typedef struct OutputLines {
     bool coil[CONTACTOR_COUNT];
+    bool charge_fet;
+    bool discharge_fet;
+    bool precharge_fet;
     bool cutoff;
     bool heartbeat;
 } OutputLines;

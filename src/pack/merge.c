@@ -5,6 +5,9 @@
 /* A long chain reads its dies in rotation. */
 #define DIE_AGE_MAX_US (30 * US_PER_S)
 
+/* Sound cells are this far apart. */
+#define MIRRORED_LEAST_V 0.15
+
 #define EXTREME_UNKNOWN ((Extreme){.reading = READING_UNKNOWN})
 
 static void keep_highest(Extreme *extreme, Reading reading, unsigned index) {
@@ -198,23 +201,27 @@ static void merge_slow_values(Merge *merge, const Sources *sources) {
 }
 
 /* For a pack without counters: each sample stands for the time since the one before. */
-static Flow sampled_flow(const View *view, Reading before_a) {
+static Flow sampled_flow(const Merge *merge, Reading before_a) {
+    const View *view = &merge->view;
+
     if (isnan(before_a.value) || !reading_is_fresh(view->current_a, before_a.time_us + 1))
         return (Flow){0};
 
-    double charge_as = view->current_a.value * seconds_from_us(view->current_a.time_us - before_a.time_us);
+    double charge_as =
+        merge_steady_current_a(merge) * seconds_from_us(view->current_a.time_us - before_a.time_us);
     double energy_j = charge_as * view->pack_v.value;
     return (Flow){fmax(charge_as, 0), fmax(-charge_as, 0), fmax(energy_j, 0), fmax(-energy_j, 0)};
 }
 
-static void merge_flow(View *view, Sources *sources, Reading before_a) {
+static void merge_flow(Merge *merge, Sources *sources, Reading before_a) {
+    View *view = &merge->view;
     Source *counter = NULL;
 
     for (unsigned s = 0; s < sources->count && !counter; s++)
         if (sources->items[s].abilities & MONITOR_CHARGE_COUNT)
             counter = &sources->items[s];
 
-    Flow flow = counter ? source_take_flow(counter) : sampled_flow(view, before_a);
+    Flow flow = counter ? source_take_flow(counter) : sampled_flow(merge, before_a);
     view->charge_in_as = flow.charge_in_as;
     view->charge_out_as = flow.charge_out_as;
     view->energy_in_j = flow.energy_in_j;
@@ -248,5 +255,14 @@ void merge_update(Merge *merge, const Config *config, Sources *sources, int64_t 
     merge_sensors(merge, sources);
     merge_current(merge, sources);
     merge_slow_values(merge, sources);
-    merge_flow(view, sources, before_a);
+    merge_flow(merge, sources, before_a);
+}
+
+bool merge_neighbour_makes_up(const Merge *merge, unsigned cell) {
+    const View *view = &merge->view;
+    double mean_v = merge->cell_sum_v / view->n_cells, off_v = view->cell_v[cell] - mean_v;
+
+    return fabs(off_v) > MIRRORED_LEAST_V &&
+           ((cell > 0 && (mean_v - view->cell_v[cell - 1]) / off_v > 0.5) ||
+            (cell + 1 < view->n_cells && (mean_v - view->cell_v[cell + 1]) / off_v > 0.5));
 }

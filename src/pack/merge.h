@@ -34,3 +34,11 @@ typedef struct Merge {
 
 void merge_init(Merge *merge, const Config *config);
 void merge_update(Merge *merge, const Config *config, Sources *sources, int64_t now_us);
+
+/* Whether a cell's distance from the mean is mirrored next to it, as when their common sense wire fails. */
+bool merge_neighbour_makes_up(const Merge *merge, unsigned cell);
+
+/* The current without its ripple where a chip can tell, and else the sample. */
+static inline double merge_steady_current_a(const Merge *merge) {
+    return isnan(merge->mean_current_a.value) ? merge->view.current_a.value : merge->mean_current_a.value;
+}

@@ -18,7 +18,8 @@ static void pack_connect(Pack *pack, const Command *command, Reply *reply) {
 
     if (!pack->switching.requested)
         pack->peak_charge_a = pack->peak_discharge_a = 0;
-    pack->awaits_insulation = false;
+    pack->awaits_insulation = pack->held_open = false;
+    switching_forgive(&pack->switching, &pack->account);
     switching_connect(&pack->switching, command->origin);
     if (verdict->allowed == DIRECTION_BOTH)
         reply_set(reply, OUTCOME_DONE, "connecting");
@@ -26,6 +27,15 @@ static void pack_connect(Pack *pack, const Command *command, Reply *reply) {
         reply_set(reply, OUTCOME_DONE, "connecting for %s only, because of %s",
                   direction_name(verdict->allowed),
                   verdict->charge_cause ? verdict->charge_cause : verdict->discharge_cause);
+}
+
+static void pack_clear(Pack *pack, int64_t now_us, Reply *reply) {
+    bool worn = protection_is_tripped(&pack->protection, FAULT_REPEATED_TRIPS);
+
+    protection_clear(&pack->protection, now_us, reply);
+    pack->verdict = protection_verdict(&pack->protection);
+    if (worn && !protection_is_tripped(&pack->protection, FAULT_REPEATED_TRIPS))
+        pack->account.breaks = 0;
 }
 
 static void pack_set_soc(Pack *pack, double soc_percent, Reply *reply) {
@@ -43,12 +53,12 @@ bool pack_command(Pack *pack, const Command *command, int64_t now_us, Reply *rep
         pack_connect(pack, command, reply);
         break;
     case COMMAND_DISCONNECT:
+        pack->held_open = true;
         switching_disconnect(&pack->switching, pack->config, command->origin, now_us);
         reply_set(reply, OUTCOME_DONE, "disconnecting");
         break;
     case COMMAND_CLEAR_FAULTS:
-        protection_clear(&pack->protection, now_us, reply);
-        pack->verdict = protection_verdict(&pack->protection);
+        pack_clear(pack, now_us, reply);
         break;
     case COMMAND_SET_SOC:
         pack_set_soc(pack, command->value, reply);

@@ -16,12 +16,14 @@ static void describe_measurements(const Pack *pack, Snapshot *snapshot) {
 
     snapshot->voltage_v = view->pack_v.value;
     /* People and inverters want the current without its ripple. */
-    snapshot->current_a =
-        isnan(merge->mean_current_a.value) ? view->current_a.value : merge->mean_current_a.value;
+    snapshot->current_a = merge_steady_current_a(merge);
     snapshot->power_w = view->pack_v.value * snapshot->current_a;
     snapshot->peak_charge_a = measured ? pack->peak_charge_a : NAN;
     snapshot->peak_discharge_a = measured ? pack->peak_discharge_a : NAN;
-    snapshot->load_voltage_v = view->load_v.value;
+    snapshot->load_voltage_v = config_find_monitor(pack->config, MONITOR_LOAD_ONE_SIDED) &&
+                                       !pack->outputs->lines.coil[CONTACTOR_NEGATIVE]
+                                   ? NAN
+                                   : view->load_v.value;
     snapshot->temperature_min_c = view->sensor_min_c.reading.value;
     snapshot->temperature_max_c = view->sensor_max_c.reading.value;
     snapshot->die_temperature_c = merge->die_c.reading.value;
@@ -54,6 +56,10 @@ static void describe_decisions(const Pack *pack, Snapshot *snapshot) {
 
     snapshot->state = pack->switching.state;
     snapshot->connect_requested = pack->switching.requested;
+    snapshot->held_open = pack->held_open;
+    snapshot->seen_open =
+        pack->switching.seen_open && !protection_is_tripped(&pack->protection, FAULT_CONTACTOR_WELDED);
+    snapshot->account = pack->account;
     snapshot->allowed = pack->starting ? DIRECTION_NONE : pack->verdict.allowed;
     snapshot->charge_path = path & DIRECTION_CHARGE;
     snapshot->discharge_path = path & DIRECTION_DISCHARGE;
@@ -93,4 +99,9 @@ void pack_describe(const Pack *pack, Snapshot *snapshot) {
 
     memcpy(&snapshot->estimate, estimate,
            offsetof(Estimate, cells) + snapshot->n_cells * sizeof(CellEstimate));
+    /* The estimator goes by the last minutes' current, which an open switch has ended. */
+    if (!snapshot->discharge_path)
+        snapshot->estimate.pack.time_to_empty_s = NAN;
+    if (!snapshot->charge_path)
+        snapshot->estimate.pack.time_to_full_s = NAN;
 }

@@ -8,6 +8,9 @@
 #include "pack/limits/limiter.h"
 #include "pack/pack.h"
 #include "pack/protection/insulation.h"
+#include "pack/protection/joints.h"
+#include "pack/protection/response.h"
+#include "pack/protection/strays.h"
 #include "pack/protection/survey.h"
 #include "pack/switching/switching.h"
 
@@ -19,12 +22,19 @@ struct Pack {
     bool starting;
     int64_t started_us;
     bool awaits_insulation; /* with nobody there, the pack closes only on a first result */
+    bool held_open;         /* by an operator's disconnect */
+    Account account;
+    Streak unstopped; /* a tripped cell goes on getting worse */
+    bool last_resort; /* the heartbeat is held, so that the watchdog relay drops */
 
     Sources sources;
     const Source *fet_driver;
     const Source *chassis_meter;
     Merge merge;
     Survey survey;
+    Response response;
+    Strays strays;
+    Joints joints;
     Insulation insulation;
     Protection protection;
     Verdict verdict;

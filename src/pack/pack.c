@@ -2,9 +2,13 @@
 #include <string.h>
 
 #include "pack/pack-private.h"
+#include "pack/protection/heat.h"
 
 /* The chips wake, enumerate and take their first thermistor readings well within this. */
 #define START_PERIODS_MAX 30
+/* In a strain's margins, and for longer than any switch takes. */
+#define UNSTOPPED_STRAIN 2.0
+#define UNSTOPPED_US (2 * US_PER_S)
 
 static void pack_restore_calibration(Pack *pack, Source *source, const Memory *memory, int64_t now_us) {
     for (unsigned i = 0; memory && i < memory->n_calibrations; i++) {
@@ -51,16 +55,21 @@ int pack_new(Pack **ret, const PackOptions *options) {
     pack->outputs = options->outputs;
     pack->starting = true;
     pack->started_us = options->now_us;
+    pack->held_open = memory && memory->held_open;
+    pack->account = memory ? memory->account : (Account){0};
     *pack->outputs = (PackOutputs){.lines.cutoff = true};
     pack_add_sources(pack, options);
     merge_init(&pack->merge, config);
     survey_init(&pack->survey);
+    strays_init(&pack->strays);
+    joints_init(&pack->joints);
     insulation_init(&pack->insulation, options->now_us);
     protection_init(&pack->protection, config, memory, options->events, options->now_us);
     pack->verdict = protection_verdict(&pack->protection);
-    switching_init(&pack->switching);
+    switching_init(&pack->switching,
+                   &(Situation){.config = config, .account = &pack->account, .now_us = options->now_us});
     /* Set now, so that a disconnect during the start wins. */
-    if (config->pack.auto_connect && !pack->verdict.latched) {
+    if (config->pack.auto_connect && !pack->verdict.latched && !pack->held_open) {
         switching_connect(&pack->switching, "pack.auto_connect");
         pack->awaits_insulation = pack->chassis_meter;
     }
@@ -85,13 +94,18 @@ void pack_free(Pack *pack) {
     free(pack);
 }
 
-static Situation pack_situation(const Pack *pack, const InputLines *lines, int64_t now_us) {
+static Situation pack_situation(Pack *pack, const InputLines *lines, int64_t now_us, bool fresh) {
     return (Situation){
         .config = pack->config,
         .merge = &pack->merge,
         .fet_driver = pack->fet_driver,
         .lines = lines,
         .verdict = pack->verdict,
+        .ceilings = {limiter_ceiling(pack->limiter, SIDE_CHARGE),
+                     limiter_ceiling(pack->limiter, SIDE_DISCHARGE)},
+        .soc = estimator_estimate(pack->estimator)->pack.mean_soc_percent / 100,
+        .fresh = fresh,
+        .account = &pack->account,
         .events = pack->events,
         .now_us = now_us,
     };
@@ -127,12 +141,33 @@ static Evidence outlier_evidence(int cell, int64_t now_us) {
     return evidence;
 }
 
-static void pack_weigh_measurements(Pack *pack, const Situation *situation) {
+/* What takes more than one view to see. */
+static void pack_gather_trends(Pack *pack, Evidence *evidence) {
     const PackEstimate *estimate = &estimator_estimate(pack->estimator)->pack;
+    const Merge *merge = &pack->merge;
+    const Strays *strays = &pack->strays;
+    int64_t now_us = merge->view.now_us;
+    Direction path = switching_path(&pack->switching);
+
+    heat_gather(&pack->account, pack->config, merge, evidence);
+    response_update(&pack->response, pack->config, merge, path != DIRECTION_NONE);
+    strays_update(&pack->strays, pack->config, merge, pack->outputs->demand.balance);
+    evidence[FAULT_CURRENT_IMPLAUSIBLE] = response_take_evidence(&pack->response, now_us);
+    evidence[FAULT_JOINT_DROP] =
+        joints_gather(&pack->joints, pack->config, merge,
+                      path == DIRECTION_BOTH && pack->switching.state == PACK_CONNECTED);
+    evidence[FAULT_CELL_COLLAPSE] = outlier_evidence(strays->collapsed, now_us);
+    evidence[FAULT_CELL_RESISTANCE] = outlier_evidence(estimate->resistance_outlier, now_us);
+    evidence[FAULT_CELL_SELF_DISCHARGE] =
+        outlier_evidence(strays->leaking >= 0 ? strays->leaking : estimate->self_discharge_outlier, now_us);
+}
+
+static void pack_weigh_measurements(Pack *pack, const Situation *situation) {
     int64_t now_us = situation->now_us;
     Evidence evidence[FAULT_COUNT] = {0};
 
     survey_gather(&pack->survey, pack->config, &pack->sources, &pack->merge, pack->starting, evidence);
+    pack_gather_trends(pack, evidence);
     switching_gather(&pack->switching, situation, evidence);
     if (pack->chassis_meter)
         insulation_update(&pack->insulation, pack->config, pack->chassis_meter, now_us,
@@ -140,8 +175,6 @@ static void pack_weigh_measurements(Pack *pack, const Situation *situation) {
     evidence[FAULT_INSULATION_LOW] = pack->insulation.low;
     evidence[FAULT_INSULATION_UNKNOWN] = pack->insulation.unknown;
     evidence[FAULT_CYCLE_OVERRUN] = evidence_of_reading((Reading){pack->merge.view.elapsed_s, now_us}, 0);
-    evidence[FAULT_CELL_RESISTANCE] = outlier_evidence(estimate->resistance_outlier, now_us);
-    evidence[FAULT_CELL_SELF_DISCHARGE] = outlier_evidence(estimate->self_discharge_outlier, now_us);
     evidence[FAULT_STATE_LOST] = evidence_of_condition(false, now_us);
 
     for (Fault fault = 0; fault < FAULT_COUNT; fault++)
@@ -149,41 +182,81 @@ static void pack_weigh_measurements(Pack *pack, const Situation *situation) {
             protection_weigh(&pack->protection, fault, &evidence[fault], now_us);
 }
 
-static void pack_switch(Pack *pack, Situation *situation, bool may_close) {
+/* A switch does not obey, and harm goes on: only the watchdog relay is left. */
+static bool pack_needs_last_resort(Pack *pack, const Situation *situation) {
+    const Protection *protection = &pack->protection;
+    const Strain *charge = &pack->verdict.strain[SIDE_CHARGE],
+                 *discharge = &pack->verdict.strain[SIDE_DISCHARGE];
+    unsigned cell_harms = 1U << HARM_VOLTAGE | 1U << HARM_TEMPERATURE;
+    bool worsening = fmax(charge->voltage, discharge->voltage) > UNSTOPPED_STRAIN &&
+                     switching_path(&pack->switching) != DIRECTION_BOTH;
+
+    if (!line_is_wired(&pack->config->lines.heartbeat))
+        return false;
+    return streak_lasts(&pack->unstopped, worsening, situation->now_us, UNSTOPPED_US) ||
+           protection_is_tripped(protection, FAULT_CURRENT_WHILE_OPEN) ||
+           protection_is_tripped(protection, FAULT_GROSS_OVERVOLTAGE) ||
+           (protection_is_tripped(protection, FAULT_CONTACTOR_WELDED) &&
+            (charge->harms | discharge->harms) & cell_harms);
+}
+
+static void pack_complete_situation(Pack *pack, Situation *situation) {
+    const Protection *protection = &pack->protection;
+
+    situation->verdict = pack->verdict;
+    for (Side side = 0; side < SIDE_COUNT; side++)
+        situation->bars[side] = bar_of(pack->config, &pack->verdict, &situation->ceilings[side], side);
+    situation->sensor_proven = pack->response.proven;
+    situation->cells_rising = pack->response.rising;
+    situation->sensor_doubted = protection_is_tripped(protection, FAULT_CURRENT_IMPLAUSIBLE) ||
+                                protection_is_tripped(protection, FAULT_CURRENT_MISMATCH);
+
+    pack->awaits_insulation &= !pack->insulation.low.known && !pack->insulation.unknown.asserted;
+    if (!situation->fresh || pack->awaits_insulation || pack->last_resort)
+        situation->verdict.suspect = DIRECTION_BOTH;
+}
+
+static void pack_switch(Pack *pack, Situation *situation) {
     const Switching *switching = &pack->switching;
+    const Fets *fets = &switching->fets;
     PackOutputs *outputs = pack->outputs;
 
-    situation->verdict = pack->verdict = protection_verdict(&pack->protection);
-    pack->awaits_insulation &= !pack->insulation.low.known && !pack->insulation.unknown.asserted;
-    if (!may_close || pack->awaits_insulation)
-        situation->verdict.suspect = DIRECTION_BOTH;
+    pack->verdict = protection_verdict(&pack->protection);
+    pack->last_resort = pack_needs_last_resort(pack, situation);
+    pack_complete_situation(pack, situation);
     if (!pack->starting)
         switching_update(&pack->switching, situation);
 
-    outputs->demand.charge_fet = switching->fets.charge.closed;
-    outputs->demand.charge_relief = switching->fets.charge.relieving;
-    outputs->demand.discharge_fet = switching->fets.discharge.closed;
+    outputs->lines.charge_fet = outputs->demand.charge_fet = fets->sides[SIDE_CHARGE].closed;
+    outputs->lines.discharge_fet = outputs->demand.discharge_fet = fets->sides[SIDE_DISCHARGE].closed;
+    outputs->lines.precharge_fet = fets->soft_start.closed;
+    outputs->demand.charge_relief = fets->sides[SIDE_CHARGE].relieving;
     memcpy(outputs->lines.coil, switching->contactors.coils.closed, sizeof(outputs->lines.coil));
-    outputs->lines.cutoff = pack->starting || pack->verdict.allowed == DIRECTION_NONE;
-    outputs->hurry = pack->verdict.hurry || contactors_hurry(&switching->contactors);
+    outputs->lines.cutoff = pack->starting || pack->verdict.allowed == DIRECTION_NONE || pack->last_resort;
+    outputs->hurry = pack->verdict.hurry || switching_hurry(switching, situation);
 }
 
 void pack_protect(Pack *pack, const InputLines *lines, int64_t now_us) {
-    Situation situation = pack_situation(pack, lines, now_us);
+    Situation situation = pack_situation(pack, lines, now_us, true);
 
     merge_update(&pack->merge, pack->config, &pack->sources, now_us);
     pack->starting = pack->starting && !pack_has_started(pack, now_us);
     pack_weigh_lines(pack, lines, now_us);
     pack_weigh_measurements(pack, &situation);
-    pack_switch(pack, &situation, true);
-    pack->outputs->lines.heartbeat = !pack->outputs->lines.heartbeat;
+    pack_switch(pack, &situation);
+    if (!pack->last_resort)
+        pack->outputs->lines.heartbeat = !pack->outputs->lines.heartbeat;
 }
 
 void pack_react(Pack *pack, const InputLines *lines, int64_t now_us) {
-    Situation situation = pack_situation(pack, lines, now_us);
+    Situation situation = pack_situation(pack, lines, now_us, false);
 
     pack_weigh_lines(pack, lines, now_us);
-    pack_switch(pack, &situation, false);
+    pack_switch(pack, &situation);
+}
+
+void pack_shut_down(Pack *pack, int64_t now_us) {
+    switching_disconnect(&pack->switching, pack->config, "the daemon's shutdown", now_us);
 }
 
 Stops pack_stops(const Pack *pack) {

@@ -15,7 +15,7 @@ typedef struct Pack Pack;
 typedef struct PackOutputs {
     Demand demand;
     OutputLines lines;
-    bool hurry; /* the next cycle is wanted after half a period */
+    bool hurry; /* the next cycle is wanted early */
 } PackOutputs;
 
 /* Where a monitor keeps what it knows; one for each of config->monitors. */
@@ -44,6 +44,9 @@ void pack_estimate(Pack *pack);
 
 /* Between cycles, after an edge or a command. Having no new measurement, it may open but never closes. */
 void pack_react(Pack *pack, const InputLines *lines, int64_t now_us);
+
+/* Disconnects, but unlike an operator's command it leaves nothing to remember. */
+void pack_shut_down(Pack *pack, int64_t now_us);
 
 /* Returns true with the reply, or false for a command whose reply pack_take_reply() gives some cycles later.
  */

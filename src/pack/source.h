@@ -48,3 +48,11 @@ static inline double source_correct_current(const Source *source, double current
 static inline bool reading_is_fresh(Reading reading, int64_t since_us) {
     return reading.time_us >= since_us && !isnan(reading.value);
 }
+
+/* The current without its ripple where the chip has a fresh mean, and else the sample. */
+static inline double source_steady_current_a(const Source *source, int64_t since_us) {
+    Reading mean_a = source->raw->mean_current_a;
+
+    return reading_is_fresh(mean_a, since_us) ? source_correct_current(source, mean_a.value)
+                                              : source->current_a.value;
+}

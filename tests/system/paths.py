@@ -10,7 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = (ROOT / os.environ.get("BMSD_BUILD", "build")).resolve()
 FAST_BUILD = (ROOT / os.environ.get("BMSD_FAST_BUILD", BUILD)).resolve()
-EXAMPLES = ["demo-14s", "ebike-13s", "house-16s", "traction-96s", "storage-416s"]
+EXAMPLES = ["demo-14s", "ebike-13s", "house-16s", "scooter-20s", "traction-96s", "storage-416s"]
 
 
 def example(name):

@@ -11,7 +11,8 @@ from simulator import bmsim, trace
 
 FULL = os.environ.get("BMSD_FULL") == "1"
 SLUGGISH = ["--set", "simulator.close_time=1s"]  # the daemon takes such a contactor for stuck
-RUNS = {"demo-14s": 30, "ebike-13s": 60, "house-16s": 130, "traction-96s": 60, "storage-416s": 20}
+RUNS = {"demo-14s": 30, "ebike-13s": 60, "house-16s": 110, "scooter-20s": 30,
+        "traction-96s": 60, "storage-416s": 20}
 
 
 def campaign(config, *arguments):

@@ -16,12 +16,14 @@ FULL = os.environ.get("BMSD_FULL") == "1"
 US06 = ROOT.parent / "shared" / "cells" / "panasonic_18650pf" / "drive_us06_25c.csv"
 
 # The cycle's peaks, in either direction, reach at most 85 % of the pack's overcurrent trips.
-US06_SCALES = {"ebike-13s": 1.38, "demo-14s": 4.15, "traction-96s": 29}
-NOISY_S = dict(zip(EXAMPLES, [86400] * 5 if FULL else [300, 300, 300, 120, 60]))
+US06_SCALES = {"ebike-13s": 1.38, "demo-14s": 4.15, "house-16s": 22, "scooter-20s": 5.5, "traction-96s": 29,
+               "storage-416s": 15}
+NOISY_S = dict(zip(EXAMPLES, [86400] * len(EXAMPLES) if FULL else [300, 300, 300, 120, 120, 60]))
 LINKS = {
     "demo-14s": ["spidev0.0", "spidev0.1", "ttyS1"],
     "ebike-13s": ["spidev0.0"],
     "house-16s": ["spidev0.1", "ttyS1"],
+    "scooter-20s": ["spidev0.1", "ttyS1"],
     "traction-96s": ["spidev0.1", "ttyS1"],
     "storage-416s": ["spidev0.1", "ttyS1", "ttyS2"],
 }

@@ -25,6 +25,10 @@ extern const ConfigSection pack_section;
 /* "LFP", "NMC", ...: as stored and published, so the spellings never change. */
 const char *chemistry_name(Chemistry chemistry);
 
+static inline double pack_capacity_as(const PackSettings *pack) {
+    return pack->capacity_ah * S_PER_HOUR;
+}
+
 /* The period for timeouts that count in periods. The chips' slow conversions take 100 ms however short the
  * cycle is, so a faster cycle must not shorten them. */
 static inline int64_t pack_wait_period_us(const PackSettings *pack) {

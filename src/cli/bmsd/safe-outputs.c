@@ -48,6 +48,9 @@ int run_safe_outputs(const Config *config, Ports *ports) {
 
     for (int i = CONTACTOR_COUNT - 1; i >= 0; i--)
         safe &= make_line_safe(ports, &config->contactors.coil[i]);
+    safe &= make_line_safe(ports, &config->fets.charge);
+    safe &= make_line_safe(ports, &config->fets.discharge);
+    safe &= make_line_safe(ports, &config->fets.precharge);
     safe &= make_line_safe(ports, &config->lines.heartbeat);
 
     /* The chip with the FETs is the last in the table, and the most urgent. */

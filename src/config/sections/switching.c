@@ -6,6 +6,8 @@
 
 /* Time constants for the load side to come within a few percent, with room for tolerances. */
 #define PRECHARGE_TIMEOUT_TAUS 6
+/* What opens a contactor within 2 s of a cell's voltage passing its trip. */
+#define OBEY_WAIT_US (1400 * US_PER_MS)
 
 static const ConfigKey switching_keys[] = {
     {KEY("rest_current", KEY_QUANTITY, SwitchingSettings, rest_current_a), .unit = UNIT_AMPERE, .min = 0.01,
@@ -16,11 +18,15 @@ static const ConfigKey switching_keys[] = {
      .help = "From this current on, a blocked FET is closed so that its body diode does not carry the safe "
              "direction. It opens again at half of it."},
     {KEY("obey_wait", KEY_DURATION, SwitchingSettings, obey_wait_us), .unit = UNIT_SECOND, .min = 0,
-     .max = 30, .fallback = "1.4 s", .flags = KEY_RELOADABLE,
-     .help = "How long a charger or load has to obey a limit of zero before a contactor opens."},
+     .max = 70, .derived = "1.4 s; the lag + 1 s where limits.lag or the inverter's profile gives one",
+     .flags = KEY_RELOADABLE,
+     .help = "How long a charger or load has to obey a trip before a contactor opens. Cells that get worse "
+             "end the wait sooner, and a temperature's trip always waits for the lag."},
     {KEY("disconnect_wait", KEY_DURATION, SwitchingSettings, disconnect_wait_us), .unit = UNIT_SECOND,
-     .min = 0, .max = 30, .derived = "3 s with contactors, 0 s with FETs", .flags = KEY_RELOADABLE,
-     .help = "How long a planned disconnect waits for the current to stop."},
+     .min = 0, .max = 70,
+     .derived = "with contactors 1 s more than the lag, which is limits.lag or the inverter profile's; 0 s "
+                "with FETs",
+     .flags = KEY_RELOADABLE, .help = "How long a planned disconnect waits for the current to stop."},
     {KEY("reconnect_wait", KEY_DURATION, SwitchingSettings, reconnect_wait_us), .unit = UNIT_SECOND, .min = 1,
      .max = 3600, .fallback = "30 s", .flags = KEY_RELOADABLE,
      .help = "After a contactor opened on current in a blocked direction, the time until it closes again for "
@@ -156,13 +162,17 @@ static bool any_chip_refused(const Config *config, const ConfigCheck *check) {
 
 static void switching_finish(Config *config, void *settings, ConfigCheck *check) {
     SwitchingSettings *switching = settings;
+    bool lag_is_known =
+        config_is_given(check, "limits.lag") || config_equipment_lag_us(config) > config->limits.lag_us;
 
     if (isnan(switching->rest_current_a))
         switching->rest_current_a = fmax(0.2, config->pack.capacity_ah / 500);
     if (isnan(switching->diode_current_a))
         switching->diode_current_a = 4 * switching->rest_current_a;
     if (switching->disconnect_wait_us < 0)
-        switching->disconnect_wait_us = config->contactors.present ? 3 * US_PER_S : 0;
+        switching->disconnect_wait_us = config->contactors.present ? config_patience_us(config) : 0;
+    if (switching->obey_wait_us < 0)
+        switching->obey_wait_us = lag_is_known ? config_patience_us(config) : OBEY_WAIT_US;
 
     if (switching->diode_current_a < 2 * switching->rest_current_a)
         config_refuse(

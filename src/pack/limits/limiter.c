@@ -26,22 +26,26 @@
 #define RISE_OF_RATING_PER_S 0.05
 /* A smaller lead is ordinary spread, and not worth naming as the reason. */
 #define STEERED_V 0.01
+/* In capacities an hour: what a cell may take that has been below its undervoltage trip. */
+#define GENTLE_RATE 0.2
 
 /* One direction, with all currents positive. */
-typedef struct Side {
+typedef struct Governor {
     double resistance_ohm; /* of the model's cell */
     double margin_ohm;
     double by_voltage_a; /* smoothed; NaN before the first */
     double limit_a;
+    CeilingKind kind;
     const char *reason;
-} Side;
+} Governor;
 
 struct Limiter {
     const Config *config;
     int64_t modelled_us;
-    Side charge;
-    Side discharge;
+    Governor charge;
+    Governor discharge;
     Stages stages;
+    bool flat;
     double lead_v; /* of the highest cell over the mean, smoothed */
     double charge_v;
     const char *charge_voltage_reason;
@@ -69,7 +73,8 @@ void limiter_free(Limiter *limiter) {
     free(limiter);
 }
 
-static void side_model(Side *side, const Config *config, double target_v, double soc, double temperature_c) {
+static void governor_model(Governor *governor, const Config *config, double target_v, double soc,
+                           double temperature_c) {
     static const double soc_step = 0.0025;
     const CellModel *model = &config->cell_model;
     double lag_s = seconds_from_us(config->limits.lag_us);
@@ -77,9 +82,9 @@ static void side_model(Side *side, const Config *config, double target_v, double
     double slope_v =
         (cell_model_ocv_v(model, end + soc_step) - cell_model_ocv_v(model, end - soc_step)) / (2 * soc_step);
 
-    side->resistance_ohm = cell_model_resistance_ohm(model, soc, temperature_c, RESISTANCE_LAGS * lag_s);
-    side->margin_ohm = MARGIN_OF_RESISTANCE * side->resistance_ohm +
-                       slope_v * LOOK_AHEAD_LAGS * lag_s / (config->pack.capacity_ah * S_PER_HOUR);
+    governor->resistance_ohm = cell_model_resistance_ohm(model, soc, temperature_c, RESISTANCE_LAGS * lag_s);
+    governor->margin_ohm = MARGIN_OF_RESISTANCE * governor->resistance_ohm +
+                           slope_v * LOOK_AHEAD_LAGS * lag_s / (config->pack.capacity_ah * S_PER_HOUR);
 }
 
 static double approach(double value, double target, double elapsed_s, double tau_s) {
@@ -87,38 +92,39 @@ static double approach(double value, double target, double elapsed_s, double tau
 }
 
 /* `sign` is 1 for charge and -1 for discharge. */
-static void side_follow_cells(Side *side, const Config *config, const View *view, const Estimate *estimate,
-                              double sign, double target_v, double rating_a) {
+static void governor_follow_cells(Governor *governor, const Config *config, const View *view,
+                                  const Estimate *estimate, double sign, double target_v, double rating_a) {
     double current_a = sign * view->current_a.value;
     double allowed_a = 2 * rating_a;
 
     for (unsigned i = 0; i < view->n_cells; i++) {
         double factor = estimate->cells[i].resistance_factor;
-        double resistance_ohm = side->resistance_ohm * (factor > 0 ? factor : 1);
+        double resistance_ohm = governor->resistance_ohm * (factor > 0 ? factor : 1);
         double room_v = sign * (target_v - view->cell_v[i]) + current_a * resistance_ohm;
 
-        if (room_v < allowed_a * (resistance_ohm + side->margin_ohm))
-            allowed_a = room_v / (resistance_ohm + side->margin_ohm);
+        if (room_v < allowed_a * (resistance_ohm + governor->margin_ohm))
+            allowed_a = room_v / (resistance_ohm + governor->margin_ohm);
     }
     allowed_a /= CHARGER_OVERSHOOT;
 
     /* A fall that noise can explain is smoothed; a real one is not. */
-    double noise_a = NOISE_V / (side->resistance_ohm + side->margin_ohm);
+    double noise_a = NOISE_V / (governor->resistance_ohm + governor->margin_ohm);
     double rise_s = RISE_LAGS * seconds_from_us(config->limits.lag_us);
-    double smoothed_a = approach(side->by_voltage_a, allowed_a, view->elapsed_s,
-                                 allowed_a > side->by_voltage_a ? rise_s : FALL_S);
-    side->by_voltage_a =
+    double smoothed_a = approach(governor->by_voltage_a, allowed_a, view->elapsed_s,
+                                 allowed_a > governor->by_voltage_a ? rise_s : FALL_S);
+    governor->by_voltage_a =
         isnan(smoothed_a) ? fmax(allowed_a, 0) : CLAMP(smoothed_a, 0, fmax(allowed_a + noise_a, 0));
 }
 
 typedef struct Bound {
     double current_a;
+    CeilingKind kind;
     const char *reason;
 } Bound;
 
-static void tighten(Bound *bound, double current_a, const char *reason) {
+static void tighten(Bound *bound, double current_a, CeilingKind kind, const char *reason) {
     if (current_a < bound->current_a)
-        *bound = (Bound){fmax(current_a, 0), reason};
+        *bound = (Bound){fmax(current_a, 0), kind, reason};
 }
 
 static Bound bound_by_temperature(const Config *config, const View *view, double rating_a, Fault cold,
@@ -126,23 +132,31 @@ static Bound bound_by_temperature(const Config *config, const View *view, double
     const FaultRule *rules = config->faults;
     double coldest_c = fmax(rules[cold].warning, rules[FAULT_UNDERTEMPERATURE].warning);
     double hottest_c = fmin(rules[hot].warning, rules[FAULT_OVERTEMPERATURE].warning);
-    Bound bound = {rating_a, "rating"};
+    Bound bound = {rating_a, CEILING_RATING, "rating"};
 
     tighten(&bound, rating_a * (view->sensor_min_c.reading.value - coldest_c) / config->limits.cold_band_k,
-            "cold");
+            CEILING_TEMPERATURE, "cold");
     tighten(&bound, rating_a * (hottest_c - view->sensor_max_c.reading.value) / config->limits.hot_band_k,
-            "hot");
+            CEILING_TEMPERATURE, "hot");
     return bound;
 }
 
-static void side_settle(Side *side, Bound bound, double rating_a, double elapsed_s) {
-    double ceiling_a = side->limit_a + RISE_OF_RATING_PER_S * rating_a * elapsed_s;
+static void governor_settle(Governor *governor, Bound bound, double rating_a, double elapsed_s) {
+    double ceiling_a = governor->limit_a + RISE_OF_RATING_PER_S * rating_a * elapsed_s;
 
-    tighten(&bound, side->by_voltage_a, "cell-voltage");
+    tighten(&bound, governor->by_voltage_a, CEILING_CELL_VOLTAGE, "cell-voltage");
     /* While it is catching up with its rating, the cause is still what held it down. */
     if (!(bound.current_a > ceiling_a && bound.current_a == rating_a))
-        side->reason = bound.reason;
-    side->limit_a = fmin(bound.current_a, ceiling_a);
+        governor->reason = bound.reason;
+    governor->kind = bound.kind;
+    governor->limit_a = fmin(bound.current_a, ceiling_a);
+}
+
+static bool limiter_sees_flat_cell(Limiter *limiter, const View *view) {
+    const FaultRule *rule = &limiter->config->faults[FAULT_CELL_UNDERVOLTAGE];
+
+    limiter->flat = view->cell_min_v.reading.value < (limiter->flat ? rule->release : rule->trip);
+    return limiter->flat;
 }
 
 static void limiter_limit_currents(Limiter *limiter, const View *view, const Estimate *estimate) {
@@ -156,19 +170,23 @@ static void limiter_limit_currents(Limiter *limiter, const View *view, const Est
     if (settings->soc_max_percent < 100 && !limiter->stages.full_charge_due)
         tighten(&charge,
                 pack->charge_current_a * (settings->soc_max_percent - soc_percent) / SOC_TAPER_PERCENT,
-                "state-of-charge");
-    side_follow_cells(&limiter->charge, config, view, estimate, 1, pack->cell_full_v, pack->charge_current_a);
-    side_settle(&limiter->charge, charge, pack->charge_current_a, view->elapsed_s);
+                CEILING_STATE_OF_CHARGE, "state-of-charge");
+    if (limiter_sees_flat_cell(limiter, view))
+        tighten(&charge, GENTLE_RATE * pack->capacity_ah / CHARGER_OVERSHOOT, CEILING_CELL_VOLTAGE,
+                "flat-cell");
+    governor_follow_cells(&limiter->charge, config, view, estimate, 1, pack->cell_full_v,
+                          pack->charge_current_a);
+    governor_settle(&limiter->charge, charge, pack->charge_current_a, view->elapsed_s);
 
     Bound discharge = bound_by_temperature(config, view, pack->discharge_current_a, FAULT_UNDERTEMPERATURE,
                                            FAULT_OVERTEMPERATURE);
     if (settings->soc_min_percent > 0)
         tighten(&discharge,
                 pack->discharge_current_a * (soc_percent - settings->soc_min_percent) / SOC_TAPER_PERCENT,
-                "state-of-charge");
-    side_follow_cells(&limiter->discharge, config, view, estimate, -1, pack->cell_empty_v,
-                      pack->discharge_current_a);
-    side_settle(&limiter->discharge, discharge, pack->discharge_current_a, view->elapsed_s);
+                CEILING_STATE_OF_CHARGE, "state-of-charge");
+    governor_follow_cells(&limiter->discharge, config, view, estimate, -1, pack->cell_empty_v,
+                          pack->discharge_current_a);
+    governor_settle(&limiter->discharge, discharge, pack->discharge_current_a, view->elapsed_s);
 }
 
 /* The pack's voltage at which the highest cell is full, or the stage's if that is lower. A cell that is
@@ -202,8 +220,8 @@ void limiter_update(Limiter *limiter, const View *view, const Estimate *estimate
 
     if (known && view->now_us - limiter->modelled_us >= MODEL_INTERVAL_US) {
         double soc = estimate->pack.mean_soc_percent / 100, coldest_c = view->sensor_min_c.reading.value;
-        side_model(&limiter->charge, config, config->pack.cell_full_v, soc, coldest_c);
-        side_model(&limiter->discharge, config, config->pack.cell_empty_v, soc, coldest_c);
+        governor_model(&limiter->charge, config, config->pack.cell_full_v, soc, coldest_c);
+        governor_model(&limiter->discharge, config, config->pack.cell_empty_v, soc, coldest_c);
         limiter->modelled_us = view->now_us;
     }
     if (known) {
@@ -225,5 +243,17 @@ void limiter_update(Limiter *limiter, const View *view, const Estimate *estimate
         .charge_voltage_reason = limiter->charge_voltage_reason,
         .charge_stage = stage_name(limiter->stages.stage),
         .full_charge_requested = limiter->stages.full_charge_due,
+    };
+}
+
+Ceiling limiter_ceiling(const Limiter *limiter, Side side) {
+    const Governor *governor = side == SIDE_CHARGE ? &limiter->charge : &limiter->discharge;
+    bool gentle = side == SIDE_CHARGE && limiter->flat;
+
+    return (Ceiling){
+        .current_a = governor->limit_a,
+        .kind = governor->kind,
+        .reason = governor->reason,
+        .gentle_a = gentle ? GENTLE_RATE * limiter->config->pack.capacity_ah : NAN,
     };
 }

@@ -3,6 +3,8 @@
 #include <bmsd/config.h>
 #include <bmsd/snapshot.h>
 
+#include "pack/limits/ceiling.h"
+#include "pack/sides.h"
 #include "pack/view.h"
 
 typedef struct Limiter Limiter;
@@ -20,3 +22,5 @@ DEFINE_CLEANUP(Limiter *, limiter_free)
 
 /* Once a cycle. */
 void limiter_update(Limiter *limiter, const View *view, const Estimate *estimate, Stops stops, Limits *ret);
+
+Ceiling limiter_ceiling(const Limiter *limiter, Side side);

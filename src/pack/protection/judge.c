@@ -82,7 +82,7 @@ static void judge_watch_release(Judge *judge, const Case *fault, const Evidence 
 }
 
 void judge_init(Judge *judge) {
-    *judge = (Judge){.sample_us = TIME_LONG_AGO, .first_trip_us = TIME_LONG_AGO};
+    *judge = (Judge){.sample_us = TIME_LONG_AGO, .values = {NAN, NAN}, .first_trip_us = TIME_LONG_AGO};
 }
 
 void judge_weigh(Judge *judge, const Case *fault, const Evidence *evidence) {
@@ -99,11 +99,14 @@ void judge_weigh(Judge *judge, const Case *fault, const Evidence *evidence) {
     int64_t interval_us = judge->unbroken ? MAX(evidence->time_us - judge->sample_us, 0) : 0;
     judge->unbroken = true;
     judge->sample_us = evidence->time_us;
+    judge->values[1] = judge->values[0];
+    judge->values[0] = evidence->value;
 
     bool tripping = evidence->asserted || is_past(fault, evidence->value, rule->trip);
     bool warning = tripping || is_past(fault, evidence->value, rule->warning);
-    bool trip = debounce_step(&judge->trip, fault, tripping, interval_us, evidence->asserted);
-    bool warn = debounce_step(&judge->warning, fault, warning, interval_us, evidence->asserted);
+    bool trip =
+        debounce_step(&judge->trip, fault, tripping, interval_us, evidence->asserted) || evidence->immediate;
+    bool warn = debounce_step(&judge->warning, fault, warning, interval_us, evidence->asserted) || trip;
 
     Severity due = trip && fault->blocks != DIRECTION_NONE ? SEVERITY_TRIP
                    : warn                                  ? SEVERITY_WARNING
@@ -114,17 +117,28 @@ void judge_weigh(Judge *judge, const Case *fault, const Evidence *evidence) {
         judge_watch_release(judge, fault, evidence);
 }
 
+double judge_excess(const Judge *judge, const FaultInfo *info, const FaultRule *rule) {
+    double sign = info->falling ? -1 : 1;
+    double from = fmax(sign * rule->trip, sign * judge->status.value);
+
+    if (isnan(judge->values[0] + judge->values[1]))
+        return 0;
+    return fmax(fmin(sign * judge->values[0], sign * judge->values[1]) - from, 0);
+}
+
 void judge_restore(Judge *judge, const Case *fault, const FaultStatus *stored) {
     /* The store latches this one itself, as a rule at this very start. */
     bool undated = fault->info == fault_info(FAULT_STATE_LOST);
 
     judge->status = *stored;
     judge->status.severity = SEVERITY_TRIP;
-    judge->status.latched = true;
     judge->status.blocks = fault->blocks;
     judge->status.since_us = fault->now_us;
     event_emit(fault->events, event_of(judge, fault, EVENT_FAULT), "%s%s",
-               undated ? "" : "latched before the restart: ", judge->status.detail);
+               undated           ? ""
+               : stored->latched ? "latched before the restart: "
+                                 : "tripped before the restart: ",
+               judge->status.detail);
 }
 
 bool judge_clear(Judge *judge, const Case *fault) {

@@ -23,6 +23,7 @@ typedef struct Judge {
     Debounce trip;
     bool calm; /* the last sample would release */
     int64_t calm_since_us;
+    double values[2]; /* of the last two samples */
     unsigned n_trips;
     int64_t first_trip_us;
 } Judge;
@@ -39,7 +40,11 @@ typedef struct Case {
 void judge_init(Judge *judge);
 void judge_weigh(Judge *judge, const Case *fault, const Evidence *evidence);
 
-/* Takes over a latch from before a restart. */
+/* How far a standing trip has gone past its level, and past the value at which it tripped, in the last two
+ * samples. It is in the fault's unit, and never negative. */
+double judge_excess(const Judge *judge, const FaultInfo *info, const FaultRule *rule);
+
+/* Takes over a trip from before a restart. */
 void judge_restore(Judge *judge, const Case *fault, const FaultStatus *stored);
 
 /* Ends a latch if its cause is known to be gone. Returns whether the fault is now free of one. */

@@ -1,1 +1,4 @@
-pack_sources += files('detail.c', 'insulation.c', 'judge.c', 'protection.c', 'survey.c')
+pack_sources += files(
+  'detail.c', 'heat.c', 'insulation.c', 'joints.c', 'judge.c', 'protection.c', 'response.c', 'strays.c',
+  'survey.c',
+)

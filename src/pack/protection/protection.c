@@ -5,6 +5,11 @@
 /* Faults with a longer delay gain nothing from earlier samples. */
 #define HURRY_DELAY_MAX_US (500 * US_PER_MS)
 
+/* The margins of a strain. A cell has more room below its undervoltage trip than above the other. */
+#define MARGIN_UP_V 0.03
+#define MARGIN_DOWN_V 0.1
+#define MARGIN_K 5.0
+
 /* A contactor has no direction: where there is no time to ask the load, it stops both. */
 static Direction blocks_of(const Config *config, Fault fault) {
     Direction blocks = config->faults[fault].blocks;
@@ -24,6 +29,12 @@ static Case case_of(const Protection *protection, Fault fault, int64_t now_us) {
     };
 }
 
+/* A restart cures a lost link, but not a hot cell. */
+static bool outlasts_restart(const Case *fault, const FaultStatus *stored) {
+    return stored->latched || (stored->severity == SEVERITY_TRIP && fault->info->harm != HARM_NONE &&
+                               fault->blocks != DIRECTION_NONE);
+}
+
 void protection_init(Protection *protection, const Config *config, const Memory *memory, EventSink *events,
                      int64_t now_us) {
     protection->config = config;
@@ -32,7 +43,7 @@ void protection_init(Protection *protection, const Config *config, const Memory 
         Case stored = case_of(protection, fault, now_us);
 
         judge_init(&protection->judges[fault]);
-        if (memory && memory->faults[fault].latched)
+        if (memory && outlasts_restart(&stored, &memory->faults[fault]))
             judge_restore(&protection->judges[fault], &stored, &memory->faults[fault]);
     }
 
@@ -61,6 +72,20 @@ static void verdict_add_trip(Verdict *verdict, const FaultStatus *status, const 
         verdict->discharge_cause = code;
 }
 
+static void strain_add_trip(Strain *strain, const Protection *protection, Fault fault) {
+    const FaultInfo *info = fault_info(fault);
+    double excess = judge_excess(&protection->judges[fault], info, &protection->config->faults[fault]);
+    double n_cells = info->subject == SUBJECT_CELL ? 1 : protection->config->pack.n_cells;
+
+    strain->harms |= 1U << info->harm;
+    if (info->harm == HARM_VOLTAGE)
+        strain->voltage =
+            fmax(strain->voltage, excess / n_cells / (info->falling ? MARGIN_DOWN_V : MARGIN_UP_V));
+    /* No current makes a cell colder. */
+    if (info->harm == HARM_TEMPERATURE && !info->falling)
+        strain->heat = fmax(strain->heat, excess / MARGIN_K);
+}
+
 Verdict protection_verdict(Protection *protection) {
     Verdict verdict = {.allowed = DIRECTION_BOTH, .may_balance = true};
 
@@ -78,6 +103,9 @@ Verdict protection_verdict(Protection *protection) {
             /* A reload may widen what a standing trip blocks, but not narrow it. */
             judge->status.blocks |= blocks;
             verdict_add_trip(&verdict, &judge->status, info->code);
+            for (Side side = 0; side < SIDE_COUNT; side++)
+                if (judge->status.blocks & side_direction(side))
+                    strain_add_trip(&verdict.strain[side], protection, fault);
         } else if (judge->trip.bad && blocks != DIRECTION_NONE) {
             verdict.suspect |= blocks;
             verdict.hurry |= protection->config->faults[fault].delay_us <= HURRY_DELAY_MAX_US;

@@ -2,6 +2,7 @@
 
 /* Long enough to rise above a thermistor's steps; short enough that one jump is over within two of them. */
 #define RISE_WINDOW_US US_PER_S
+#define APART_TAU_S 0.5
 
 /* With readings missing, the worst of the rest can prove a fault but not its absence. */
 static Evidence of_extreme(const Config *config, Fault fault, Extreme extreme, bool whole) {
@@ -13,12 +14,24 @@ static Evidence of_extreme(const Config *config, Fault fault, Extreme extreme, b
     return evidence;
 }
 
+/* A sense wire that fails gives one cell's voltage to its neighbour, and that is no cause for a latch. */
+static Evidence of_gross_overvoltage(const Config *config, const Merge *merge) {
+    const View *view = &merge->view;
+    Evidence evidence = of_extreme(config, FAULT_GROSS_OVERVOLTAGE, view->cell_max_v, view->cells_whole);
+
+    if (evidence.value > config->faults[FAULT_GROSS_OVERVOLTAGE].warning &&
+        merge_neighbour_makes_up(merge, view->cell_max_v.index))
+        evidence.known = false;
+    return evidence;
+}
+
 static void gather_voltages(const Config *config, const Merge *merge, Evidence *evidence) {
     const View *view = &merge->view;
     Extreme lowest = view->cell_min_v, highest = view->cell_max_v;
     bool whole = view->cells_whole;
 
     evidence[FAULT_CELL_OVERVOLTAGE] = of_extreme(config, FAULT_CELL_OVERVOLTAGE, highest, whole);
+    evidence[FAULT_GROSS_OVERVOLTAGE] = of_gross_overvoltage(config, merge);
     evidence[FAULT_CELL_UNDERVOLTAGE] = of_extreme(config, FAULT_CELL_UNDERVOLTAGE, lowest, whole);
     evidence[FAULT_DEEP_DISCHARGE] = of_extreme(config, FAULT_DEEP_DISCHARGE, lowest, whole);
     evidence[FAULT_CELL_VOLTAGE_MISMATCH] =
@@ -74,6 +87,16 @@ static Evidence of_monitor(const Sources *sources, unsigned index, Reading readi
     return evidence;
 }
 
+static Extreme hottest_lead(const View *view) {
+    Extreme lead = view->sensor_max_c;
+    unsigned n = 0;
+
+    for (unsigned i = 0; i < view->n_sensors; i++)
+        n += isnan(view->sensor_c[i]) ? 0U : 1U;
+    lead.reading.value = (lead.reading.value - view->temperature_c) * n / MAX(n - 1.0, 1);
+    return lead;
+}
+
 static void gather_temperatures(Survey *survey, const Config *config, const Sources *sources,
                                 const Merge *merge, Evidence *evidence) {
     const View *view = &merge->view;
@@ -81,6 +104,9 @@ static void gather_temperatures(Survey *survey, const Config *config, const Sour
     bool whole = merge->sensors_whole;
 
     evidence[FAULT_OVERTEMPERATURE] = of_extreme(config, FAULT_OVERTEMPERATURE, hottest, whole);
+    evidence[FAULT_GROSS_OVERTEMPERATURE] = of_extreme(config, FAULT_GROSS_OVERTEMPERATURE, hottest, whole);
+    evidence[FAULT_TEMPERATURE_SPREAD] =
+        of_extreme(config, FAULT_TEMPERATURE_SPREAD, hottest_lead(view), whole);
     evidence[FAULT_UNDERTEMPERATURE] = of_extreme(config, FAULT_UNDERTEMPERATURE, coldest, whole);
     evidence[FAULT_CHARGE_OVERTEMPERATURE] = of_extreme(config, FAULT_CHARGE_OVERTEMPERATURE, hottest, whole);
     evidence[FAULT_CHARGE_UNDERTEMPERATURE] =
@@ -113,7 +139,19 @@ static void keep_worse(Evidence *worst, Evidence candidate) {
         *worst = candidate;
 }
 
-static void gather_mismatches(const Sources *sources, const Merge *merge, Evidence *evidence) {
+/* Two chips do not sample at one instant, so under ripple only their means can agree, and only over time. */
+static double currents_apart_a(Survey *survey, unsigned index, const Source *source, const Source *reference,
+                               const Merge *merge) {
+    double apart_a = source_steady_current_a(source, merge->fast_since_us) -
+                     source_steady_current_a(reference, merge->fast_since_us);
+    double elapsed_s = merge->view.elapsed_s;
+
+    survey->apart_a[index] += (apart_a - survey->apart_a[index]) * elapsed_s / (elapsed_s + APART_TAU_S);
+    return fmin(fabs(survey->apart_a[index]), fabs(apart_a));
+}
+
+static void gather_mismatches(Survey *survey, const Sources *sources, const Merge *merge,
+                              Evidence *evidence) {
     const Source *reference = NULL;
 
     for (unsigned s = 0; s < sources->count; s++) {
@@ -135,7 +173,7 @@ static void gather_mismatches(const Sources *sources, const Merge *merge, Eviden
         if (!reading_is_fresh(source->current_a, merge->fast_since_us) || source->saturated)
             continue;
         if (reference) {
-            double apart_a = fabs(source->current_a.value - reference->current_a.value);
+            double apart_a = currents_apart_a(survey, s, source, reference, merge);
             keep_worse(&evidence[FAULT_CURRENT_MISMATCH],
                        of_monitor(sources, s, (Reading){apart_a, source->current_a.time_us}));
         } else {
@@ -196,6 +234,16 @@ static Fault fault_of_alarm(const Alarm *alarm) {
     return faults[alarm->kind];
 }
 
+/* A comparator that cuts nothing also fires on a capacitor's inrush, which is over by the next sample. */
+static bool is_past_surge(const Config *config, const Source *source, const Alarm *alarm,
+                          const Merge *merge) {
+    bool by_current = alarm->kind == ALARM_SHORT_CIRCUIT || alarm->kind == ALARM_OVERCURRENT;
+
+    return by_current && !(source->abilities & MONITOR_FETS) && !merge->current_saturated &&
+           merge->charge_a.value < config->faults[FAULT_CHARGE_OVERCURRENT].trip &&
+           merge->discharge_a.value < config->faults[FAULT_OVERCURRENT].trip;
+}
+
 static void assert_alarm(const Sources *sources, unsigned index, const Alarm *alarm, const Merge *merge,
                          Evidence *evidence) {
     const Measurements *raw = sources->items[index].raw;
@@ -228,14 +276,16 @@ static void assert_alarm(const Sources *sources, unsigned index, const Alarm *al
     };
 }
 
-static void gather_alarms(const Sources *sources, const Merge *merge, Evidence *evidence) {
+static void gather_alarms(const Config *config, const Sources *sources, const Merge *merge,
+                          Evidence *evidence) {
     bool all_heard = true;
 
     for (unsigned s = 0; s < sources->count; s++) {
         const Measurements *raw = sources->items[s].raw;
         all_heard = all_heard && sources->items[s].health->state == MONITOR_RUNNING;
         for (size_t a = 0; a < raw->n_alarms; a++)
-            assert_alarm(sources, s, &raw->alarms[a], merge, evidence);
+            if (!is_past_surge(config, &sources->items[s], &raw->alarms[a], merge))
+                assert_alarm(sources, s, &raw->alarms[a], merge, evidence);
     }
 
     /* Silence proves nothing while a monitor cannot speak. */
@@ -256,8 +306,8 @@ void survey_gather(Survey *survey, const Config *config, const Sources *sources,
     gather_voltages(config, merge, evidence);
     gather_temperatures(survey, config, sources, merge, evidence);
     gather_currents(merge, evidence);
-    gather_mismatches(sources, merge, evidence);
+    gather_mismatches(survey, sources, merge, evidence);
     if (!starting)
         gather_ages(config, sources, merge, evidence);
-    gather_alarms(sources, merge, evidence);
+    gather_alarms(config, sources, merge, evidence);
 }

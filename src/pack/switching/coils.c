@@ -1,7 +1,5 @@
 #include "pack/switching/coils.h"
 
-#include "pack/switching/precharge.h"
-
 /* A capacitor or a charger stays this near the pack only by chance. */
 #define FOLLOWS_SHARE 0.005
 /* The two voltages are not sampled together, so a load step parts them by less than this, and not for as
@@ -10,13 +8,8 @@
 #define APART_US US_PER_S
 #define SHARE_LEARNING_RATE 0.02
 #define DIVIDER_ERROR_MAX 0.03
-
-static bool streak_lasts(Streak *streak, bool holds, int64_t sample_us, int64_t duration_us) {
-    if (holds && !streak->holds)
-        streak->since_us = sample_us;
-    streak->holds = holds;
-    return holds && sample_us > streak->since_us && sample_us - streak->since_us >= duration_us;
-}
+/* Longer than Y capacitors hold a floating load side up. */
+#define ONE_SIDED_WELD_US (2 * US_PER_S)
 
 void coils_init(Coils *coils) {
     *coils = (Coils){.moved_us = TIME_LONG_AGO, .closed_share = 1};
@@ -58,6 +51,43 @@ bool coils_have_settled(const Coils *coils, const Situation *situation) {
     return situation->now_us >= settled_us(coils, situation);
 }
 
+bool coils_see_one_side(const Situation *situation) {
+    return config_find_monitor(situation->config, MONITOR_LOAD_ONE_SIDED);
+}
+
+double coils_gap_v(const Coils *coils, const Situation *situation) {
+    if (coils_see_one_side(situation) && !coils->closed[CONTACTOR_NEGATIVE])
+        return NAN;
+    return (load_share(situation) / coils->closed_share - 1) * situation->merge->view.pack_v.value;
+}
+
+bool coils_show_dropout(const Coils *coils, const Situation *situation) {
+    if (line_is_wired(&situation->config->contactors.feedback[CONTACTOR_POSITIVE]))
+        return feedback_differs(coils, situation, CONTACTOR_POSITIVE) ||
+               feedback_differs(coils, situation, CONTACTOR_NEGATIVE);
+    return fabs(load_share(situation) - coils->closed_share) > DIVIDER_ERROR_MAX;
+}
+
+/* For how long the load side has to keep the pack's voltage to mean a weld; 0 if it says nothing. */
+static int64_t weld_time_us(const Situation *situation) {
+    return coils_see_one_side(situation) ? ONE_SIDED_WELD_US
+                                         : situation->config->contactors.discharge_time_us;
+}
+
+bool coils_are_seen_open(const Coils *coils, const Situation *situation) {
+    const Merge *merge = situation->merge;
+    int64_t since_us = settled_us(coils, situation);
+    bool fed_back = line_is_wired(&situation->config->contactors.feedback[CONTACTOR_POSITIVE]);
+
+    if (situation->lines->lost || !coils_have_settled(coils, situation))
+        return false;
+    if (isnan(merge->view.current_a.value))
+        return fed_back;
+    if (weld_time_us(situation) > 0 && (merge->view.load_v.time_us <= since_us || coils->load_follows.holds))
+        return false;
+    return situation_shows_no_current(situation, since_us);
+}
+
 Evidence contactor_evidence(Contactor contactor, const char *note, int64_t now_us) {
     Evidence evidence = evidence_of_condition(true, now_us);
 
@@ -68,7 +98,7 @@ Evidence contactor_evidence(Contactor contactor, const char *note, int64_t now_u
 }
 
 static void gather_by_voltage(Coils *coils, const Situation *situation, Evidence *evidence) {
-    int64_t discharge_time_us = situation->config->contactors.discharge_time_us;
+    int64_t discharge_time_us = weld_time_us(situation);
     int64_t sample_us = situation->merge->view.load_v.time_us;
     bool settled = sample_us >= settled_us(coils, situation);
     bool closed = settled && coils->closed[CONTACTOR_POSITIVE];
@@ -113,11 +143,14 @@ void coils_gather(Coils *coils, const Situation *situation, Evidence evidence[FA
     const Merge *merge = situation->merge;
     bool open = !coils->closed[CONTACTOR_POSITIVE] && !coils->closed[CONTACTOR_PRECHARGE];
 
-    if (situation->lines->lost) {
+    /* A contactor without supply is not stuck. */
+    if (situation->lines->lost || situation_has_paused(situation)) {
         for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
-            coils->feedback_differs[i].holds = false;
-        return;
+            coils->feedback_differs[i].holds &= !situation->lines->lost && !coils->closed[i];
+        coils->load_apart.holds = false;
     }
+    if (situation->lines->lost)
+        return;
 
     evidence[FAULT_CONTACTOR_WELDED] = evidence_of_condition(false, situation->now_us);
     evidence[FAULT_CONTACTOR_STUCK_OPEN] = evidence_of_condition(false, situation->now_us);

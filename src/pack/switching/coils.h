@@ -3,13 +3,8 @@
 /* The contactors' coils, and whether the contacts follow them: by feedback contact, by the load side's
  * voltage and by the current. It watches in every phase of the sequence that moves them. */
 
+#include "pack/streak.h"
 #include "pack/switching/situation.h"
-
-/* A condition that has held, on more than one sample, since a time. */
-typedef struct Streak {
-    bool holds;
-    int64_t since_us;
-} Streak;
 
 typedef struct Coils {
     bool closed[CONTACTOR_COUNT];
@@ -26,6 +21,18 @@ bool coils_any_closed(const Coils *coils);
 
 /* Whether the last move has had its time, and every feedback contact agrees. */
 bool coils_have_settled(const Coils *coils, const Situation *situation);
+
+/* Whether the divider on the load side sees that side only while the negative contactor is closed. */
+bool coils_see_one_side(const Situation *situation);
+
+/* The load side less the pack, without the dividers' error; NaN if it cannot be seen. */
+double coils_gap_v(const Coils *coils, const Situation *situation);
+
+/* Whether anything shows that a main contactor which should be closed is not. */
+bool coils_show_dropout(const Coils *coils, const Situation *situation);
+
+/* With every coil off: whether all that could show a weld has had its time, and shows none. */
+bool coils_are_seen_open(const Coils *coils, const Situation *situation);
 
 /* Welded and stuck contactors, and current with the pack open. */
 void coils_gather(Coils *coils, const Situation *situation, Evidence evidence[FAULT_COUNT]);

@@ -1,12 +1,13 @@
 #pragma once
 
-/* Two FETs back to back, one for each direction.
+/* Two FETs back to back, one for each direction, and perhaps a third for precharge.
  *
  * An open FET still passes the other direction through its body diode, which would overheat under load. So
  * while the safe direction flows, the blocked FET is closed too, and it opens again on the first sample that
  * shows the current falling away. */
 
-#include "pack/switching/situation.h"
+#include "pack/switching/inrush.h"
+#include "pack/switching/soft-start.h"
 
 typedef struct Fet {
     bool closed;
@@ -16,15 +17,26 @@ typedef struct Fet {
 } Fet;
 
 typedef struct Fets {
-    Fet charge;
-    Fet discharge;
+    Fet sides[SIDE_COUNT];
+    int64_t moved_us;
+    SoftStart soft_start;
+    Inrush inrush;
 } Fets;
 
-/* `cause` says why the pack is wanted, or not. */
-void fets_update(Fets *fets, const Situation *situation, bool wanted, const char *cause);
+void fets_init(Fets *fets);
+
+/* `cause` says why the pack is wanted, or not. `cuts` has the guards' objection to each side, or NULL. */
+void fets_update(Fets *fets, const Situation *situation, bool wanted, const char *cause,
+                 const char *const cuts[SIDE_COUNT]);
 
 /* The directions that conduct for their own sake. */
 Direction fets_conducting(const Fets *fets);
 
+/* Whether a measurement since the last move shows both open. */
+bool fets_are_seen_open(const Fets *fets, const Situation *situation);
+
 /* A FET that is open though it should be closed, and current through one that is open. */
-void fets_gather(const Fets *fets, const Situation *situation, Evidence evidence[FAULT_COUNT]);
+void fets_gather(Fets *fets, const Situation *situation, Evidence evidence[FAULT_COUNT]);
+
+/* Whether the next cycle is wanted early. */
+bool fets_hurry(const Fets *fets);

@@ -1,29 +1,46 @@
 #pragma once
 
-/* Lets a contactor pack stay closed while one direction is blocked, as long as the load keeps to that.
+/* Enforces the bar on one direction, where the switch could let that current through.
  *
- * The limit of zero goes out first. Current that flows the wrong way for longer than a bounded wait opens the
- * pack; a short surge, as when a load drops off an inverter, does not. Later it closes again, since an empty
- * pack must be chargeable and a full one usable; then there is no second wait. */
+ * The limit of zero goes out first, and the switch stays closed for as long as that is harmless: until the
+ * tally is over, or the tripped quantity itself has got worse, whatever the current sensor says. A contactor
+ * that has opened closes again, since an empty pack must be chargeable and a full one usable. It does so when
+ * the load side shows that the cause has gone, or else on trial, after a wait that doubles. */
 
-#include "pack/switching/situation.h"
+#include "pack/streak.h"
+#include "pack/switching/tally.h"
 
 typedef struct Guard {
-    Direction blocked;
-    bool on_trial;         /* the pack closed with the direction blocked already, and not long ago */
-    int64_t open_us;       /* when it was last open */
-    int64_t wrong_seen_us; /* the first of the samples in a row with current the wrong way, or 0 */
-    double trickle_as;     /* net charge the wrong way, too slow to show as a current */
-    int64_t counted_us;
+    Side side;
+    Tally tally;
+    double zero_a;   /* what the sensor reads with everything open */
+    int64_t open_us; /* when the switch was last open */
+    Strain open;     /* the strain then */
+    Streak hasty;    /* a flat cell gets too much */
+    Streak lifted;   /* something holds the load side above the pack */
+    bool was_lifted;
+
+    const char *objection; /* why the direction is cut, or NULL */
+    bool blind;            /* the cells showed it, and the current sensor did not */
     int64_t retry_us;
-    unsigned n_retries;
+    bool invited; /* the next closing needs no wait and no margin */
 } Guard;
 
-/* Returns NULL while the pack may be closed, or else why not. */
-const char *guard_objection(Guard *guard, const Situation *situation, bool closed);
+/* What the switches are doing. */
+typedef struct Passage {
+    bool closed;  /* this direction can flow */
+    bool at_rest; /* every switch has been open for a while */
+    bool one_way; /* the other direction flows without this switch, so there is no need to try again */
+    double gap_v; /* the load side less the pack while that is open; NaN if unknown */
+} Passage;
 
-/* Keeps the pack open for a time that grows with each call. */
-void guard_back_off(Guard *guard, const Situation *situation);
+void guard_init(Guard *guard, Side side, const Situation *situation);
 
-/* Ends that time, on an operator's word. */
-void guard_forgive(Guard *guard);
+/* Once for each new view. */
+void guard_update(Guard *guard, const Situation *situation, Passage passage);
+
+/* Ends the wait, on an operator's word. */
+void guard_forgive(Guard *guard, Account *account);
+
+/* Whether the next cycle is wanted early. */
+bool guard_hurry(const Guard *guard, const Situation *situation);

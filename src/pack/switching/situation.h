@@ -4,29 +4,63 @@
 
 #include "pack/lines.h"
 #include "pack/merge.h"
-#include "pack/protection/protection.h"
+#include "pack/switching/bar.h"
+
+/* A load side this far above the pack is held there, and is no error of the dividers. */
+#define LIFTED_SHARE 0.015
+#define BACKOFF_DOUBLINGS_MAX 5
 
 typedef struct Situation {
     const Config *config;
     const Merge *merge;
-    const Source *fet_driver; /* NULL on a contactor pack */
+    const Source *fet_driver; /* NULL unless a chip drives the FETs */
     const InputLines *lines;
     Verdict verdict;
+    Ceiling ceilings[SIDE_COUNT];
+    Bar bars[SIDE_COUNT];
+    double soc;         /* from 0 to 1; NaN if unknown */
+    bool sensor_proven; /* the cells have answered the current sensor as they should */
+    bool sensor_doubted;
+    bool cells_rising; /* more than the measured current explains */
+    bool fresh;        /* the view is new, and this is not a reaction between cycles */
+    Account *account;
     EventSink *events;
     int64_t now_us;
 } Situation;
 
-/* The best sensor's current in one direction: negative while it flows the other way, NaN if unknown. */
-static inline double situation_current_a(const Situation *situation, Direction direction) {
-    double current_a = situation->merge->view.current_a.value;
-
-    return direction == DIRECTION_CHARGE ? current_a : -current_a;
+/* The best sensor's current on one side: negative while it flows the other way, NaN if unknown. */
+static inline double situation_current_a(const Situation *situation, Side side) {
+    return side_sign(side) * situation->merge->view.current_a.value;
 }
 
-/* The code of a fault that blocks the direction, or NULL. */
-static inline const char *situation_cause(const Situation *situation, Direction direction) {
-    return direction == DIRECTION_CHARGE ? situation->verdict.charge_cause
-                                         : situation->verdict.discharge_cause;
+/* The wait before another try, after `n_before` that came to nothing. */
+static inline int64_t situation_backoff_us(const Situation *situation, double n_before) {
+    return situation->config->switching.reconnect_wait_us *
+           (1 << (int)CLAMP(n_before, 0, BACKOFF_DOUBLINGS_MAX));
+}
+
+/* Whether the heartbeat has just paused for long enough that a watchdog relay may have dropped. */
+static inline bool situation_has_paused(const Situation *situation) {
+    const Config *config = situation->config;
+
+    return situation->fresh && line_is_wired(&config->lines.heartbeat) &&
+           situation->merge->view.elapsed_s >= 2 * seconds_from_us(pack_wait_period_us(&config->pack));
+}
+
+/* The load side's voltage as a share of the pack's; NaN if either is unknown. */
+static inline double load_share(const Situation *situation) {
+    const View *view = &situation->merge->view;
+
+    return view->load_v.value / view->pack_v.value;
+}
+
+/* Whether a sample from after `since_us` shows no current through open switches. */
+static inline bool situation_shows_no_current(const Situation *situation, int64_t since_us) {
+    const Merge *merge = situation->merge;
+
+    return merge->view.current_a.time_us > since_us &&
+           fmax(merge->charge_a.value, merge->discharge_a.value) <
+               situation->config->faults[FAULT_CURRENT_WHILE_OPEN].trip;
 }
 
 /* Moves a switch, and reports it if that is a change. `name` is a string constant. */

@@ -10,7 +10,8 @@
 #include <bmsd/config.h>
 #include <bmsd/monitor.h>
 
-static const char *const examples[] = {"demo-14s", "ebike-13s", "house-16s", "traction-96s", "storage-416s"};
+static const char *const examples[] = {"demo-14s",    "ebike-13s",    "house-16s",
+                                       "scooter-20s", "traction-96s", "storage-416s"};
 
 typedef struct Result {
     Config *config; /* NULL if refused */

@@ -1,0 +1,56 @@
+#pragma once
+
+/* Checks the current sensor against the cells, which answer every current with their voltage.
+ *
+ * The typical cell's voltage is followed over windows from a second to some minutes. In each, the measured
+ * current explains a range of drift, wide enough for a cell several times off its model. A sensor lies when
+ * the voltage leaves that range the same way window after window. Relaxation after a current that nobody saw
+ * only ever dies down, so the drift must also have had a beginning. */
+
+#include "pack/merge.h"
+#include "pack/protection/evidence.h"
+
+#define RESPONSE_SCALES 7U
+#define RESPONSE_TERMS (CELL_PAIRS + 1)
+
+/* The means over one of the shortest windows. */
+typedef struct ResponsePoint {
+    double time_s;
+    double voltage_v;
+    double current_a;
+    double terms_v[RESPONSE_TERMS]; /* the model's drop across each resistance */
+    double temperature_c;
+    double in_as; /* totals */
+    double out_as;
+    double heat_j;
+} ResponsePoint;
+
+typedef struct ResponseScale {
+    ResponsePoint start;
+    double before_v;    /* the last window's drift beyond the range; NaN before the first */
+    double onset_v;     /* a shorter window saw a drift of this sign begin */
+    unsigned n_windows; /* of the present streak */
+    double total_v;
+} ResponseScale;
+
+typedef struct Response {
+    bool running;
+    CellHistory history;
+    ResponsePoint last;
+    double window_s; /* what the next point has so far */
+    double sum_vs;
+    double sum_as;
+    double sum_ripple_as;
+    double last_ripple_a;
+    double ripple_a; /* how far samples have lately been from the mean */
+    ResponseScale scales[RESPONSE_SCALES];
+
+    bool proven;  /* the last step in the current had its answer */
+    bool rising;  /* a drift upwards that is too weak to prove a lie */
+    double lie_v; /* the drift that proved one, until it is gathered */
+} Response;
+
+/* Once for each new view. `closed` means that current can flow. */
+void response_update(Response *response, const Config *config, const Merge *merge, bool closed);
+
+Evidence response_take_evidence(Response *response, int64_t now_us);

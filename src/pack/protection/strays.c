@@ -1,0 +1,115 @@
+#include "pack/protection/strays.h"
+
+#define LOOK_US US_PER_S
+#define COLLAPSE_V 0.2
+#define PEAK_DECAY_V_PER_S (COLLAPSE_V / 600)
+
+#define WINDOW_S 480.0
+#define WINDOWS_NEEDED 3U
+#define SINK_V 0.002 /* in each window */
+#define REST_RATE 0.005
+/* At rest the cells stand still. Under current, a step in their curve reaches them at different times. */
+#define SUNK_AT_REST_V 0.012
+#define SUNK_V 0.05
+/* What capacity and resistance make of the mean's move, and what the curve's bends make of a lead. */
+#define SPREAD_OF_MOVE 0.25
+#define SPREAD_OF_LEAD 0.25
+/* Beyond these the curve is steep, and cells part for no fault of theirs. */
+#define SOC_LOW 0.15
+#define SOC_HIGH 0.93
+
+void strays_init(Strays *strays) {
+    *strays = (Strays){.looked_us = TIME_LONG_AGO, .collapsed = -1, .mean_v = NAN, .leaking = -1};
+}
+
+static void look_for_collapse(Strays *strays, const Config *config, const Merge *merge, double elapsed_s) {
+    const View *view = &merge->view;
+    double mean_v = merge->cell_sum_v / view->n_cells, current_a = merge_steady_current_a(merge);
+    double rest_a = config->switching.rest_current_a;
+    /* A load pulls an empty cell down just as fast. */
+    double decay_v = strays->has_peaks && current_a > -rest_a ? PEAK_DECAY_V_PER_S * elapsed_s : INFINITY;
+    int known = strays->collapsed;
+
+    strays->collapsed = -1;
+    for (unsigned i = 0; i < view->n_cells; i++) {
+        Stray *stray = &strays->cells[i];
+        double cell_v = view->cell_v[i], lead_v = cell_v - mean_v;
+
+        stray->peak_v = (float)MAX(cell_v, stray->peak_v - decay_v);
+        stray->peak_lead_v = (float)MAX(lead_v, stray->peak_lead_v - decay_v);
+        if (lead_v < -COLLAPSE_V && stray->peak_v - cell_v > COLLAPSE_V &&
+            stray->peak_lead_v - lead_v > COLLAPSE_V && (current_a > rest_a || known == (int)i) &&
+            !merge_neighbour_makes_up(merge, i))
+            strays->collapsed = (int)i;
+    }
+    strays->has_peaks = true;
+}
+
+/* `moved_v` is what the mean did since the last window. */
+static bool has_sunk(const Stray *stray, const Config *config, double lead_v, double mean_v, double moved_v,
+                     bool at_rest) {
+    const CellModel *model = &config->cell_model;
+    double sank_v = stray->lead_v - lead_v;
+
+    if (stray->bled || !(sank_v > SINK_V) || cell_model_soc(model, mean_v) > SOC_HIGH)
+        return false;
+    if (at_rest)
+        return sank_v > SINK_V + fmax(moved_v, 0) + SPREAD_OF_MOVE * fabs(moved_v);
+    return cell_model_soc(model, mean_v + stray->first_lead_v) > SOC_LOW &&
+           sank_v > SINK_V + SPREAD_OF_MOVE * fabs(moved_v) + SPREAD_OF_LEAD * fabs(stray->first_lead_v);
+}
+
+static void end_window(Strays *strays, const Config *config, unsigned n_cells) {
+    double mean_v = strays->sum_mean_vs / strays->window_s, current_a = strays->sum_as / strays->window_s;
+    bool at_rest = fmax(fabs(current_a), fabs(strays->current_a)) < REST_RATE * config->pack.capacity_ah;
+    double needed_v = at_rest ? SUNK_AT_REST_V : SUNK_V;
+    int known = strays->leaking;
+
+    strays->leaking = -1;
+    for (unsigned i = 0; i < n_cells; i++) {
+        Stray *stray = &strays->cells[i];
+        double lead_v = stray->sum_lead_vs / strays->window_s;
+        bool sank = !isnan(strays->mean_v) &&
+                    has_sunk(stray, config, lead_v, mean_v, mean_v - strays->mean_v, at_rest);
+        bool far = stray->first_lead_v - lead_v > needed_v && lead_v < -needed_v / 2;
+
+        stray->n_sank = sank ? (unsigned char)MIN(stray->n_sank + 1U, WINDOWS_NEEDED) : 0;
+        /* It stays named for as long as it stays behind. */
+        if ((stray->n_sank == WINDOWS_NEEDED && far) || (known == (int)i && lead_v < -SUNK_AT_REST_V / 2))
+            strays->leaking = (int)i;
+        stray->first_lead_v = sank ? stray->first_lead_v : (float)lead_v;
+        stray->lead_v = (float)lead_v;
+        stray->sum_lead_vs = 0;
+        stray->bled = false;
+    }
+    strays->mean_v = mean_v;
+    strays->current_a = current_a;
+    strays->window_s = strays->sum_mean_vs = strays->sum_as = 0;
+}
+
+static void look_for_leak(Strays *strays, const Config *config, const Merge *merge, const bool *balancing,
+                          double elapsed_s) {
+    const View *view = &merge->view;
+    double mean_v = merge->cell_sum_v / view->n_cells;
+
+    for (unsigned i = 0; i < view->n_cells; i++) {
+        strays->cells[i].sum_lead_vs += (float)((view->cell_v[i] - mean_v) * elapsed_s);
+        strays->cells[i].bled |= balancing[i];
+    }
+    strays->window_s += elapsed_s;
+    strays->sum_mean_vs += mean_v * elapsed_s;
+    strays->sum_as += merge_steady_current_a(merge) * elapsed_s;
+    if (strays->window_s >= WINDOW_S)
+        end_window(strays, config, view->n_cells);
+}
+
+void strays_update(Strays *strays, const Config *config, const Merge *merge, const bool *balancing) {
+    const View *view = &merge->view;
+    int64_t elapsed_us = MIN(view->now_us - strays->looked_us, LOOK_US + 2 * config->pack.period_us);
+
+    if (elapsed_us < LOOK_US || !view->cells_whole || isnan(merge_steady_current_a(merge)))
+        return;
+    strays->looked_us = view->now_us;
+    look_for_collapse(strays, config, merge, seconds_from_us(elapsed_us));
+    look_for_leak(strays, config, merge, balancing, seconds_from_us(elapsed_us));
+}
