@@ -72,7 +72,7 @@ int control_new(Control **ret, const Config *config, const Memory *memory, Ports
         return error_set(error, r, "out of memory");
 
     /* A daemon that died may have left its FETs closed. */
-    lines_write(&control->lines, &control->outputs.lines);
+    lines_write(&control->lines, &control->outputs.lines, ports_now_us(control->ports));
     *ret = TAKE(control);
     return 0;
 }
@@ -104,7 +104,7 @@ static void control_publish(Control *control) {
 
 /* The lines now, and the chip that drives the FETs before anything else is done. */
 static void control_apply(Control *control) {
-    lines_write(&control->lines, &control->outputs.lines);
+    lines_write(&control->lines, &control->outputs.lines, ports_now_us(control->ports));
     for (unsigned i = 0; i < control->n_stations; i++) {
         Station *station = &control->stations[i];
         const Measurements *shown = &station->monitor->measurements;

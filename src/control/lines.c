@@ -51,6 +51,11 @@ void lines_read_safety(Lines *lines, InputLines *inputs) {
         read_line(lines->emergency_stop, &settings->emergency_stop, false, &inputs->lost);
 }
 
+/* No watchdog can be set shorter than this, since the heartbeat toggles once a cycle. */
+static bool has_paused(const Lines *lines, int64_t now_us) {
+    return lines->heartbeat && now_us - lines->beat_us >= 2 * pack_wait_period_us(&lines->config->pack);
+}
+
 void lines_read(Lines *lines, InputLines *inputs, int64_t now_us) {
     int64_t timeout_us = lines->config->lines.heartbeat_timeout_us;
 
@@ -58,6 +63,7 @@ void lines_read(Lines *lines, InputLines *inputs, int64_t now_us) {
     /* The watchdog has cut the coils' supply, and the next beat gives it back. */
     if (lines->heartbeat && timeout_us > 0 && now_us - lines->beat_us >= timeout_us)
         inputs->lost = "the heartbeat paused";
+    inputs->paused = has_paused(lines, now_us);
     lines->beat_us = now_us;
 
     lines_read_safety(lines, inputs);
@@ -71,7 +77,7 @@ static void write_line(Lines *lines, Line *line, const LineSettings *settings, b
         lines->lost_output = settings->name;
 }
 
-void lines_write(Lines *lines, const OutputLines *outputs) {
+void lines_write(Lines *lines, const OutputLines *outputs, int64_t now_us) {
     const Config *config = lines->config;
 
     /* The positive contactor first: it is the one that is built to break the current. A coil whose line was
@@ -85,5 +91,8 @@ void lines_write(Lines *lines, const OutputLines *outputs) {
     write_line(lines, lines->precharge_fet, &config->fets.precharge,
                outputs->precharge_fet && !lines->lost_output);
     write_line(lines, lines->cutoff, &config->lines.cutoff, outputs->cutoff);
-    write_line(lines, lines->heartbeat, &config->lines.heartbeat, outputs->heartbeat);
+    /* The beat that ends a pause gives the switches their supply back, so the pack has to know of it first.
+     */
+    if (!has_paused(lines, now_us))
+        write_line(lines, lines->heartbeat, &config->lines.heartbeat, outputs->heartbeat);
 }

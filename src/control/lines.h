@@ -29,4 +29,4 @@ int lines_open(Lines *lines, const Config *config, Ports *ports, Error *error);
 void lines_read_safety(Lines *lines, InputLines *inputs);
 /* At the end of each cycle. */
 void lines_read(Lines *lines, InputLines *inputs, int64_t now_us);
-void lines_write(Lines *lines, const OutputLines *outputs);
+void lines_write(Lines *lines, const OutputLines *outputs, int64_t now_us);

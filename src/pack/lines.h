@@ -8,6 +8,7 @@ typedef struct InputLines {
     bool interlock_open;
     bool emergency_stop;
     bool feedback[CONTACTOR_COUNT];
+    bool paused;      /* the heartbeat has rested for long enough that a watchdog relay may have dropped */
     const char *lost; /* the line that failed, or NULL; if set, the rest is unknown */
 } InputLines;
 

@@ -27,7 +27,7 @@ static void review_currents(const Config *config, ConfigCheck *check) {
 static void review_waits(const Config *config, ConfigCheck *check) {
     const SwitchingSettings *switching = &config->switching;
 
-    if (switching->obey_wait_us > 10 * US_PER_S)
+    if (switching->obey_wait_us > MAX(10 * US_PER_S, config_patience_us(config)))
         config_caution(check, "switching.obey_wait", "a charger or load that ignores a trip goes on for %g s",
                        seconds_from_us(switching->obey_wait_us));
     if (switching->reconnect_wait_us < 5 * US_PER_S)

@@ -65,7 +65,8 @@ bool coils_show_dropout(const Coils *coils, const Situation *situation) {
     if (line_is_wired(&situation->config->contactors.feedback[CONTACTOR_POSITIVE]))
         return feedback_differs(coils, situation, CONTACTOR_POSITIVE) ||
                feedback_differs(coils, situation, CONTACTOR_NEGATIVE);
-    return fabs(load_share(situation) - coils->closed_share) > DIVIDER_ERROR_MAX;
+    return situation->config->precharge.present &&
+           !(fabs(load_share_since_pause(situation) - coils->closed_share) < DIVIDER_ERROR_MAX);
 }
 
 /* For how long the load side has to keep the pack's voltage to mean a weld; 0 if it says nothing. */
@@ -144,7 +145,7 @@ void coils_gather(Coils *coils, const Situation *situation, Evidence evidence[FA
     bool open = !coils->closed[CONTACTOR_POSITIVE] && !coils->closed[CONTACTOR_PRECHARGE];
 
     /* A contactor without supply is not stuck. */
-    if (situation->lines->lost || situation_has_paused(situation)) {
+    if (situation->lines->lost || situation->lines->paused) {
         for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
             coils->feedback_differs[i].holds &= !situation->lines->lost && !coils->closed[i];
         coils->load_apart.holds = false;

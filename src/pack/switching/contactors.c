@@ -247,7 +247,7 @@ void contactors_init(Contactors *contactors, const Situation *situation) {
 void contactors_update(Contactors *contactors, const Situation *situation, Wish wish) {
     const Verdict *verdict = &situation->verdict;
 
-    if (situation_has_paused(situation))
+    if (situation->lines->paused)
         contactors->paused_us = situation->now_us;
     if (situation->fresh)
         wear_update(situation, contactors->coils.closed[CONTACTOR_POSITIVE]);

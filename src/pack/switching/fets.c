@@ -90,8 +90,7 @@ static const char *objection_to(const Fets *fets, const Situation *situation) {
         return "the chip cut a surge, which may have been a capacitor's";
     if (situation->config->fets.present && situation->lines->lost)
         return fault_info(FAULT_GPIO_LOST)->code;
-    if (situation->config->precharge.present && situation_has_paused(situation) &&
-        !precharge_is_needless(situation))
+    if (situation->config->precharge.present && situation->lines->paused && !precharge_is_needless(situation))
         return "the heartbeat paused, and the watchdog relay may have dropped";
     return NULL;
 }

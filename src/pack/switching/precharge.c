@@ -170,7 +170,7 @@ PrechargeResult precharge_judge(Precharge *precharge, const Situation *situation
 }
 
 bool precharge_is_needless(const Situation *situation) {
-    return fabs(1 - load_share(situation)) <= 1 - situation->config->precharge.done_percent / 100;
+    return fabs(1 - load_share_since_pause(situation)) <= 1 - situation->config->precharge.done_percent / 100;
 }
 
 bool precharge_belies_sensor(const Precharge *precharge, const Situation *situation) {

@@ -8,6 +8,7 @@
 
 /* A load side this far above the pack is held there, and is no error of the dividers. */
 #define LIFTED_SHARE 0.015
+#define LOAD_RECENT_US (350 * US_PER_MS)
 #define BACKOFF_DOUBLINGS_MAX 5
 
 typedef struct Situation {
@@ -39,19 +40,18 @@ static inline int64_t situation_backoff_us(const Situation *situation, double n_
            (1 << (int)CLAMP(n_before, 0, BACKOFF_DOUBLINGS_MAX));
 }
 
-/* Whether the heartbeat has just paused for long enough that a watchdog relay may have dropped. */
-static inline bool situation_has_paused(const Situation *situation) {
-    const Config *config = situation->config;
-
-    return situation->fresh && line_is_wired(&config->lines.heartbeat) &&
-           situation->merge->view.elapsed_s >= 2 * seconds_from_us(pack_wait_period_us(&config->pack));
-}
-
 /* The load side's voltage as a share of the pack's; NaN if either is unknown. */
 static inline double load_share(const Situation *situation) {
     const View *view = &situation->merge->view;
 
     return view->load_v.value / view->pack_v.value;
+}
+
+/* The same, unless the reading is from before a pause. */
+static inline double load_share_since_pause(const Situation *situation) {
+    bool recent = situation->now_us - situation->merge->view.load_v.time_us < LOAD_RECENT_US;
+
+    return recent ? load_share(situation) : NAN;
 }
 
 /* Whether a sample from after `since_us` shows no current through open switches. */
