@@ -272,10 +272,11 @@ def test_at_shutdown_the_zero_limits_go_out_before_the_network_goes(bench):
     eventually(lambda: charge_limit_on_can_a(bench) > 0)
     bench.do("current -20A")  # a load that does not follow, so that the stop takes its whole wait
 
-    bench.run("systemctl stop test-network network.target bmsd")
+    # All three jobs are queued at once, as at a shutdown, and only the units' order makes one wait.
+    bench.run("systemctl stop bmsd network.target test-network")
 
     assert not bench.conducts()
-    assert bytes.fromhex(bench.run("tail -n 1 /run/frames").rpartition("#")[2])[2:6] == bytes(4)
+    assert bytes.fromhex(bench.run("grep 351# /run/frames").rpartition("#")[2])[2:6] == bytes(4)
     stopped_us = int(bench.unit("InactiveEnterTimestampMonotonic"))
     assert stopped_us <= int(bench.unit("ActiveExitTimestampMonotonic", "test-network"))
     bench.do("current 0A")
