@@ -6,6 +6,22 @@
 #define LFP_FLOAT_MAX_V 3.45
 #define LFP_KNEE_V 3.3
 
+static void review_bands(const Config *config, ConfigCheck *check) {
+    const LimitSettings *limits = &config->limits;
+    double coldest_c = config->faults[FAULT_CHARGE_UNDERTEMPERATURE].warning + limits->cold_band_k;
+    double hottest_c = config->faults[FAULT_CHARGE_OVERTEMPERATURE].warning - limits->hot_band_k;
+
+    if (limits->cold_band_k < 3 && config->pack.chemistry != CHEMISTRY_LTO)
+        config_caution(check, "limits.cold_band",
+                       "cells just above the cold limit get the full charge current, which plates lithium");
+    if (limits->hot_band_k < 2)
+        config_caution(check, "limits.hot_band", "the full current flows until the cells are about to trip");
+    if (coldest_c > hottest_c)
+        config_caution(check,
+                       limits->cold_band_k > limits->hot_band_k ? "limits.cold_band" : "limits.hot_band",
+                       "the cold and hot bands overlap, so no temperature allows the full charge current");
+}
+
 static void review_limits(const Config *config, ConfigCheck *check) {
     const LimitSettings *limits = &config->limits;
     const PackSettings *pack = &config->pack;
@@ -19,11 +35,6 @@ static void review_limits(const Config *config, ConfigCheck *check) {
         config_caution(check, "limits.lag",
                        "the inverter is told a limit only every %g s, and cannot follow sooner",
                        seconds_from_us(config->inverter.interval_us));
-    if (limits->cold_band_k < 3 && pack->chemistry != CHEMISTRY_LTO)
-        config_caution(check, "limits.cold_band",
-                       "cells just above the cold limit get the full charge current, which plates lithium");
-    if (limits->hot_band_k < 2)
-        config_caution(check, "limits.hot_band", "the full current flows until the cells are about to trip");
     if (limits->soc_max_percent - limits->soc_min_percent < 20)
         config_caution(check,
                        limits->soc_min_percent > 100 - limits->soc_max_percent ? "limits.min_soc"
@@ -68,6 +79,8 @@ static void review_balancing(const Config *config, ConfigCheck *check) {
                        balancing->charge_spread_percent);
     if (balancing->soc_min_percent < 5)
         config_caution(check, "balancing.min_soc", "cells are bled in a pack that is all but empty");
+    if (balancing->soc_min_percent > 98)
+        config_caution(check, "balancing.min_soc", "the pack is hardly ever so full, and is not balanced");
     if (balancing->temperature_max_c > 60)
         config_caution(check, "balancing.max_temperature",
                        "bleeding adds heat to cells that are already too hot");
@@ -88,12 +101,16 @@ static void review_estimator(const Config *config, ConfigCheck *check) {
         config_caution(check, "estimator.tail_current",
                        "at %g A the pack counts as full or empty long before it is",
                        estimator->tail_current_a);
+    if (estimator->tail_current_a < capacity_ah / 1000)
+        config_caution(check, "estimator.tail_current",
+                       "a charge ends before its current falls so far, and the pack never counts as full");
     if (estimator->full_margin_v > 0.1)
         config_caution(check, "estimator.full_margin", "the pack counts as full at %.4g V, long before it is",
                        config->pack.cell_full_v - estimator->full_margin_v);
 }
 
 void review_charging(const Config *config, ConfigCheck *check) {
+    review_bands(config, check);
     review_limits(config, check);
     if (config->balancing.enabled)
         review_balancing(config, check);

@@ -3,7 +3,7 @@
 #include "config/cautions/cautions.h"
 
 #define SLOW_PERIOD_US US_PER_S
-#define RATING_MIN_C 0.01
+#define RATING_MIN_C 0.02
 #define CELLS_PER_SENSOR_MAX 16U
 
 typedef struct Usual {

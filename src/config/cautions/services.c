@@ -65,6 +65,8 @@ static void review_store(const StoreSettings *store, ConfigCheck *check) {
                            "%s is emptied at boot, and a latched fault would be forgotten", fleeting[i]);
     if (store->save_interval_us < 10 * US_PER_S)
         config_caution(check, "store.save_interval", "so many writes wear out an SD card or eMMC");
+    if (store->save_interval_us > 60 * US_PER_MIN)
+        config_caution(check, "store.save_interval", "after a power cut the state of charge is hours old");
 }
 
 void review_services(const Config *config, ConfigCheck *check) {

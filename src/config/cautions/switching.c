@@ -35,6 +35,15 @@ static void review_waits(const Config *config, ConfigCheck *check) {
             check, "switching.reconnect_wait",
             "after only %g s the pack closes onto the same current again, which wears the switches",
             seconds_from_us(switching->reconnect_wait_us));
+    if (switching->reconnect_wait_us > 10 * US_PER_MIN)
+        config_caution(
+            check, "switching.reconnect_wait",
+            "after one trip the safe direction stays cut off for %.0f min, and longer after the next",
+            seconds_from_us(switching->reconnect_wait_us) / 60);
+    if (switching->disconnect_wait_us > MAX(20 * US_PER_S, config_patience_us(config)))
+        config_caution(check, "switching.disconnect_wait",
+                       "under a load that does not stop, the pack stays on for %g s after a disconnect",
+                       seconds_from_us(switching->disconnect_wait_us));
     if (!config->contactors.present)
         return;
     if (switching->obey_wait_us < 200 * US_PER_MS)
@@ -136,6 +145,9 @@ static void review_precharge(const Config *config, ConfigCheck *check) {
         config_caution(
             check, "precharge.require_load",
             "the pack closes with no load there, and one that is plugged in then gets no precharge");
+    if (precharge->charger_gap_v == 0)
+        config_caution(check, "precharge.charger_gap",
+                       "a charger that holds the load side above an empty pack can never charge it");
     if (precharge->charger_gap_v > fmax(20, full_v / 10))
         config_caution(check, "precharge.charger_gap", "the contactor may close across %g V, and weld",
                        precharge->charger_gap_v);
