@@ -2,6 +2,7 @@ service_sources = files(
   'dispatcher.c',
   'event-log.c',
   'json.c',
+  'log-writer.c',
   'notifier.c',
   'outlets.c',
   'quantities.c',

@@ -164,6 +164,24 @@ def test_several_packs_share_a_bus(make_rig):
     assert names() == ["48v"]
 
 
+def test_a_second_pack_of_the_same_name_never_gets_the_name(make_rig):
+    first, second = make_rig(), make_rig()
+    first.start("ebike-13s")
+    second.env.update(first.env)
+    second.configure("ebike-13s", mqtt=True).broker.start()
+    heard = second.subscribe()
+    second.simulator.start()
+    second.daemon.start()
+    heard.wait("/state", lambda state: "name-taken" in state["warnings"])
+    first.connect()
+
+    first.daemon.stop()
+    heard.wait("/state", after=len(heard.payloads("/state")) + 1)
+    assert "no pack named ebike" in first.ctl("--pack", "ebike", "connect", status=1).stderr
+    assert "org.bmsd" not in first.run("busctl", "--user", "list", "--acquired").stdout
+    first.restart_daemon()
+
+
 def test_a_reload_that_leaves_the_bus_is_answered_first_and_can_be_undone(rig):
     rig.configure("ebike-13s")
     rig.daemon.args[rig.daemon.args.index("dbus.bus=session")] = "dbus.interval=1 s"

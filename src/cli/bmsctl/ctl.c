@@ -9,7 +9,8 @@
 
 /* A command may wait for a password, or for a chip's longest operation. */
 #define COMMAND_TIMEOUT_US (150 * US_PER_S)
-#define READ_TIMEOUT_US (15 * US_PER_S)
+#define DOCUMENT_TIMEOUT_US (4 * US_PER_S)
+#define REPEAT_FOR_US (12 * US_PER_S)
 #define REPEAT_US (100 * US_PER_MS)
 
 #define ASK_THE_DATABASE                                                                       \
@@ -117,27 +118,38 @@ int ctl_choose_pack(Ctl *ctl) {
     return 0;
 }
 
-static int call_once(Ctl *ctl, sd_bus_message **ret, const char *method, const char *types, va_list values) {
+static int call_once(Ctl *ctl, const char *destination, sd_bus_message **ret, const char *method,
+                     const char *types, va_list values) {
     CLEANUP(sd_bus_error_free) sd_bus_error error = SD_BUS_ERROR_NULL;
     MESSAGE *call = NULL;
     *ctl->error_name = '\0';
-    int r = sd_bus_message_new_method_call(ctl->bus, &call, ctl->address.name, ctl->address.path,
-                                           BUS_INTERFACE, method);
+    int r = sd_bus_message_new_method_call(ctl->bus, &call, destination, ctl->address.path, BUS_INTERFACE,
+                                           method);
     if (r < 0)
         return explain(ctl, r, &error);
     if (sd_bus_message_appendv(call, types, values) < 0)
         return ctl_refuse(ctl, "an argument is not valid UTF-8");
 
-    r = sd_bus_call(ctl->bus, call, strcmp(method, "GetJson") == 0 ? READ_TIMEOUT_US : COMMAND_TIMEOUT_US,
+    r = sd_bus_call(ctl->bus, call, strcmp(method, "GetJson") == 0 ? DOCUMENT_TIMEOUT_US : COMMAND_TIMEOUT_US,
                     &error, ret);
     return r < 0 ? explain(ctl, r, &error) : 0;
+}
+
+static bool failed_with(const Ctl *ctl, const char *name) {
+    return strcmp(ctl->error_name, name) == 0;
+}
+
+static bool was_not_delivered(const Ctl *ctl) {
+    return failed_with(ctl, SD_BUS_ERROR_SERVICE_UNKNOWN) ||
+           failed_with(ctl, SD_BUS_ERROR_NAME_HAS_NO_OWNER) || failed_with(ctl, SD_BUS_ERROR_ACCESS_DENIED);
 }
 
 static bool is_worth_repeating(const Ctl *ctl, const char *method) {
     static const char *const harmless[] = {"Disconnect",     "GetJson",     "GetEvents",
                                            "ListRecordings", "ReadHistory", "ReadRecording"};
 
-    if (strcmp(ctl->error_name, BUS_ERROR_BUSY) != 0 && strcmp(ctl->error_name, SD_BUS_ERROR_NO_REPLY) != 0)
+    if (!failed_with(ctl, BUS_ERROR_BUSY) && !failed_with(ctl, SD_BUS_ERROR_NO_REPLY) &&
+        !failed_with(ctl, SD_BUS_ERROR_TIMEOUT))
         return false;
     for (size_t i = 0; i < ELEMENTSOF(harmless); i++)
         if (strcmp(method, harmless[i]) == 0)
@@ -150,12 +162,21 @@ int ctl_call(Ctl *ctl, sd_bus_message **ret, const char *method, const char *typ
     if (r < 0)
         return r;
 
-    for (int64_t deadline_us = clock_monotonic_us() + READ_TIMEOUT_US;; pause_for(REPEAT_US)) {
+    /* Root has a way of its own to the daemon, unless that is an older one, or has only just joined the bus.
+     */
+    bool reserved = geteuid() == 0;
+    for (int64_t deadline_us = clock_monotonic_us() + REPEAT_FOR_US;;) {
         va_list values;
         va_start(values, types);
-        r = call_once(ctl, ret, method, types, values);
+        r = call_once(ctl, reserved ? ctl->address.reserved_name : ctl->address.name, ret, method, types,
+                      values);
         va_end(values);
-        if (r >= 0 || !is_worth_repeating(ctl, method) || clock_monotonic_us() >= deadline_us)
+
+        if (reserved && was_not_delivered(ctl))
+            reserved = false;
+        else if (is_worth_repeating(ctl, method) && clock_monotonic_us() < deadline_us)
+            pause_for(REPEAT_US);
+        else
             return r;
     }
 }

@@ -5,6 +5,7 @@
 #include "capture/capture.h"
 #include "cli/bmsd/modes.h"
 #include "port/linux-ports.h"
+#include "service/log-writer.h"
 
 /* Before any thread starts, so that each inherits it and the signals arrive on descriptors alone. */
 static void block_signals(void) {
@@ -69,6 +70,7 @@ static int run_check(const Options *options) {
 }
 
 int main(int argc, char **argv) {
+    CLEANUP(log_writer_freep) LogWriter *log_writer = NULL;
     CLEANUP(options_deinit) Options options = {0};
     CLEANUP(freep) Config *config = NULL;
 
@@ -78,6 +80,11 @@ int main(int argc, char **argv) {
         return EXIT_SUCCESS;
     if (options.mode == MODE_CHECK)
         return run_check(&options);
+
+    if (options.mode == MODE_RUN && log_writer_new(&log_writer) < 0) {
+        log_error("cannot start the log's thread");
+        return EXIT_FAILURE;
+    }
 
     /* A reload reads the same source, and so logs them again. */
     if (options.mode == MODE_RUN)

@@ -1,16 +1,10 @@
 #include "service/dbus/authority.h"
 
-#include <errno.h>
-#include <inttypes.h>
-#include <string.h>
-
 #include "base/clock.h"
 #include "base/log.h"
 #include "service/dbus/names.h"
 
-/* So that nobody can take the places that root needs to disconnect the pack. */
-#define CHECKS_PER_SENDER 8U
-#define POLKIT_CHECKS_PER_USER 4U
+#define CHECKS_PER_USER 4U
 
 #define POLKIT "org.freedesktop.PolicyKit1"
 #define POLKIT_ALLOW_USER_INTERACTION 1U
@@ -23,16 +17,12 @@ static void end(Check *check) {
     *check = (Check){.call = NULL};
 }
 
-static int grant(Check *check) {
-    char origin[64];
-    snprintf(origin, sizeof origin, "D-Bus uid %" PRIu32 " (%s)", check->uid,
-             sd_bus_message_get_sender(check->call));
-    check->authority->granted(check->authority, check->call, origin);
-    end(check);
-    return 0;
+static void grant(const Check *check, const Peer *peer) {
+    char origin[ORIGIN_SIZE];
+    check->authority->granted(check->authority, check->call, peer_describe(peer, origin));
 }
 
-static void log_refusal(const Check *check, const char *reason) {
+static void log_refusal(const Check *check, const Peer *peer, const char *reason) {
     Authority *authority = check->authority;
     int64_t now_us = clock_monotonic_us();
     if (now_us < authority->quiet_until_us) {
@@ -40,40 +30,43 @@ static void log_refusal(const Check *check, const char *reason) {
         return;
     }
 
+    char origin[ORIGIN_SIZE];
     if (authority->unlogged > 0)
         log_notice("refused %u more calls on D-Bus", authority->unlogged);
-    log_notice("refused %s from D-Bus uid %" PRIi32 " (%s): %s", sd_bus_message_get_member(check->call),
-               (int32_t)check->uid, sd_bus_message_get_sender(check->call), reason);
+    log_notice("refused %s from %s: %s", sd_bus_message_get_member(check->call), peer_describe(peer, origin),
+               reason);
     authority->unlogged = 0;
     authority->quiet_until_us = now_us + LOG_INTERVAL_US;
 }
 
-static int refuse(Check *check, const char *name, const char *reason) {
-    log_refusal(check, reason);
+static void refuse(const Check *check, const Peer *peer, const char *name, const char *reason) {
+    log_refusal(check, peer, reason);
     sd_bus_reply_method_errorf(check->call, name, "%s needs root or the polkit action %s: %s",
                                sd_bus_message_get_member(check->call), check->action, reason);
-    end(check);
-    return 0;
 }
 
 static int on_verdict(sd_bus_message *reply, void *userdata, sd_bus_error *error UNUSED) {
     Check *check = userdata;
+    /* The caller's own entry may have made way for others meanwhile. */
+    const Peer peer = {.peers = check->authority->peers, .known = true, .uid = check->uid};
     int authorized, challenge;
 
     if (sd_bus_message_is_method_error(reply, SD_BUS_ERROR_SERVICE_UNKNOWN))
-        return refuse(check, SD_BUS_ERROR_ACCESS_DENIED, "polkit is not running");
-    if (sd_bus_message_is_method_error(reply, NULL))
-        return refuse(check, SD_BUS_ERROR_ACCESS_DENIED, sd_bus_message_get_error(reply)->name);
-    if (sd_bus_message_enter_container(reply, 'r', "bba{ss}") <= 0 ||
-        sd_bus_message_read(reply, "bb", &authorized, &challenge) <= 0)
-        return refuse(check, SD_BUS_ERROR_ACCESS_DENIED, "polkit's answer is malformed");
-
-    if (authorized)
-        return grant(check);
-    if (challenge)
-        return refuse(check, SD_BUS_ERROR_INTERACTIVE_AUTHORIZATION_REQUIRED,
-                      "polkit asks for authentication");
-    return refuse(check, SD_BUS_ERROR_ACCESS_DENIED, "polkit does not allow it");
+        refuse(check, &peer, SD_BUS_ERROR_ACCESS_DENIED, "polkit is not running");
+    else if (sd_bus_message_is_method_error(reply, NULL))
+        refuse(check, &peer, SD_BUS_ERROR_ACCESS_DENIED, sd_bus_message_get_error(reply)->name);
+    else if (sd_bus_message_enter_container(reply, 'r', "bba{ss}") <= 0 ||
+             sd_bus_message_read(reply, "bb", &authorized, &challenge) <= 0)
+        refuse(check, &peer, SD_BUS_ERROR_ACCESS_DENIED, "polkit's answer is malformed");
+    else if (authorized)
+        grant(check, &peer);
+    else if (challenge)
+        refuse(check, &peer, SD_BUS_ERROR_INTERACTIVE_AUTHORIZATION_REQUIRED,
+               "polkit asks for authentication");
+    else
+        refuse(check, &peer, SD_BUS_ERROR_ACCESS_DENIED, "polkit does not allow it");
+    end(check);
+    return 0;
 }
 
 static int ask_polkit(Check *check) {
@@ -88,52 +81,38 @@ static int ask_polkit(Check *check) {
                                   sd_bus_message_get_sender(check->call), check->action, 1, "pack",
                                   check->authority->pack, interactive ? POLKIT_ALLOW_USER_INTERACTION : 0,
                                   "");
-    check->at_polkit = true;
-    check->question = sd_bus_slot_unref(check->question);
     return r < 0 ? r
                  : sd_bus_call_async(bus, &check->question, question, on_verdict, check, POLKIT_TIMEOUT_US);
 }
 
-static int on_user(sd_bus_message *reply, void *userdata, sd_bus_error *error UNUSED) {
-    Check *check = userdata;
-
-    if (sd_bus_message_is_method_error(reply, NULL) || sd_bus_message_read(reply, "u", &check->uid) <= 0)
-        return refuse(check, SD_BUS_ERROR_ACCESS_DENIED, "the bus does not know the caller");
-    if (check->uid == 0 || check->uid == geteuid())
-        return grant(check);
-
-    unsigned waiting = 0;
-    for (size_t i = 0; i < CHECKS_MAX; i++)
-        waiting += check->authority->checks[i].at_polkit && check->authority->checks[i].uid == check->uid;
-    if (waiting >= POLKIT_CHECKS_PER_USER || ask_polkit(check) < 0)
-        return refuse(check, BUS_ERROR_PREFIX "Busy", "too many calls wait for polkit");
-    return 0;
-}
-
-int authority_check(Authority *authority, sd_bus_message *call, const char *action) {
-    const char *sender = sd_bus_message_get_sender(call);
-    if (!sender)
-        return -EPERM;
-
+static bool wait_for_polkit(Authority *authority, const Check *wanted) {
     Check *check = NULL;
     unsigned waiting = 0;
-    for (size_t i = 0; i < CHECKS_MAX; i++) {
-        if (!authority->checks[i].call)
-            check = &authority->checks[i];
+    for (Check *place = authority->checks; place < authority->checks + CHECKS_MAX; place++)
+        if (place->call)
+            waiting += place->uid == wanted->uid;
         else
-            waiting += strcmp(sd_bus_message_get_sender(authority->checks[i].call), sender) == 0;
-    }
-    if (!check || waiting >= CHECKS_PER_SENDER)
-        return -EBUSY;
+            check = place;
+    if (!check || waiting >= CHECKS_PER_USER)
+        return false;
 
-    *check = (Check){
-        .authority = authority, .call = sd_bus_message_ref(call), .action = action, .uid = UINT32_MAX};
-    int r =
-        sd_bus_call_method_async(sd_bus_message_get_bus(call), &check->question, BUS_DAEMON, BUS_DAEMON_PATH,
-                                 BUS_DAEMON, "GetConnectionUnixUser", on_user, check, "s", sender);
-    if (r < 0)
-        end(check);
-    return r;
+    *check = *wanted;
+    sd_bus_message_ref(check->call);
+    if (ask_polkit(check) >= 0)
+        return true;
+    end(check);
+    return false;
+}
+
+void authority_check(Authority *authority, sd_bus_message *call, const Peer *peer, const char *action) {
+    const Check check = {.authority = authority, .call = call, .action = action, .uid = peer->uid};
+
+    if (!peer->known)
+        refuse(&check, peer, SD_BUS_ERROR_ACCESS_DENIED, "the bus does not know the caller");
+    else if (peer->privileged)
+        grant(&check, peer);
+    else if (!wait_for_polkit(authority, &check))
+        refuse(&check, peer, BUS_ERROR_BUSY, "too many calls wait for polkit");
 }
 
 void authority_cancel(Authority *authority) {

@@ -1,10 +1,9 @@
 #pragma once
 
 /* Decides who may command the pack: root and the daemon's own user always, anyone else if polkit says so.
- * Both questions, to the bus and to polkit, are asked without waiting. */
+ * Only a question to polkit takes a place here, and it is asked without waiting. */
 
-#include <stdbool.h>
-#include <systemd/sd-bus.h>
+#include "service/dbus/peers.h"
 
 #define ACTION_OPERATE "org.bmsd.operate"
 #define ACTION_MAINTAIN "org.bmsd.maintain"
@@ -19,11 +18,11 @@ typedef struct Check {
     sd_bus_slot *question;
     const char *action;
     uint32_t uid;
-    bool at_polkit;
 } Check;
 
 struct Authority {
     const char *pack;
+    Peers *peers;
     /* `origin` names the caller. The call is this function's to answer. */
     void (*granted)(Authority *authority, sd_bus_message *call, const char *origin);
 
@@ -32,9 +31,8 @@ struct Authority {
     Check checks[CHECKS_MAX];
 };
 
-/* Unless it fails, with -EBUSY if the caller has too many calls waiting, the call is granted or refused
- * later. */
-int authority_check(Authority *authority, sd_bus_message *call, const char *action);
+/* Grants or refuses the call, now or later. */
+void authority_check(Authority *authority, sd_bus_message *call, const Peer *peer, const char *action);
 
 /* Drops every waiting call unanswered. */
 void authority_cancel(Authority *authority);

@@ -10,7 +10,6 @@
 #include "service/store/store.h"
 #include "service/text.h"
 
-#define ERROR_BUSY BUS_ERROR_PREFIX "Busy"
 #define ERROR_INVALID BUS_ERROR_PREFIX "Invalid"
 
 struct Methods {
@@ -42,9 +41,11 @@ static const char *const outcome_errors[OUTCOME_COUNT] = {
     [OUTCOME_BLOCKED] = BUS_ERROR_PREFIX "Blocked",
     [OUTCOME_WRONG_STATE] = BUS_ERROR_PREFIX "WrongState",
     [OUTCOME_INVALID] = ERROR_INVALID,
-    [OUTCOME_BUSY] = ERROR_BUSY,
+    [OUTCOME_BUSY] = BUS_ERROR_BUSY,
     [OUTCOME_FAILED] = BUS_ERROR_PREFIX "Failed",
 };
+
+static const sd_bus_error too_many = {.name = BUS_ERROR_BUSY, .message = "too many calls are waiting"};
 
 /* A command on its way. */
 typedef struct Request {
@@ -60,12 +61,15 @@ static void request_free(Request *request) {
 
 DEFINE_CLEANUP(Request *, request_free)
 
-/* The vtable sends no other member this way. */
 static const CommandMethod *find_command(sd_bus_message *call) {
-    const CommandMethod *method = command_methods;
-    while (strcmp(method->member, sd_bus_message_get_member(call)) != 0)
-        method++;
-    return method;
+    for (size_t i = 0; i < ELEMENTSOF(command_methods); i++)
+        if (strcmp(command_methods[i].member, sd_bus_message_get_member(call)) == 0)
+            return &command_methods[i];
+    return NULL;
+}
+
+bool methods_is_command(sd_bus_message *call) {
+    return find_command(call) != NULL;
 }
 
 static void on_reply(void *userdata, const Reply *reply) {
@@ -114,7 +118,7 @@ static int send_request(Methods *methods, Request *request, const char *origin, 
 
     r = service_send(methods->service, &command, on_reply, request);
     if (r == -EBUSY)
-        return sd_bus_error_set(error, ERROR_BUSY,
+        return sd_bus_error_set(error, BUS_ERROR_BUSY,
                                 service_report(methods->service, true)->stale
                                     ? "control cycles have stopped"
                                     : "other commands are still waiting");
@@ -137,16 +141,21 @@ static void on_granted(Authority *authority, sd_bus_message *call, const char *o
     }
 }
 
-/* A handler returns 1 for "answered, or going to be". */
-static int answer_later(int result, sd_bus_error *error) {
-    if (result == -EBUSY)
-        return sd_bus_error_set(error, ERROR_BUSY, "too many calls are waiting");
-    return result < 0 ? result : 1;
+/* A method's handler returns 1 for "answered, or going to be". */
+static int identify_caller(Methods *methods, sd_bus_message *call, PeerHandler handler, sd_bus_error *error) {
+    int r = peers_identify(methods->authority.peers, call, handler, methods);
+    if (r == -EBUSY)
+        return sd_bus_error_copy(error, &too_many);
+    return r < 0 ? r : 1;
+}
+
+static void check_command(void *userdata, sd_bus_message *call, Peer *peer) {
+    Methods *methods = userdata;
+    authority_check(&methods->authority, call, peer, find_command(call)->action);
 }
 
 static int on_command(sd_bus_message *call, void *userdata, sd_bus_error *error) {
-    Methods *methods = userdata;
-    return answer_later(authority_check(&methods->authority, call, find_command(call)->action), error);
+    return identify_caller(userdata, call, check_command, error);
 }
 
 static int on_get_json(sd_bus_message *call, void *userdata, sd_bus_error *error) {
@@ -202,43 +211,47 @@ static void on_answer(const Query *query) {
                                    strerror(-r));
 }
 
-/* `result` is that of reading the call's arguments into `query`. */
-static int ask_store(const Methods *methods, sd_bus_message *call, int result, Query *query,
-                     sd_bus_error *error) {
-    if (result < 0)
-        return result;
+/* The vtable sends no other member this way. */
+static int read_query(sd_bus_message *call, Query *query) {
+    int r = sd_bus_message_rewind(call, true);
+    if (r < 0)
+        return r;
 
-    query->done = on_answer;
-    query->userdata = sd_bus_message_ref(call);
-    result = store_ask(service_store(methods->service), query);
-    if (result < 0)
-        sd_bus_message_unref(call);
-    return answer_later(result, error);
+    if (sd_bus_message_is_method_call(call, NULL, "GetEvents")) {
+        query->kind = QUERY_EVENTS;
+        r = sd_bus_message_read(call, "xtu", &query->since_us, &query->cursor, &query->limit);
+    } else if (sd_bus_message_is_method_call(call, NULL, "ReadHistory")) {
+        query->kind = QUERY_HISTORY;
+        r = sd_bus_message_read(call, "xxt", &query->since_us, &query->until_us, &query->cursor);
+        query->until_us = query->until_us != 0 ? query->until_us : INT64_MAX;
+    } else if (sd_bus_message_is_method_call(call, NULL, "ReadRecording")) {
+        query->kind = QUERY_RECORDING;
+        r = sd_bus_message_read(call, "tt", &query->recording, &query->cursor);
+    } else {
+        query->kind = QUERY_RECORDINGS;
+        query->limit = QUERY_ENTRIES_MAX;
+    }
+    return r;
 }
 
-static int on_get_events(sd_bus_message *call, void *userdata, sd_bus_error *error) {
-    Query query = {.kind = QUERY_EVENTS};
-    int r = sd_bus_message_read(call, "xtu", &query.since_us, &query.cursor, &query.limit);
-    return ask_store(userdata, call, r, &query, error);
+static void ask_store(void *userdata, sd_bus_message *call, Peer *peer) {
+    const Methods *methods = userdata;
+    Query query = {
+        .done = on_answer, .userdata = sd_bus_message_ref(call), .common = !peer->privileged, .asker = peer};
+    if (peer->known && !peer->privileged)
+        query.asker = users_get(peer->peers->users, peer->uid);
+
+    int r = read_query(call, &query);
+    if (r >= 0)
+        r = store_ask(service_store(methods->service), &query);
+    if (r >= 0)
+        return;
+    sd_bus_reply_method_errno(call, r, r == -EBUSY ? &too_many : NULL);
+    sd_bus_message_unref(call);
 }
 
-static int on_list_recordings(sd_bus_message *call, void *userdata, sd_bus_error *error) {
-    return ask_store(userdata, call, 0, &(Query){.kind = QUERY_RECORDINGS, .limit = QUERY_ENTRIES_MAX},
-                     error);
-}
-
-static int on_read_history(sd_bus_message *call, void *userdata, sd_bus_error *error) {
-    Query query = {.kind = QUERY_HISTORY};
-    int r = sd_bus_message_read(call, "xxt", &query.since_us, &query.until_us, &query.cursor);
-    if (query.until_us == 0)
-        query.until_us = INT64_MAX;
-    return ask_store(userdata, call, r, &query, error);
-}
-
-static int on_read_recording(sd_bus_message *call, void *userdata, sd_bus_error *error) {
-    Query query = {.kind = QUERY_RECORDING};
-    int r = sd_bus_message_read(call, "tt", &query.recording, &query.cursor);
-    return ask_store(userdata, call, r, &query, error);
+static int on_question(sd_bus_message *call, void *userdata, sd_bus_error *error) {
+    return identify_caller(userdata, call, ask_store, error);
 }
 
 /* Every method is "unprivileged", or sd-bus would check the caller itself, and block to do it. */
@@ -260,16 +273,16 @@ static const sd_bus_vtable vtable[] = {
     COMMAND("Reload", "", ""),
     METHOD("RunChipOperation", "sss", "chip\0operation\0argument\0", "ss", "message\0csv\0", on_command),
     METHOD("GetJson", "s", "document\0", "s", "json\0", on_get_json),
-    METHOD("GetEvents", "xtu", "since\0before\0limit\0", ENTRIES, "events\0", on_get_events),
-    METHOD("ListRecordings", "", "", ENTRIES, "trips\0", on_list_recordings),
-    METHOD("ReadHistory", "xxt", "since\0until\0cursor\0", "st", "csv\0next\0", on_read_history),
-    METHOD("ReadRecording", "tt", "sequence\0cursor\0", "st", "csv\0next\0", on_read_recording),
+    METHOD("GetEvents", "xtu", "since\0before\0limit\0", ENTRIES, "events\0", on_question),
+    METHOD("ListRecordings", "", "", ENTRIES, "trips\0", on_question),
+    METHOD("ReadHistory", "xxt", "since\0until\0cursor\0", "st", "csv\0next\0", on_question),
+    METHOD("ReadRecording", "tt", "sequence\0cursor\0", "st", "csv\0next\0", on_question),
     SD_BUS_SIGNAL_WITH_NAMES("Event", BUS_ENTRY_FIELDS,
                              "sequence\0time\0kind\0code\0latched\0number\0value\0text\0", 0),
     SD_BUS_VTABLE_END,
 };
 
-int methods_new(Methods **ret, Service *service) {
+int methods_new(Methods **ret, Service *service, Peers *peers) {
     Methods *methods = calloc(1, sizeof *methods);
     if (!methods)
         return -ENOMEM;
@@ -277,6 +290,7 @@ int methods_new(Methods **ret, Service *service) {
     methods->service = service;
     methods->authority.pack =
         text_copy(methods->pack, sizeof methods->pack, service_config(service)->pack.name);
+    methods->authority.peers = peers;
     methods->authority.granted = on_granted;
     *ret = methods;
     return 0;

@@ -9,6 +9,9 @@
 
 #define BUS_NAME "org.bmsd"
 #define BUS_PACK_NAME_PREFIX "org.bmsd.pack."
+/* The same object on a connection of its own, which the bus's policy closes to all but root and the daemon's
+ * user. */
+#define BUS_RESERVED_NAME "org.bmsd.reserved"
 #define BUS_ROOT_PATH "/org/bmsd"
 #define BUS_PACK_PATH_PREFIX "/org/bmsd/pack/"
 #define BUS_INTERFACE "org.bmsd.Pack1"
@@ -22,6 +25,7 @@
 
 typedef struct BusAddress {
     char name[sizeof BUS_PACK_NAME_PREFIX + NAME_SIZE];
+    char reserved_name[sizeof BUS_RESERVED_NAME "." + NAME_SIZE];
     char path[sizeof BUS_PACK_PATH_PREFIX + NAME_SIZE];
 } BusAddress;
 
@@ -29,8 +33,9 @@ typedef struct BusAddress {
  * there. A path can hold no hyphen, and gets an underscore for it. */
 static inline BusAddress bus_address(const char *pack) {
     BusAddress address;
-    snprintf(address.name, sizeof address.name, BUS_PACK_NAME_PREFIX "%s%.32s",
-             isdigit((unsigned char)pack[0]) ? "-" : "", pack);
+    const char *lead = isdigit((unsigned char)pack[0]) ? "-" : "";
+    snprintf(address.name, sizeof address.name, BUS_PACK_NAME_PREFIX "%s%.32s", lead, pack);
+    snprintf(address.reserved_name, sizeof address.reserved_name, BUS_RESERVED_NAME ".%s%.32s", lead, pack);
     snprintf(address.path, sizeof address.path, BUS_PACK_PATH_PREFIX "%.32s", pack);
     for (char *c = address.path; *c; c++)
         if (*c == '-')

@@ -25,6 +25,10 @@ struct Query {
     uint64_t cursor; /* 0 for the first page, which has the CSV's header */
     unsigned limit;  /* at most QUERY_ENTRIES_MAX */
 
+    /* So that nobody can take all the places in the queue. */
+    const void *asker; /* only ever compared */
+    bool common;       /* it may not have the places that are kept for the privileged */
+
     /* The answer is valid during this call alone. */
     void (*done)(const Query *query);
     void *userdata;

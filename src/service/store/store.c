@@ -14,7 +14,8 @@
 #define RETRY_US (5 * US_PER_S)
 #define FINISH_US (5 * US_PER_S)
 #define QUERIES_MAX 8U
-#define QUERIES_COMMON 2U /* the places that anyone may fill */
+#define QUERIES_COMMON 4U /* the places that anyone may fill */
+#define QUERIES_PER_ASKER 2U
 
 static const WarningType store_failing = {
     .code = "store-failing",
@@ -275,12 +276,15 @@ void store_clock_stepped(Store *store, int64_t step_us) {
         store->backlog.restamp_us += step_us;
 }
 
-bool store_has_room(const Store *store, bool privileged) {
-    return store->n_queries < (privileged ? QUERIES_MAX : QUERIES_COMMON);
+static bool has_room(const Store *store, const Query *query) {
+    unsigned own = 0;
+    for (size_t i = 0; i < store->n_queries; i++)
+        own += store->queries[i].asker == query->asker;
+    return own < QUERIES_PER_ASKER && store->n_queries < (query->common ? QUERIES_COMMON : QUERIES_MAX);
 }
 
 int store_ask(Store *store, const Query *query) {
-    if (store->n_queries == QUERIES_MAX || store->finishing)
+    if (!has_room(store, query) || store->finishing)
         return -EBUSY;
 
     Query *queued = &store->queries[store->n_queries++];

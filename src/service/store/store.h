@@ -28,9 +28,6 @@ void store_clock_stepped(Store *store, int64_t step_us);
  * for more than a second. */
 bool store_is_behind(const Store *store);
 
-/* Whether a caller may ask now. Most places are kept for privileged ones. */
-bool store_has_room(const Store *store, bool privileged);
-
 /* Unless this fails, query->done is called exactly once, and before store_finish() returns. Returns -EBUSY if
  * too many questions wait. */
 int store_ask(Store *store, const Query *query);
