@@ -9,8 +9,8 @@
 #define SHORT_BURST 16U
 #define BURSTS 3U
 #define BITS_PER_BYTE 10
-#define IDLE_BYTE 0xFF /* a start bit alone, which begins no command */
-#define TIMEOUT_US (100 * US_PER_MS)
+#define IDLE_BYTE 0xFF               /* a start bit alone, which begins no command */
+#define TIMEOUT_US (300 * US_PER_MS) /* enough for 115200 bit/s */
 
 /* TIME_NEVER if some bytes do not come back. */
 static int64_t time_echo(Link *link, size_t size) {

@@ -232,7 +232,8 @@ static int check_length(const Probe *probe) {
                           "%u nodes answer, but the file lists %u", found, listed);
     if (found < listed)
         return probe_fail(&probe->step,
-                          "Check that node's supply, and that its cable joins a high side to a low side.",
+                          "Check that node's supply, and that its cable joins a high side to a low side. "
+                          "Else raise tle9012.id_pause.",
                           "%u of %u nodes answer: node %u is the first that does not", found, listed,
                           probe->chain->from_top ? listed - found : found + 1);
     probe_pass(&probe->step, "%u node%s", found, found == 1 ? "" : "s");

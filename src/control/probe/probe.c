@@ -8,6 +8,7 @@
 
 #define TRIES_MAX 6U
 #define FIRM_FAILURES 2U
+#define RETRY_PAUSE_US (50 * US_PER_MS) /* for a chip that has only just got its supply */
 #define INSTANT_US US_PER_MS
 #define WALK_LATE_US (2 * US_PER_MS) /* below the shortest pause that a chip's link minds */
 
@@ -82,9 +83,12 @@ static int try_part(Probe *probe, unsigned index) {
     return monitor->chip->probe(monitor, &probe->report);
 }
 
-static void print_failure(const Probe *probe, const Part *part) {
+static void print_failure(const Probe *probe, const Part *part, bool has_overrun) {
     print_line(probe, "FAILED", part->failure.step, part->failure.cause);
     print_line(probe, "", "", part->failure.check);
+    if (has_overrun)
+        print_line(probe, "", "",
+                   "The host's UART lost bytes by overrun, so the board may be sound. Lower the bit rate.");
     if (part->n_firm == 0)
         print_line(probe, "", "",
                    "The host was late in every try, so the board may be sound. Run the probe as root, on a "
@@ -97,6 +101,7 @@ static int run_part(Probe *probe, unsigned index) {
     bool is_rehearsal = index == config->n_monitors;
     const char *firm_step = "";
     unsigned n_alike = 0;
+    unsigned overruns = probe_ports_overruns(probe->ports);
 
     part->name = is_rehearsal ? "daemon" : config->monitors[index].section->name;
     part->was_tried = true;
@@ -118,10 +123,11 @@ static int run_part(Probe *probe, unsigned index) {
             snprintf(why, sizeof(why), "with the host on time, %s", failure->cause);
         }
         if (n_alike == FIRM_FAILURES || try == TRIES_MAX) {
-            print_failure(probe, part);
+            print_failure(probe, part, probe_ports_overruns(probe->ports) > overruns);
             return -EIO;
         }
         print_line(probe, "again", failure->step, why);
+        probe_wait_until(probe->clock, ports_now_us(probe->clock) + RETRY_PAUSE_US);
     }
     return 0;
 }

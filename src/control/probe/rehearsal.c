@@ -10,6 +10,8 @@
 #define SPARE_PERIODS 5
 #define AFTER_FAULT_US US_PER_S /* for the fault that names the cause, if it is not the first */
 #define INSULATION_WAIT_US (120 * US_PER_S)
+#define INSULATION_ROUNDS \
+    3 /* the first starts from wherever the chassis was, and a failure counts when repeated */
 
 typedef struct Rehearsal {
     Config config;
@@ -20,6 +22,7 @@ typedef struct Rehearsal {
     int64_t began_us;
     int64_t started_us; /* each TIME_NEVER until then */
     int64_t blocked_us;
+    int64_t insulated_us; /* of the first result */
     Snapshot last;
     FaultStatus faults[FAULT_COUNT]; /* the worst that each has been */
 } Rehearsal;
@@ -46,6 +49,9 @@ static void take_snapshot(Rehearsal *self) {
     self->started_us = MIN(self->started_us, snapshot->time_us);
     if (snapshot->allowed == DIRECTION_NONE)
         self->blocked_us = MIN(self->blocked_us, snapshot->time_us);
+    if (!isnan(snapshot->insulation_ohm) ||
+        snapshot->faults[FAULT_INSULATION_UNKNOWN].severity != SEVERITY_NONE)
+        self->insulated_us = MIN(self->insulated_us, snapshot->time_us);
     for (Fault fault = 0; fault < FAULT_COUNT; fault++)
         if (snapshot->faults[fault].severity > self->faults[fault].severity)
             self->faults[fault] = snapshot->faults[fault];
@@ -60,8 +66,8 @@ static bool has_seen_enough(const Rehearsal *self) {
         return last->time_us - self->blocked_us >= AFTER_FAULT_US;
 
     int64_t run_us = last->time_us - self->started_us;
-    if (self->config.insulation.present && isnan(last->insulation_ohm) &&
-        self->faults[FAULT_INSULATION_UNKNOWN].severity == SEVERITY_NONE && run_us < INSULATION_WAIT_US)
+    if (self->config.insulation.present && run_us < INSULATION_WAIT_US &&
+        run_us / INSULATION_ROUNDS < self->insulated_us - self->started_us)
         return false;
     return run_us >= DELAY_MAX_US + SPARE_US + SPARE_PERIODS * self->config.pack.period_us;
 }
@@ -93,6 +99,23 @@ static bool blocks(const FaultStatus *status) {
     return status->severity == SEVERITY_TRIP && status->blocks != DIRECTION_NONE;
 }
 
+/* These faults blame the pack, but on a new board the chip that measures is as likely to be wrong. */
+static void name_witnesses(const Config *config, Fault fault, char *text, size_t size) {
+    static const unsigned abilities[FAULT_COUNT] = {
+        [FAULT_CURRENT_WHILE_OPEN] = MONITOR_CURRENT,
+        [FAULT_PACK_VOLTAGE_MISMATCH] = MONITOR_CELLS,
+        [FAULT_INSULATION_LOW] = MONITOR_INSULATION,
+        [FAULT_INSULATION_UNKNOWN] = MONITOR_INSULATION,
+    };
+    const char *words = fault == FAULT_PACK_VOLTAGE_MISMATCH ? ", against the cells of" : ", as measured by";
+
+    for (const MonitorConfig *chip = config->monitors; chip < config->monitors + config->n_monitors; chip++)
+        if (chip->abilities & abilities[fault]) {
+            text_append(text, size, "%s %s", words, chip->section->name);
+            words = " or";
+        }
+}
+
 /* A lost or stale reading is mostly the effect of another fault, whose advice is then the one to follow. */
 static int fail_on_faults(const Rehearsal *self, const ProbeStep *step) {
     const char *advice = NULL;
@@ -105,6 +128,7 @@ static int fail_on_faults(const Rehearsal *self, const ProbeStep *step) {
                 continue;
             text_append(causes, sizeof(causes), "%s%s: %s", advice ? "; " : "", fault_info(fault)->code,
                         self->faults[fault].detail);
+            name_witnesses(&self->config, fault, causes, sizeof(causes));
             advice = advice ? advice : fault_info(fault)->advice;
         }
     return probe_fail(step, advice ? advice : "", "%s", causes);
@@ -152,7 +176,7 @@ int rehearsal_run(const Config *config, Ports *ports, ProbeReport *report, Monit
         self->config.faults[fault].delay_us = MIN(config->faults[fault].delay_us, DELAY_MAX_US);
     self->ports = ports;
     self->began_us = ports_now_us(ports);
-    self->started_us = self->blocked_us = TIME_NEVER;
+    self->started_us = self->blocked_us = self->insulated_us = TIME_NEVER;
     if (control_new(&self->control, &self->config, NULL, ports, self->handover, &error) < 0)
         return probe_fail(&step, "Check that device or line in the pack's file.", "%s", error.text);
 
