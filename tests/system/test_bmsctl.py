@@ -5,6 +5,7 @@ import fcntl
 import json
 import os
 import pty
+import re
 import struct
 import subprocess
 import sys
@@ -133,6 +134,41 @@ def test_disconnect_fails_when_the_current_does_not_stop(rig):
     rig.do("contactor positive weld")
     for _ in "before the daemon knows", "afterwards":
         assert "may still be live" in rig.ctl("disconnect", status=1).stderr
+
+
+@pytest.mark.parametrize("example, weld, load", [
+    ("house-16s", "contactor positive weld", "load 10A"),
+    ("traction-96s", "contactor negative weld", "current 0A"),
+    ("ebike-13s", "fet discharge weld", "current -5A"),
+])
+def test_disconnect_fails_on_a_weld_with_or_without_current(rig, example, weld, load):
+    rig.start(example).connect()
+    rig.do(load)
+    rig.do(weld)
+    assert "may still be live" in rig.ctl("disconnect", status=1).stderr
+    assert not rig.get("SeenOpen")
+
+
+def test_disconnect_waits_for_slow_equipment_and_returns_only_once_the_pack_is_open(rig):
+    rig.start("house-16s", {"limits.lag": "8 s"}).connect()
+    rig.do("load 50A")
+    rig.wait("Current", lambda current: current and current < -10)
+    rig.do("obey lag 3s")
+    result = rig.ctl("disconnect")
+    assert result.stdout == "disconnected\n" and "waiting for the equipment" in result.stderr
+    rig.do("expect path none within 0s")
+    assert rig.get("SeenOpen") and rig.get("Breaks") == 0
+
+
+def test_connect_says_what_the_pack_waits_for_and_the_request_stands(rig):
+    rig.start("house-16s", {"contactors.shared_bus": "yes"})
+    rig.do(f"battery {rig.get('Voltage') + 5:.1f}V")
+    refusal = rig.ctl("connect", status=1).stderr
+    assert re.search(r"not connected yet: waiting-to-close: .*\d V", refusal), refusal
+    assert "waiting-to-close" in rig.ctl("status").stdout
+
+    rig.do("battery off")
+    rig.wait("State", "connected")
 
 
 def test_cells_marks_the_lowest_and_the_highest(rig):

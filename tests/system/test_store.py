@@ -25,6 +25,11 @@ def stored_faults(rig):
         return [code for code, in db.execute("SELECT code FROM faults")]
 
 
+def stored_account(rig):
+    with database(rig) as db:
+        return dict(db.execute("SELECT name, value FROM account"))
+
+
 def clear(rig):
     wait_for(lambda: rig.ctl("clear", status=None) and not rig.get("Faults"), "the faults to clear")
 
@@ -166,3 +171,28 @@ def test_a_renamed_pack_keeps_its_history(rig):
     rig.restart_daemon()
     renamings = [event["text"] for event in rig.events() if event["code"] == "renamed"]
     assert renamings == ["the pack cargo was called ebike before, and keeps its history"]
+
+
+def test_a_disconnect_a_trip_and_the_account_of_harm_survive_kill_9(rig):
+    rig.start("house-16s", {"pack.auto_connect": "yes"}).wait("State", "connected")
+    rig.do("cell 4 voltage 3.7V")
+    rig.wait("Faults", [FAULT])
+    rig.do("cell 4 voltage 3.55V")  # between the release and the trip
+    rig.do("current 60A")
+    wait_for(lambda: stored_account(rig).get("breaks", 0) > 0.9, "a break under load")
+    rig.do("current 0A")
+    rig.call("Disconnect")
+    rig.daemon.kill()
+
+    rig.restart_daemon()
+    shown = rig.get_all()
+    assert shown["HeldOpen"] and not shown["ConnectRequested"] and shown["Faults"] == [FAULT]
+    assert shown["Breaks"] > 0.5 and shown["WrongChargeIn"] > 0
+    status = " ".join(rig.ctl("status").stdout.split())
+    assert "An operator disconnected the pack" in status and "broken under load" in status
+
+    rig.do("cell 4 voltage free")
+    rig.connect()
+    rig.daemon.kill()
+    rig.restart_daemon()
+    rig.wait("State", "connected")

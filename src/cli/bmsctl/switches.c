@@ -3,18 +3,19 @@
  * not. */
 
 #include <errno.h>
-#include <math.h>
 
 #include "base/clock.h"
 #include "cli/bmsctl/problems.h"
 
 /* Twice the longest that limits.lag or an inverter's profile lets the daemon wait for the current to end. */
 #define SETTLE_TIMEOUT_US (120 * US_PER_S)
-/* For the current to end, or for the daemon to find that it does not. A sensor's offset does neither. */
-#define CURRENT_END_US (5 * US_PER_S)
+/* For open switches to show it. Without feedback contacts, the load side has to sag first. */
+#define CONFIRM_US (20 * US_PER_S)
 /* A shorter wait is not worth a word. */
 #define PATIENCE_US (2 * US_PER_S)
 #define POLL_US (100 * US_PER_MS)
+
+#define MAY_BE_LIVE "the pack may still be live"
 
 typedef struct Move {
     Ctl *ctl;
@@ -75,15 +76,25 @@ static int judge_disconnect(Move *move, const cJSON *state) {
         live = problem_find(state, FAULT_CURRENT_WHILE_OPEN);
     bool set_open = !member_is(state, "state", "connected") && !member_is(state, "state", "connecting") &&
                     !member_is(state, "state", "disconnecting");
-    bool overdue = has_lasted(move, set_open, CURRENT_END_US);
 
     if (set_open && live)
-        return fail_on(ctl, "the pack may still be live", live);
-    if (set_open && (overdue || !(fabs(member_number(state, "current_a")) >= IDLE_CURRENT_A)))
+        return fail_on(ctl, MAY_BE_LIVE, live);
+    if (member_flag(state, "seen_open"))
         return ctl_print_done(ctl, "disconnected");
+    if (!set_open && member_flag(state, "connect_requested"))
+        return error_set(&ctl->error, -EIO, "someone has connected the pack again; see bmsctl events");
+    if (has_lasted(move, set_open, CONFIRM_US)) {
+        const cJSON *trip = find_worst_trip(state);
+        return error_set(&ctl->error, -ETIMEDOUT,
+                         MAY_BE_LIVE
+                         ": its switches are set open, but the measurements do not show that they are%s%s; "
+                         "see bmsctl status",
+                         trip ? ", with the fault " : "", member_text(trip, "code"));
+    }
 
-    if (!set_open && !move->explained && move->now_us - move->start_us >= PATIENCE_US) {
-        fputs("bmsctl: waiting for the equipment to stop its current\n", stderr);
+    if (!move->explained && move->now_us - move->start_us >= PATIENCE_US) {
+        fprintf(stderr, "bmsctl: waiting for %s\n",
+                set_open ? "the switches to be seen open" : "the equipment to stop its current");
         move->explained = true;
     }
     return 1;
