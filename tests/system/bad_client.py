@@ -1,4 +1,4 @@
-"""A D-Bus client that behaves badly for a given time. It speaks the wire protocol, since a library would read.
+"""A D-Bus client that behaves badly for a given time. A library would read, so it uses none.
 
 Usage: bad_client.py SOCKET OBJECT SECONDS MANNER, where the manner is one of
   floods      calls as fast as the bus takes it, and reads the answers
@@ -43,11 +43,12 @@ class Connection:
     def call(self, destination, path, interface, member, signature="", body=b"", flags=0):
         self.serial += 1
         fields = b""
-        for code, kind, value in ((1, b"o", string(path)), (2, b"s", string(interface)), (3, b"s", string(member)),
-                                  (6, b"s", string(destination)),
+        for code, kind, value in ((1, b"o", string(path)), (2, b"s", string(interface)),
+                                  (3, b"s", string(member)), (6, b"s", string(destination)),
                                   (8, b"g", bytes([len(signature)]) + signature.encode() + b"\0")):
             fields = pad(fields) + bytes([code, 1]) + kind + b"\0" + value
-        return pad(struct.pack("<cBBBIII", b"l", 1, flags, 1, len(body), self.serial, len(fields)) + fields) + body
+        header = struct.pack("<cBBBIII", b"l", 1, flags, 1, len(body), self.serial, len(fields))
+        return pad(header + fields) + body
 
     def push(self, make):
         self.unsent = self.unsent or b"".join(make(self) for _ in range(10))

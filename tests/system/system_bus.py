@@ -71,7 +71,8 @@ def start_bus(rig, program="dbus-daemon", **limits):
         rig.spawn([sys.executable, "-c", JOURNAL, rig.folder / "socket"])
         wait_for((rig.folder / "socket").exists, "the journal's stand-in")
         rig.bus.env = rig.env
-        rig.bus.args = ["unshare", "--mount", "sh", "-c", BROKER, "sh", rig.folder, rig.bus.socket, rig.bus.config]
+        rig.bus.args = ["unshare", "--mount", "sh", "-c", BROKER, "sh", rig.folder, rig.bus.socket,
+                        rig.bus.config]
     rig.bus.start()
     rig.bus.socket.chmod(0o666)
 

@@ -66,17 +66,19 @@ def test_possible_thermal_runaway_comes_first_and_no_problem_is_hidden(rig):
     rig.do("cell 7 voltage 3.8V")
     rig.do("cell 2 voltage 2.4V")
     rig.do("wire 12 open")
+    expected = {"temperature-rise", "cell-overvoltage", "cell-undervoltage", "open-wire"}
     degrees = iter(range(26, 1000))
 
     def heat():
         rig.do(f"sensor 1 temperature {next(degrees)}C")
-        return {"temperature-rise", "cell-overvoltage", "cell-undervoltage", "open-wire"} <= set(rig.get("Faults"))
+        return expected <= set(rig.get("Faults"))
 
     wait_for(heat)
     codes = [problem[0] for problem in rig.get("Problems")]
     screen = on_terminal(rig, "status", NO_COLOR="1")
     assert_fits(screen, rows=23)
-    assert screen.splitlines()[1].startswith("FAULT temperature-rise") and "possible thermal runaway" in screen
+    assert screen.splitlines()[1].startswith("FAULT temperature-rise")
+    assert "possible thermal runaway" in screen
     assert all(code in screen for code in codes) and "bmsctl clear" not in screen
     assert rig.get("Gravity") == "emergency"
 
@@ -92,7 +94,8 @@ def test_the_past_can_be_read_without_a_daemon_and_after_a_write_that_was_cut_sh
     rig.daemon.stop()
     assert "bmsctl --state /var/lib/bmsd events" in rig.ctl("events", status=1).stderr
 
-    crash = ("import os, sqlite3, sys; db = sqlite3.connect(sys.argv[1]); db.execute('PRAGMA cache_size = 1');"
+    crash = ("import os, sqlite3, sys; db = sqlite3.connect(sys.argv[1]);"
+             "db.execute('PRAGMA cache_size = 1');"
              "db.execute('UPDATE events SET text = hex(randomblob(20000))'); os._exit(0)")
     rig.run(sys.executable, "-c", crash, rig.dir / "state.db", check=True)
     stored = json.loads(rig.ctl("--state", rig.dir / "state.db", "--json", "events", "-n", "1000").stdout)
@@ -107,9 +110,10 @@ def test_the_past_can_be_read_without_a_daemon_and_after_a_write_that_was_cut_sh
 
 
 def test_a_file_that_is_no_state_database_is_named_and_left_alone(rig):
-    (rig.dir / "state.db").write_text("not a database" * 100)
+    text = "not a database" * 100
+    (rig.dir / "state.db").write_text(text)
     assert "corrupt" in rig.ctl("--state", rig.dir, "events", status=2).stderr
-    assert [(path.name, path.read_text()) for path in rig.dir.iterdir()] == [("state.db", "not a database" * 100)]
+    assert [(path.name, path.read_text()) for path in rig.dir.iterdir()] == [("state.db", text)]
 
 
 def test_operations_are_those_of_the_packs_chips(rig):

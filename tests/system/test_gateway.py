@@ -63,7 +63,8 @@ def test_a_step_of_the_wall_clock_changes_no_decision_and_loses_no_event(rig, ga
     events = rig.events()
     assert_none_is_lost(events)
     assert codes(events).count("clock-step") == 3
-    trips = [(event["code"], "before the restart" in event["text"]) for event in events if event["kind"] == "fault"]
+    trips = [(event["code"], "before the restart" in event["text"])
+             for event in events if event["kind"] == "fault"]
     assert trips == [(FAULT, False), (FAULT, True)]
 
 

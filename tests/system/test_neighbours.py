@@ -113,20 +113,23 @@ def test_a_flood_a_client_that_never_reads_and_a_full_log_pipe_all_at_once(rig, 
     rig.wait_until_measured()
     usual = time_disconnects(rig, seconds / 10)
 
-    clients = [misbehave(rig, "nobody", "floods", seconds + 60), misbehave(rig, "games", "never-reads", seconds + 60),
-               misbehave(rig, "nobody", "sleeps", seconds + 60)]
+    clients = [misbehave(rig, user, manner, seconds + 60)
+               for user, manner in (("nobody", "floods"), ("games", "never-reads"), ("nobody", "sleeps"))]
     start = time.monotonic()
     disturbed = time_disconnects(rig, seconds)
     end = time.monotonic()
+    rig.call("Disconnect")
+    public_s = time.monotonic() - end
     assert all(client.running for client in clients)
 
     frames = [key for key, times in heard.times.items() if key != "watchdog" and times[0] < start]
     frame_gap_s = max(heard.longest_gap_s(key, start, end) for key in frames)
     feed_gap_s = heard.longest_gap_s("watchdog", start, end)
     for name, durations in ("undisturbed", usual), ("disturbed", disturbed):
-        print(f"\n{bus}, {name}: {len(durations)} disconnects took a median of {statistics.median(durations):.2f} s "
-              f"and at most {max(durations):.2f} s", end="")
-    print(f"\nThe longest gap was {frame_gap_s:.2f} s for a CAN frame and {feed_gap_s:.2f} s for the watchdog.")
+        print(f"\n{bus}, {name}: {len(durations)} disconnects took a median of "
+              f"{statistics.median(durations):.2f} s and at most {max(durations):.2f} s", end="")
+    print(f"\nThrough the public name, busctl took {public_s:.2f} s.")
+    print(f"The longest gap was {frame_gap_s:.2f} s for a CAN frame and {feed_gap_s:.2f} s for the watchdog.")
     assert LIMITS_FRAME in frames and frame_gap_s < 2 and feed_gap_s < WATCHDOG_S
     log.wait_for(r"shed \d+ call")
 
@@ -144,7 +147,8 @@ def test_many_connections_take_no_place_that_root_needs(rig, bus):
     assert bmsctl(rig, "games", "status")["state"] == "disconnected"
 
     reserved = "busctl", "call", "org.bmsd.reserved.ebike", rig.path, "org.bmsd.Pack1", "GetJson", "s", "state"
-    assert rig.run(*reserved).returncode == 0 and "denied" in rig.run(*reserved, **as_user("nobody")).stderr
+    assert rig.run(*reserved).returncode == 0
+    assert "denied" in rig.run(*reserved, **as_user("nobody")).stderr
 
 
 def test_a_subscriber_that_sleeps_does_not_cut_the_daemon_off(rig):
