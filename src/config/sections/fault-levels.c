@@ -78,7 +78,7 @@ static FaultRule follow_working_range(const Config *config, Fault fault, const F
     bool falling = fault_info(fault)->falling;
     double outwards = falling ? -1 : 1;
     FaultRule rule = config->faults[fault];
-    PackSettings usual;
+    PackSettings usual = {0};
 
     fill_presets(&pack_section, pack->chemistry, &usual);
     double edge_v = outwards * (falling ? pack->cell_empty_v : pack->cell_full_v);
