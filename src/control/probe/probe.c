@@ -6,7 +6,9 @@
 #include "control/probe/probe-private.h"
 #include "control/probe/rehearsal.h"
 
-#define TRIES_MAX 6U
+#define TRIES_MIN 6U
+#define TRIES_MAX 20U
+#define PATIENCE_US (30 * US_PER_S) /* with a late host, between those two */
 #define FIRM_FAILURES 2U
 #define RETRY_PAUSE_US (50 * US_PER_MS) /* for a chip that has only just got its supply */
 #define INSTANT_US US_PER_MS
@@ -101,6 +103,7 @@ static int run_part(Probe *probe, unsigned index) {
     bool is_rehearsal = index == config->n_monitors;
     const char *firm_step = "";
     unsigned n_alike = 0;
+    int64_t patient_until_us = ports_now_us(probe->clock) + PATIENCE_US;
     unsigned overruns = probe_ports_overruns(probe->ports);
 
     part->name = is_rehearsal ? "daemon" : config->monitors[index].section->name;
@@ -122,7 +125,9 @@ static int run_part(Probe *probe, unsigned index) {
             firm_step = failure->step;
             snprintf(why, sizeof(why), "with the host on time, %s", failure->cause);
         }
-        if (n_alike == FIRM_FAILURES || try == TRIES_MAX) {
+        bool may_go_on = part->n_firm < TRIES_MIN && try < TRIES_MAX &&
+                         (try < TRIES_MIN || ports_now_us(probe->clock) < patient_until_us);
+        if (n_alike == FIRM_FAILURES || !may_go_on) {
             print_failure(probe, part, probe_ports_overruns(probe->ports) > overruns);
             return -EIO;
         }

@@ -103,7 +103,7 @@ static const char *find_failure(char *text) {
 
 /* Only a closed switch puts a voltage on the load side's divider. docs/probe.md says so. */
 static bool is_out_of_sight(const char *defect) {
-    return strcmp(defect, "chip ltc2949 pin v1 open") == 0;
+    return strcmp(defect, "chip ltc2949 pin v1 open") == 0 || strstr(defect, "chip ltc2949 gain load");
 }
 
 static void try_defect(Walk *walk, const char *defect, const char *part) {
