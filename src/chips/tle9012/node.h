@@ -67,8 +67,9 @@ typedef struct Node {
     unsigned sensors_renewed; /* a bit for each, since sensors_renewed_us */
     int64_t sensors_renewed_us;
     unsigned open_readings[TLE_THERMISTORS]; /* in a row, behind a parallel resistor */
-    int64_t
-        doubted_until_us; /* while a wire may be open without its flag yet; 0 once the readings are sound */
+    /* While a wire may be open without its flag yet; 0 once the readings are sound. */
+    int64_t doubted_until_us;
+    bool takes_any_rise; /* the open-load check has no lower limit */
     double die_c[2];
     unsigned misses[CHECK_COUNT]; /* in a row */
     Finding findings[FINDING_COUNT];

@@ -46,7 +46,9 @@ void tle_setup_limits(const Driver *driver, Node *node) {
     double low_v = faults[FAULT_CELL_UNDERVOLTAGE].trip - settings->voltage_margin_v;
     node_set(node, OL_OV_THR,
              open_load_field(settings, open_load_most(settings)) | tle_comparator_code(high_v));
-    node_set(node, OL_UV_THR, open_load_field(settings, OPEN_LOAD_LEAST) | tle_comparator_code(low_v));
+    node_set(node, OL_UV_THR,
+             open_load_field(settings, node->takes_any_rise ? 0 : OPEN_LOAD_LEAST) |
+                 tle_comparator_code(low_v));
 
     unsigned source;
     unsigned heat = tle_thermistor_code(settings, tle_setup_heat_limit_c(driver), &source);

@@ -1,4 +1,4 @@
-/* The time between a sense wire's opening and the chip's flag for it.
+/* What the readings say about the sense wires, beside the chip's open-load check.
  *
  * The chip counts several failed rounds before it reports an open load, since a step of the load fails a
  * single one. But the first test current already drags the floating pin away, by volts. So readings that look
@@ -9,7 +9,8 @@
 #define DRAGGED_V 0.1
 #define FAR_V 0.35 /* less than the first drag, and more than cells are likely to be from their mean */
 #define BALANCED_V 0.05
-#define HUGE_V 1.0 /* a fall that is suspect even while a load moves every cell */
+#define EMPTY_V 1.0 /* the test current leaves an input below this */
+#define HUGE_V 1.0  /* a fall that is suspect even while a load moves every cell */
 
 /* Since the cell's last reading. Without one, only a cell far from the others counts as moved. */
 static double move_v(const Driver *driver, const Node *node, unsigned cell) {
@@ -47,9 +48,26 @@ static bool has_sunken_end(const Driver *driver, const Node *node) {
            fmin(move_v(driver, node, 0), move_v(driver, node, node->n_cells - 1)) < -FAR_V;
 }
 
+static bool has_empty_input(const Node *node) {
+    for (unsigned channel = node_first_channel(node); channel < TLE_CHANNELS; channel++)
+        if (tle_cell_v(node->value[PCVM_0 + channel]) < EMPTY_V)
+            return true;
+    return false;
+}
+
+/* A load that lets go in step with the rounds would fail the check's lower limit again and again. Only an
+ * input that is empty, and so shows no drop, needs that limit. */
+static void fit_lower_limit(const Driver *driver, Node *node) {
+    if (node->takes_any_rise != has_empty_input(node))
+        return;
+    node->takes_any_rise = !node->takes_any_rise;
+    tle_setup_limits(driver, node);
+}
+
 bool tle_wires_look_dragged(const Driver *driver, Node *node, int64_t now_us) {
     if (!driver->settings->open_wire_check)
         return false;
+    fit_lower_limit(driver, node);
 
     if (!has_seesaw(driver, node) && !has_sunken_end(driver, node)) {
         if (now_us >= node->doubted_until_us)
@@ -57,6 +75,7 @@ bool tle_wires_look_dragged(const Driver *driver, Node *node, int64_t now_us) {
         return false;
     }
     if (node->doubted_until_us == 0)
-        node->doubted_until_us = now_us + tle_open_load_us(driver->settings);
+        node->doubted_until_us =
+            now_us + tle_open_load_us(driver->settings) + tle_round_period_us(driver->settings);
     return now_us < node->doubted_until_us;
 }

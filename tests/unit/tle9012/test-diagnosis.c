@@ -153,7 +153,7 @@ TEST(a_ladder_needs_the_open_wire_check_off) {
 }
 
 TEST(a_load_step_in_the_open_load_check_is_no_open_wire_unless_it_recurs) {
-    static const char *const harmless[] = {"2V", "-2V", "1V 4", "300mV 100", "-100mV 100"};
+    static const char *const harmless[] = {"2V", "-2V", "1V 4", "300mV 100", "-100mV 100", "-1V 100"};
     Rig *rig = rig_start(CELLS, "");
 
     for (size_t i = 0; i < ELEMENTSOF(harmless); i++) {
@@ -163,6 +163,13 @@ TEST(a_load_step_in_the_open_load_check_is_no_open_wire_unless_it_recurs) {
     rig_do(rig, "chip tle9012 load-step 1V 6");
     rig_run(rig, 500 * MS);
     assert_non_null(rig_alarm(rig, ALARM_OPEN_WIRE));
+
+    /* A wire at a node's end needs the lower limit. */
+    rig_run(rig, 2 * SECONDS);
+    assert_null(rig_alarm(rig, ALARM_OPEN_WIRE));
+    rig_do(rig, "wire 0 open");
+    rig_run(rig, SECONDS);
+    assert_non_null(rig_alarm_at(rig, ALARM_OPEN_WIRE, 0));
     rig_free(rig);
 }
 
