@@ -6,6 +6,8 @@ import re
 import jinja2
 import pytest
 
+from test_mqtt import raise_lesser_faults_and_a_runaway
+
 TOPIC = "homeassistant/device/+/config"
 ROOT_KEYS = {"device", "origin", "components", "availability_topic", "state_topic", "command_topic", "qos"}
 DEVICE_KEYS = {"identifiers", "name", "manufacturer", "model", "serial_number", "hw_version", "sw_version"}
@@ -13,7 +15,7 @@ ENTITY_KEYS = {"platform", "unique_id", "name", "icon", "entity_category", "enab
 READING_KEYS = {"state_topic", "value_template", "device_class"}
 PLATFORM_KEYS = {
     "sensor": READING_KEYS | {"state_class", "unit_of_measurement", "suggested_display_precision", "options",
-                              "last_reset_value_template"},
+                              "last_reset_value_template", "json_attributes_topic", "json_attributes_template"},
     "binary_sensor": READING_KEYS,
     "button": {"command_topic", "payload_press"},
 }
@@ -117,6 +119,33 @@ def test_discovery_keeps_the_rules(rig, example, cells, enabled):
 
     rig.simulator.kill()
     assert render_all(config, wait_for_messages(rig, heard, known=False))["voltage_v"] == "None"
+
+
+def test_the_gravest_problem_comes_first_and_an_open_pack_says_why(rig):
+    rig.broker.start()
+    heard = rig.subscribe(TOPIC, "-t", "bmsd/#")
+    rig.start("house-16s", {"mqtt.home_assistant": "yes", "temperature-rise.delay": "1 s"}, mqtt=True)
+    config = heard.wait("/config")
+    attributes = JINJA.from_string(config["components"]["problem_summary"]["json_attributes_template"])
+
+    def render(state):
+        cells = heard.wait("/cells")
+        return render_all(config, {config["state_topic"]: state, f"bmsd/{rig.name}/cells": cells})
+
+    rig.ctl("disconnect")
+    state = heard.wait("/state", lambda state: state["held_open"])
+    assert render(state)["held_open"] == "ON" and render(state)["waiting_to_close"] == "OFF"
+    assert render({**state, "warnings": ["waiting-to-close"]})["waiting_to_close"] == "ON"
+    calm = {**state, "faults": [], "warnings": [], "problems": []}
+    assert render(calm)["problem_summary"] == "OK"
+    assert set(json.loads(attributes.render(value_json=calm)).values()) == {None}
+
+    raise_lesser_faults_and_a_runaway(rig)
+    state = heard.wait("/state", lambda state: "temperature-rise" in state["faults"])
+    states = render(state)
+    assert states["faults"].startswith("temperature-rise, ") and states["gravity"] == "emergency"
+    assert states["problem_summary"] == state["problems"][0]["summary"]
+    assert json.loads(attributes.render(value_json=state))["code"] == "temperature-rise"
 
 
 def test_discovery_and_states_are_sent_again_when_home_assistant_restarts(rig):

@@ -30,6 +30,19 @@ def is_overvoltage(event):
     return (event["kind"], event["code"]) == ("fault", "cell-overvoltage")
 
 
+def raise_lesser_faults_and_a_runaway(rig):
+    """For a rig with a short temperature-rise.delay."""
+    rig.do("cell 2 voltage 2.4V")
+    rig.wait("Faults", lambda faults: "cell-undervoltage" in faults)
+    degrees = iter(range(26, 1000))
+
+    def heat():
+        rig.do(f"sensor 1 temperature {next(degrees)}C")
+        return "temperature-rise" in rig.get("Faults")
+
+    wait_for(heat)
+
+
 def test_every_topic_meets_its_schema(rig):
     rig.configure(mqtt=True).broker.start()
     heard = rig.subscribe()

@@ -16,7 +16,7 @@ typedef struct MqttSettings {
     char host[254]; /* empty: MQTT is off */
     unsigned port;
     MqttVersion version;
-    char client_id[128];
+    char client_id[128]; /* empty: each run makes one up */
     int64_t keepalive_us;
 
     char username[128];

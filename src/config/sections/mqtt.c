@@ -14,8 +14,10 @@ static const ConfigKey keys[] = {
      .help = "The broker's TCP port."},
     {KEY("version", KEY_CHOICE, MqttSettings, version), .choices = versions, .fallback = "5",
      .help = "The protocol's version. Choose 3.1.1 only for a broker that lacks 5."},
-    {KEY("client_id", KEY_TEXT, MqttSettings, client_id), .derived = "the prefix and the pack's name",
-     .help = "How the broker knows this daemon. No two clients of one broker may share it."},
+    {KEY("client_id", KEY_TEXT, MqttSettings, client_id),
+     .derived = "the prefix, the pack's name and random digits",
+     .help = "How the broker knows this daemon. Set it only if the broker's rules need a fixed one: a client "
+             "that takes the same evicts the daemon."},
     {KEY("keepalive", KEY_DURATION, MqttSettings, keepalive_us), .min = 5, .max = 3600, .fallback = "15 s",
      .help = "How long either side may be silent. The broker shows a vanished daemon as offline after one "
              "and a half times this."},
@@ -89,7 +91,7 @@ static void finish_tls(MqttSettings *mqtt, ConfigCheck *check) {
         config_refuse(check, "mqtt.key_file", "needs certificate_file");
 }
 
-static void finish(Config *config, void *settings, ConfigCheck *check) {
+static void finish(Config *config UNUSED, void *settings, ConfigCheck *check) {
     MqttSettings *mqtt = settings;
 
     check_host(check, mqtt->host);
@@ -98,12 +100,6 @@ static void finish(Config *config, void *settings, ConfigCheck *check) {
     finish_tls(mqtt, check);
     if (mqtt->port == 0)
         mqtt->port = mqtt->tls ? PORT_TLS : PORT_PLAIN;
-    if (!mqtt->client_id[0]) {
-        char id[sizeof(mqtt->client_id)];
-
-        snprintf(id, sizeof(id), "%.94s-%s", mqtt->prefix, config->pack.name);
-        memcpy(mqtt->client_id, id, sizeof(id));
-    }
     if (mqtt->password_file[0] && !mqtt->username[0])
         config_refuse(check, "mqtt.password_file", "needs username");
     if (mqtt->commands && mqtt->version != MQTT_VERSION_5)

@@ -12,6 +12,8 @@
 #define BACKOFF_MAX_US (5 * US_PER_S)
 /* A connection that ends sooner does not reset the back-off: two clients with one id would fight at speed. */
 #define SETTLED_US (10 * US_PER_S)
+#define BRIEF_STREAK 3U /* so many such connections in a row get one message, instead of two each */
+#define CONNECT_TIMEOUT_US (4 * US_PER_S)
 #define GREETING_TIMEOUT_US (10 * US_PER_S)
 #define TICK_US (2 * US_PER_S)
 #define TIMER_SLACK_US (50 * US_PER_MS)
@@ -31,7 +33,12 @@ struct Broker {
     sd_event_source *io;
     sd_event_source *timer;
 
+    Terms terms;
+    bool renegotiating; /* the connection is to be replaced at once, by one on other terms */
+    bool answered;
     bool connected;
+    bool announced; /* the log has heard of this connection */
+    unsigned n_brief;
     bool refusal_reported;
     int64_t opened_us;
     unsigned n_undelivered;
@@ -49,25 +56,57 @@ static void hang_up(Broker *broker) {
     broker->io = sd_event_source_disable_unref(broker->io);
     dial_free(TAKE(broker->dial));
     mosquitto_destroy(TAKE(broker->client));
-    broker->connected = broker->refusal_reported = false;
+    broker->renegotiating = broker->answered = broker->connected = broker->announced = false;
+    broker->refusal_reported = false;
     broker->n_undelivered = 0;
 }
 
-static void fail(Broker *broker, const char *fallback) {
-    const char *cause = broker->cause.text[0] ? broker->cause.text : fallback;
+static void report_failure(Broker *broker, const char *cause) {
+    if (strcmp(cause, broker->reported.text) == 0)
+        return;
+    log_warning("MQTT: %s %s port %u, and will keep trying: %s", broker->connected ? "lost" : "cannot join",
+                broker->settings.host, broker->settings.port, cause);
+    error_set(&broker->reported, 0, "%s", cause);
+}
 
-    if (strcmp(cause, broker->reported.text) != 0) {
-        log_warning("MQTT: %s %s port %u, and will keep trying: %s",
-                    broker->connected ? "lost" : "cannot join", broker->settings.host, broker->settings.port,
-                    cause);
-        error_set(&broker->reported, 0, "%s", cause);
+static bool is_settled(const Broker *broker) {
+    return broker->connected && clock_monotonic_us() - broker->opened_us >= SETTLED_US;
+}
+
+/* Returns whether the failure has taught other terms. A broker that was away may be another when it is back.
+ */
+static bool learn_from_failure(Broker *broker) {
+    if (broker->renegotiating)
+        return true;
+    if (!broker->client || is_settled(broker)) {
+        broker->terms = terms_best();
+        broker->n_brief = 0;
+        return false;
     }
-    if (broker->connected && clock_monotonic_us() - broker->opened_us >= SETTLED_US)
+    if (broker->connected) {
+        broker->n_brief++;
+        return terms_take_hang_up(&broker->terms);
+    }
+    return !broker->answered && broker->settings.version != MQTT_VERSION_5 &&
+           terms_take_silence(&broker->terms);
+}
+
+static void fail(Broker *broker, const char *fallback) {
+    bool at_once = learn_from_failure(broker);
+
+    if (is_settled(broker))
         broker->backoff_us = BACKOFF_FIRST_US;
+    if (!at_once && broker->connected && broker->n_brief >= BRIEF_STREAK)
+        report_failure(broker,
+                       "the broker keeps hanging up soon after we join; another client may use the same "
+                       "mqtt.client_id, or its log may name a limit or a forbidden topic");
+    else if (!at_once)
+        report_failure(broker, broker->cause.text[0] ? broker->cause.text : fallback);
     hang_up(broker);
     broker->cause.text[0] = '\0';
-    arm(broker, broker->backoff_us);
-    broker->backoff_us = MIN(2 * broker->backoff_us, BACKOFF_MAX_US);
+    arm(broker, at_once ? BACKOFF_FIRST_US : broker->backoff_us);
+    if (!at_once)
+        broker->backoff_us = MIN(2 * broker->backoff_us, BACKOFF_MAX_US);
 }
 
 static uint32_t wanted_events(const Broker *broker) {
@@ -78,19 +117,36 @@ static void watch(Broker *broker) {
     sd_event_source_set_io_events(broker->io, wanted_events(broker));
 }
 
-static void on_connect(struct mosquitto *client UNUSED, void *userdata, int reason) {
+static void announce(Broker *broker) {
+    char terms[160];
+
+    terms_describe(&broker->terms, broker->settings.qos, terms, sizeof(terms));
+    log_info("MQTT: joined %s port %u%s", broker->settings.host, broker->settings.port, terms);
+    broker->announced = true;
+    broker->reported.text[0] = '\0';
+}
+
+static void on_connect(struct mosquitto *client, void *userdata, int reason, int flags UNUSED,
+                       const mosquitto_property *properties) {
     Broker *broker = userdata;
 
-    if (reason == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION) {
+    if (broker->answered)
+        return;
+    broker->answered = true;
+    broker->renegotiating =
+        terms_take_answer(&broker->terms, reason, broker->settings.version == MQTT_VERSION_5, properties);
+    if (broker->renegotiating) {
+        mosquitto_disconnect(client);
+    } else if (reason == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION) {
         error_set(&broker->cause, 0, "the broker lacks MQTT 5; set mqtt.version = 3.1.1");
     } else if (reason != 0) {
         error_set(&broker->cause, 0, "the broker refuses: %s",
                   reason < MQTT_RC_UNSPECIFIED ? mosquitto_connack_string(reason)
                                                : mosquitto_reason_string(reason));
-    } else if (!broker->connected) {
-        log_info("MQTT: joined %s port %u", broker->settings.host, broker->settings.port);
+    } else {
+        if (broker->n_brief < BRIEF_STREAK)
+            announce(broker);
         broker->connected = true;
-        broker->reported.text[0] = '\0';
         broker->handlers->connected(broker->userdata);
     }
 }
@@ -119,12 +175,16 @@ static void report_refusal(Broker *broker, const char *cause) {
 }
 
 /* Only this form of the callback hears of a message that was refused at quality 2. */
-static void on_publish(struct mosquitto *client UNUSED, void *userdata, int id, int reason,
+static void on_publish(struct mosquitto *client, void *userdata, int id, int reason,
                        const mosquitto_property *properties UNUSED) {
     Broker *broker = userdata;
 
-    if (reason >= MQTT_RC_UNSPECIFIED)
+    if (terms_take_receipt(&broker->terms, id, reason)) {
+        broker->renegotiating = true;
+        mosquitto_disconnect(client);
+    } else if (reason >= MQTT_RC_UNSPECIFIED) {
         report_refusal(broker, mosquitto_reason_string(reason));
+    }
     if (broker->n_undelivered > 0)
         broker->n_undelivered--;
     broker->handlers->delivered(broker->userdata, id);
@@ -196,7 +256,7 @@ static int on_dialled(sd_event_source *source UNUSED, int fd UNUSED, uint32_t ev
     broker->opened_us = clock_monotonic_us();
     mosquitto_user_data_set(client, broker);
     mosquitto_log_callback_set(client, on_log);
-    mosquitto_connect_callback_set(client, on_connect);
+    mosquitto_connect_v5_callback_set(client, on_connect);
     mosquitto_disconnect_callback_set(client, on_disconnect);
     mosquitto_message_callback_set(client, on_message);
     mosquitto_publish_v5_callback_set(client, on_publish);
@@ -212,8 +272,12 @@ static int on_dialled(sd_event_source *source UNUSED, int fd UNUSED, uint32_t ev
 static int on_timer(sd_event_source *source UNUSED, uint64_t time_us UNUSED, void *userdata) {
     Broker *broker = userdata;
 
-    if (!broker->client) {
-        int r = dial_start(&broker->dial, &broker->settings, broker->will_topic);
+    if (broker->dial) {
+        dial_hurry(broker->dial);
+        arm(broker, CONNECT_TIMEOUT_US);
+    } else if (!broker->client) {
+        arm(broker, CONNECT_TIMEOUT_US);
+        int r = dial_start(&broker->dial, &broker->settings, broker->will_topic, &broker->terms);
         if (r >= 0)
             r = watch_copy(broker, dial_fd(broker->dial), EPOLLIN, on_dialled);
         if (r < 0)
@@ -221,6 +285,8 @@ static int on_timer(sd_event_source *source UNUSED, uint64_t time_us UNUSED, voi
     } else if (!broker->connected && clock_monotonic_us() - broker->opened_us >= GREETING_TIMEOUT_US) {
         fail(broker, "the broker does not answer");
     } else {
+        if (!broker->announced && is_settled(broker))
+            announce(broker);
         arm(broker, TICK_US);
         conclude(broker, mosquitto_loop_misc(broker->client));
     }
@@ -238,6 +304,7 @@ int broker_new(Broker **ret, sd_event *loop, const MqttSettings *settings, const
         .settings = *settings,
         .handlers = handlers,
         .userdata = userdata,
+        .terms = terms_best(),
         .backoff_us = BACKOFF_FIRST_US,
     };
     snprintf(broker->will_topic, sizeof(broker->will_topic), "%s", will_topic);
@@ -266,25 +333,32 @@ bool broker_is_ready(const Broker *broker) {
     return broker->connected && broker->n_undelivered < UNDELIVERED_READY;
 }
 
+const Terms *broker_terms(const Broker *broker) {
+    return &broker->terms;
+}
+
 int broker_publish(Broker *broker, const char *topic, const char *payload, unsigned qos, bool retain) {
+    size_t bytes = terms_packet_bytes(topic, payload);
     int id = 0;
 
     if (!broker->connected)
         return -ENOTCONN;
     if (broker->n_undelivered >= UNDELIVERED_MAX)
         return -ENOBUFS;
+    if (bytes > broker->terms.packet_bytes)
+        return -EMSGSIZE;
 
+    qos = terms_choose_qos(&broker->terms, qos, bytes);
     broker->n_undelivered++;
-    int result =
-        mosquitto_publish(broker->client, &id, topic, (int)strlen(payload), payload, (int)qos, retain);
+    int result = mosquitto_publish(broker->client, &id, topic, (int)strlen(payload), payload, (int)qos,
+                                   retain && broker->terms.retains);
+    terms_mark_sent(&broker->terms, id, qos, bytes);
     watch(broker);
     if (result == MOSQ_ERR_SUCCESS)
         return id;
 
+    /* A broken socket shows at the next exchange. */
     broker->n_undelivered--;
-    /* These two are about the message alone. A broken socket shows at the next exchange. */
-    if (result == MOSQ_ERR_OVERSIZE_PACKET || result == MOSQ_ERR_QOS_NOT_SUPPORTED)
-        report_refusal(broker, mosquitto_strerror(result));
     return -EIO;
 }
 

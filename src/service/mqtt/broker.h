@@ -32,7 +32,10 @@ void broker_free(Broker *broker);
 /* Whether it is connected and keeps up. Holding back while it does not is what bounds the queue. */
 bool broker_is_ready(const Broker *broker);
 
-/* Returns the message's id, or a negative errno. A broker that is far behind makes it fail with -ENOBUFS. */
+const Terms *broker_terms(const Broker *broker);
+
+/* `qos` and `retain` are lowered to the broker's terms. Returns the message's id, or a negative errno:
+ * -ENOBUFS if the broker is far behind, and -EMSGSIZE if it takes no message of this size. */
 int broker_publish(Broker *broker, const char *topic, const char *payload, unsigned qos, bool retain);
 void broker_subscribe(Broker *broker, const char *topic, Retention retention);
 

@@ -1,6 +1,7 @@
 #include <errno.h>
 #include <limits.h>
 #include <netdb.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -12,6 +13,8 @@
 #include "service/worker.h"
 
 #define JOIN_TIMEOUT_US US_PER_S
+/* The library's connect() has no time limit but the kernel's two minutes, so a signal interrupts it. */
+#define HURRY_SIGNAL SIGRTMIN
 #define PASSWORD_CREDENTIAL "mqtt-password"
 #define PASSWORD_BYTES_MAX 8192U
 /* The library would allocate whatever a message claims. The largest that matters is our own discovery. */
@@ -24,6 +27,8 @@ struct Dial {
     int fd;
     MqttSettings settings;
     char will_topic[TOPIC_SIZE];
+    int will_qos;
+    bool will_retained;
     char credential[PATH_MAX];
 
     struct mosquitto *client;
@@ -122,6 +127,8 @@ static int connect_client(Dial *dial) {
         return 0;
     if (result == MOSQ_ERR_EAI)
         return error_set(&dial->error, -EHOSTUNREACH, "cannot look the name up: %s", gai_strerror(cause));
+    if (result == MOSQ_ERR_ERRNO && cause == EINTR)
+        return error_set(&dial->error, -ETIMEDOUT, "the host does not answer");
     if (dial->logged.text[0])
         return error_set(&dial->error, -EPROTO, "%s", dial->logged.text);
     return error_set(&dial->error, -ECONNREFUSED, "%s",
@@ -138,7 +145,9 @@ static int attempt(Dial *dial) {
     mosquitto_log_callback_set(dial->client, on_log);
     mosquitto_int_option(dial->client, MOSQ_OPT_TCP_NODELAY, 1);
 
-    int r = check(dial, mosquitto_will_set(dial->client, dial->will_topic, sizeof(will) - 1, will, 1, true),
+    int r = check(dial,
+                  mosquitto_will_set(dial->client, dial->will_topic, sizeof(will) - 1, will, dial->will_qos,
+                                     dial->will_retained),
                   "the last will");
     if (r >= 0 && settings->username[0])
         r = set_login(dial);
@@ -165,7 +174,10 @@ static void *run(void *userdata) {
     return NULL;
 }
 
-int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic) {
+static void on_hurry(int number UNUSED) {
+}
+
+int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic, const Terms *terms) {
     const char *credentials = getenv("CREDENTIALS_DIRECTORY");
     Dial *dial = calloc(1, sizeof(*dial));
 
@@ -174,6 +186,9 @@ int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic)
     atomic_init(&dial->n_owners, 2);
     dial->settings = *settings;
     snprintf(dial->will_topic, sizeof(dial->will_topic), "%s", will_topic);
+    dial->will_qos = terms->max_qos > 0;
+    dial->will_retained = terms->retains;
+    sigaction(HURRY_SIGNAL, &(struct sigaction){.sa_handler = on_hurry}, NULL);
     if (credentials)
         snprintf(dial->credential, sizeof(dial->credential), "%s/" PASSWORD_CREDENTIAL, credentials);
     dial->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
@@ -188,9 +203,15 @@ int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic)
     return 0;
 }
 
+void dial_hurry(Dial *dial) {
+    if (!atomic_load(&dial->done))
+        pthread_kill(dial->thread, HURRY_SIGNAL);
+}
+
 void dial_free(Dial *dial) {
     if (!dial)
         return;
+    dial_hurry(dial);
 
     /* OpenSSL tears itself down at exit, so a thread that is busy in it must end first. One that takes longer
      * than this is waiting for the network. */

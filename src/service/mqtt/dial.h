@@ -9,13 +9,17 @@
 #include <bmsd/settings/mqtt.h>
 
 #include "base/error.h"
+#include "service/mqtt/terms.h"
 
 #define TOPIC_SIZE 256U
 
 typedef struct Dial Dial;
 
-/* The last will is a retained "offline" on `will_topic`. */
-int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic);
+/* The last will is "offline" on `will_topic`, retained and at QoS 1 as far as the terms allow. */
+int dial_start(Dial **ret, const MqttSettings *settings, const char *will_topic, const Terms *terms);
+
+/* Gives up on the address that the attempt is waiting for, if it is; it goes on to the host's next one. */
+void dial_hurry(Dial *dial);
 
 /* Gives an attempt that is still under way a second to end, and then leaves it to clean up after itself. */
 void dial_free(Dial *dial);

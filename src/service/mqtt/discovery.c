@@ -15,6 +15,7 @@
 typedef struct Builder {
     const Config *config;
     const Topics *topics;
+    Extent extent;
     cJSON *components;
     bool failed;
 } Builder;
@@ -99,7 +100,9 @@ static void add_quantities(Builder *builder) {
         size_t length = quantity_length(quantity, builder->config);
         bool enabled = quantity->prominence != PROMINENCE_HIDDEN && length <= ENABLED_ITEMS_MAX;
 
-        if (quantity->prominence == PROMINENCE_NONE || !quantity_is_fitted(quantity, builder->config))
+        if (quantity->prominence == PROMINENCE_NONE || !quantity_is_fitted(quantity, builder->config) ||
+            (builder->extent >= EXTENT_NO_ITEMS && quantity_is_array(quantity)) ||
+            (builder->extent >= EXTENT_MAIN && quantity->prominence != PROMINENCE_MAIN))
             continue;
         for (size_t i = 0; i < length; i++)
             add_quantity(builder, quantity, i, enabled);
@@ -115,6 +118,32 @@ static void add_list(Builder *builder, const char *key, const char *name) {
     add_text(entity, "value_template", template);
     add_text(entity, "icon", "mdi:alert-outline");
     entity_finish(builder, key, entity);
+}
+
+/* The state lists its problems with the gravest first. */
+static void add_worst_problem(Builder *builder) {
+    cJSON *entity = entity_new(builder, "problem_summary", "sensor", "Problem");
+
+    add_text(entity, "value_template",
+             "{{ value_json.problems[0].summary[:255] if value_json.problems "
+             "else (value_json.faults + value_json.warnings + ['OK'])[0] }}");
+    add_text(entity, "json_attributes_topic", builder->topics->state);
+    add_text(entity, "json_attributes_template",
+             "{% set worst = (value_json.problems + [{}])[0] %}{{ {'code': worst.get('code'), "
+             "'gravity': worst.get('gravity'), 'advice': worst.get('advice')} | tojson }}");
+    add_text(entity, "icon", "mdi:alert-outline");
+    entity_finish(builder, "problem_summary", entity);
+}
+
+static void add_waiting(Builder *builder) {
+    cJSON *entity = entity_new(builder, "waiting_to_close", "binary_sensor", "Waiting to close");
+    char template[TEXT_SIZE];
+
+    snprintf(template, sizeof(template),
+             "{{ 'ON' if '%s' in value_json.faults + value_json.warnings else 'OFF' }}",
+             fault_info(FAULT_WAITING_TO_CLOSE)->code);
+    add_text(entity, "value_template", template);
+    entity_finish(builder, "waiting_to_close", entity);
 }
 
 static void add_button(Builder *builder, CommandKind kind, const char *name) {
@@ -144,9 +173,9 @@ static void add_device(cJSON *root, const Report *report, const Topics *topics) 
     add_text(origin, "sw_version", BMSD_VERSION);
 }
 
-char *discovery_payload(const Report *report, const Topics *topics) {
+static char *build(const Report *report, const Topics *topics, Extent extent) {
     CLEANUP(cJSON_Deletep) cJSON *root = cJSON_CreateObject();
-    Builder builder = {.config = report->config, .topics = topics};
+    Builder builder = {.config = report->config, .topics = topics, .extent = extent};
 
     add_device(root, report, topics);
     add_text(root, "availability_topic", topics->status);
@@ -155,12 +184,24 @@ char *discovery_payload(const Report *report, const Topics *topics) {
     add_quantities(&builder);
     add_list(&builder, "faults", "Faults");
     add_list(&builder, "warnings", "Warnings");
+    add_worst_problem(&builder);
+    add_waiting(&builder);
     if (report->config->mqtt.commands) {
         add_button(&builder, COMMAND_CONNECT, "Connect");
         add_button(&builder, COMMAND_DISCONNECT, "Disconnect");
         add_button(&builder, COMMAND_CLEAR_FAULTS, "Clear faults");
     }
     return builder.failed ? NULL : cJSON_PrintUnformatted(root);
+}
+
+char *discovery_payload(const Report *report, const Topics *topics, size_t room, Extent *ret_extent) {
+    for (*ret_extent = EXTENT_ALL;; ++*ret_extent) {
+        char *payload = build(report, topics, *ret_extent);
+
+        if (!payload || strlen(payload) <= room || *ret_extent == EXTENT_MAIN)
+            return payload;
+        free(payload);
+    }
 }
 
 char *discovery_removal(const char *current, const char *previous, size_t previous_size) {

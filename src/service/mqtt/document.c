@@ -1,10 +1,12 @@
 #include "service/mqtt/document.h"
 
+#include <string.h>
+
 #include "base/duration.h"
 #include "build-config.h"
 #include "service/json.h"
 
-char *document_info(const Report *report) {
+char *document_info(const Report *report, const Identity *identity) {
     const PackSettings *pack = &report->config->pack;
     const MqttSettings *mqtt = &report->config->mqtt;
     CLEANUP(cJSON_Deletep) cJSON *info = cJSON_CreateObject();
@@ -12,6 +14,8 @@ char *document_info(const Report *report) {
     cJSON_AddStringToObject(info, "software", "bmsd");
     cJSON_AddStringToObject(info, "version", BMSD_VERSION);
     cJSON_AddStringToObject(info, "name", pack->name);
+    cJSON_AddStringToObject(info, "host", identity->host);
+    cJSON_AddStringToObject(info, "instance", identity->instance);
     cJSON_AddBoolToObject(info, "simulated", report->simulated);
     cJSON_AddStringToObject(info, "chemistry", chemistry_name(pack->chemistry));
     cJSON_AddNumberToObject(info, "cells", pack->n_cells);
@@ -29,7 +33,26 @@ char *document_info(const Report *report) {
     return cJSON_PrintUnformatted(info);
 }
 
-char *document_history(const EventBacklog *backlog, bool simulated) {
+static char *print_to_fit(const cJSON *root, cJSON *list, bool keep_first, size_t room) {
+    char *text;
+
+    while ((text = cJSON_PrintUnformatted(root)) && strlen(text) > room && cJSON_GetArraySize(list) > 0) {
+        free(text);
+        cJSON_DeleteItemFromArray(list, keep_first ? cJSON_GetArraySize(list) - 1 : 0);
+    }
+    return text;
+}
+
+char *document_state(const Report *report, size_t room) {
+    CLEANUP(freep) char *whole = json_state(report);
+    if (!whole || strlen(whole) <= room)
+        return TAKE(whole);
+
+    CLEANUP(cJSON_Deletep) cJSON *state = cJSON_Parse(whole);
+    return print_to_fit(state, cJSON_GetObjectItemCaseSensitive(state, "problems"), true, room);
+}
+
+char *document_history(const EventBacklog *backlog, bool simulated, size_t room) {
     CLEANUP(cJSON_Deletep) cJSON *history = cJSON_CreateObject();
     cJSON *events = cJSON_AddArrayToObject(history, "events");
 
@@ -42,5 +65,5 @@ char *document_history(const EventBacklog *backlog, bool simulated) {
         if (text)
             cJSON_AddItemToArray(events, cJSON_CreateRaw(text));
     }
-    return cJSON_PrintUnformatted(history);
+    return print_to_fit(history, events, false, room);
 }

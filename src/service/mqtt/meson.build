@@ -5,6 +5,8 @@ service_sources += files(
   'document.c',
   'event-backlog.c',
   'mqtt.c',
+  'presence.c',
   'request.c',
+  'terms.c',
   'topics.c',
 )

@@ -14,6 +14,7 @@
 #include "service/mqtt/discovery.h"
 #include "service/mqtt/document.h"
 #include "service/mqtt/mqtt.h"
+#include "service/mqtt/presence.h"
 #include "service/mqtt/request.h"
 
 #define CHIPS_INTERVAL_US (10 * US_PER_S)
@@ -22,18 +23,26 @@
 #define BIRTH_SPREAD_US US_PER_S /* so that not every device answers Home Assistant at once */
 #define GOODBYE_US US_PER_S
 
+static const WarningType too_large = {
+    .code = "mqtt-too-large",
+    .summary = "A message is too large for the MQTT broker, and is not published.",
+    .advice = "Raise the broker's limit: for mosquitto, max_packet_size or message_size_limit.",
+};
+
 typedef struct Mqtt {
     Service *service;
     Broker *broker; /* NULL if MQTT is off */
     Topics topics;
+    Presence presence;
     EventBacklog backlog;
     RequestGate gate;
     RequestGate disconnect_gate; /* apart, so that a chatty client cannot keep the pack closed */
     Random random;
+    const char *oversize_topic; /* the one that the warning names, or NULL */
+    Extent extent;              /* of the last announcement to Home Assistant */
     bool leaving;
 
     /* When each document is next due. */
-    int64_t info_us;
     int64_t state_us;
     int64_t cells_us;
     int64_t chips_us;
@@ -60,12 +69,32 @@ static unsigned assured_qos(const Mqtt *mqtt) {
 static int publish(Mqtt *mqtt, const char *topic, char *text, unsigned qos, bool retain) {
     int r = text ? broker_publish(mqtt->broker, topic, text, qos, retain) : -ENOMEM;
 
+    if (r == -EMSGSIZE && !mqtt->oversize_topic && !mqtt->leaving) {
+        service_warn(mqtt->service, &too_large, "the broker takes %zu bytes, but %zu are needed for %s",
+                     broker_terms(mqtt->broker)->packet_bytes, terms_packet_bytes(topic, text), topic);
+        mqtt->oversize_topic = topic;
+    } else if (r >= 0 && mqtt->oversize_topic == topic) {
+        service_unwarn(mqtt->service, &too_large);
+        mqtt->oversize_topic = NULL;
+    }
     free(text);
     return r;
 }
 
-static void publish_status(Mqtt *mqtt, const char *status) {
-    broker_publish(mqtt->broker, mqtt->topics.status, status, 1, true);
+static size_t room_on(const Mqtt *mqtt, const char *topic) {
+    return terms_room(broker_terms(mqtt->broker), topic);
+}
+
+static char *make_discovery(Mqtt *mqtt, const Report *report) {
+    Extent before = mqtt->extent;
+    char *payload =
+        discovery_payload(report, &mqtt->topics, room_on(mqtt, mqtt->topics.discovery), &mqtt->extent);
+
+    if (mqtt->extent > before)
+        log_warning("MQTT: Home Assistant gets no %s, since the broker takes only %zu bytes in a packet",
+                    mqtt->extent == EXTENT_MAIN ? "diagnostic entities" : "entity for each cell and sensor",
+                    broker_terms(mqtt->broker)->packet_bytes);
+    return payload;
 }
 
 static void publish_events(Mqtt *mqtt, bool simulated) {
@@ -73,9 +102,12 @@ static void publish_events(Mqtt *mqtt, bool simulated) {
 
     while (broker_is_ready(mqtt->broker) && (entry = event_backlog_next(&mqtt->backlog))) {
         int id = publish(mqtt, mqtt->topics.event, json_event(entry, simulated), assured_qos(mqtt), false);
-        if (id < 0)
+        if (id < 0 && id != -EMSGSIZE)
             return;
         event_backlog_mark_sent(&mqtt->backlog, id);
+        /* No acknowledgement will come for these. */
+        if (id < 0 || broker_terms(mqtt->broker)->max_qos == 0)
+            event_backlog_acknowledge(&mqtt->backlog, id);
     }
     /* Only once there is room, or the notice itself would push an event out. */
     if (mqtt->backlog.n_dropped > 0 && mqtt->backlog.n_acknowledged == mqtt->backlog.n_added &&
@@ -107,22 +139,24 @@ static void publish_due(Mqtt *mqtt, const Report *report) {
     const Topics *topics = &mqtt->topics;
     int64_t now_us = clock_monotonic_us();
 
-    if (take_single_turn(mqtt, &mqtt->info_us, now_us))
-        publish(mqtt, topics->info, document_info(report), 1, true);
+    presence_publish_due(&mqtt->presence, mqtt->broker, report);
     if (take_single_turn(mqtt, &mqtt->discovery_us, now_us)) {
-        publish(mqtt, topics->discovery, discovery_payload(report, topics), 1, true);
+        publish(mqtt, topics->discovery, make_discovery(mqtt, report), 1, true);
         mqtt->state_us = mqtt->cells_us = TIME_LONG_AGO;
     }
     publish_events(mqtt, report->simulated);
     if (take_turn(mqtt, &mqtt->state_us, settings->state_interval_us, now_us))
-        publish(mqtt, topics->state, json_state(report), settings->qos, false);
+        publish(mqtt, topics->state, document_state(report, room_on(mqtt, topics->state)), settings->qos,
+                false);
     if (take_turn(mqtt, &mqtt->cells_us, settings->cells_interval_us, now_us))
         publish(mqtt, topics->cells, json_cells(report), settings->qos, false);
     if (take_turn(mqtt, &mqtt->chips_us, CHIPS_INTERVAL_US, now_us))
         publish(mqtt, topics->chips, json_chips(report), settings->qos, false);
-    if (mqtt->n_in_history != mqtt->backlog.n_added &&
+    bool repeats = !broker_terms(mqtt->broker)->retains && now_us - PRESENCE_REPEAT_US >= mqtt->history_us;
+    if ((mqtt->n_in_history != mqtt->backlog.n_added || repeats) &&
         take_turn(mqtt, &mqtt->history_us, HISTORY_GAP_US, now_us)) {
-        publish(mqtt, topics->history, document_history(&mqtt->backlog, report->simulated), 1, true);
+        publish(mqtt, topics->history,
+                document_history(&mqtt->backlog, report->simulated, room_on(mqtt, topics->history)), 1, true);
         mqtt->n_in_history = mqtt->backlog.n_added;
     }
 }
@@ -157,6 +191,9 @@ static void take_command(Mqtt *mqtt, const struct mosquitto_message *message) {
             refuse(mqtt, &request, OUTCOME_INVALID, "a retained command is never executed");
     } else if (r < 0) {
         refuse(mqtt, &request, OUTCOME_INVALID, error.text);
+    } else if (mqtt->presence.has_namesake && request.kind != COMMAND_DISCONNECT) {
+        refuse(mqtt, &request, OUTCOME_BLOCKED,
+               "another pack has this name, so the command may be meant for that");
     } else if (!request_gate_admit(gate, clock_monotonic_us())) {
         refuse(mqtt, &request, OUTCOME_BUSY, "too many commands; wait a second");
     } else {
@@ -179,7 +216,7 @@ static void take_stored_discovery(Mqtt *mqtt, const struct mosquitto_message *me
         return;
     }
 
-    CLEANUP(freep) char *current = discovery_payload(service_report(mqtt->service, false), &mqtt->topics);
+    CLEANUP(freep) char *current = make_discovery(mqtt, service_report(mqtt->service, false));
     char *removal =
         current ? discovery_removal(current, message->payload, (size_t)message->payloadlen) : NULL;
 
@@ -195,6 +232,7 @@ static void on_message(void *userdata, const struct mosquitto_message *message) 
 
     if (mqtt->leaving)
         return;
+    presence_hear(&mqtt->presence, message);
     if (settings->commands && strcmp(message->topic, mqtt->topics.command) == 0)
         take_command(mqtt, message);
     else if (strcmp(message->topic, mqtt->topics.discovery) == 0 && message->retain && text[0])
@@ -215,10 +253,10 @@ static void on_connected(void *userdata) {
     if (settings->home_assistant)
         broker_subscribe(mqtt->broker, mqtt->topics.birth, RETENTION_STORED);
     broker_subscribe(mqtt->broker, mqtt->topics.discovery, RETENTION_STORED);
-    publish_status(mqtt, "online");
+    presence_join(&mqtt->presence, mqtt->broker);
 
     event_backlog_rewind(&mqtt->backlog);
-    mqtt->info_us = mqtt->state_us = mqtt->cells_us = mqtt->chips_us = mqtt->history_us = TIME_LONG_AGO;
+    mqtt->state_us = mqtt->cells_us = mqtt->chips_us = mqtt->history_us = TIME_LONG_AGO;
     mqtt->n_in_history = UINT64_MAX;
     mqtt->discovery_us =
         settings->home_assistant ? clock_monotonic_us() + STORED_DISCOVERY_WAIT_US : TIME_NEVER;
@@ -265,7 +303,7 @@ static void mqtt_event(void *outlet, const LogEntry *entry) {
 static void mqtt_reload(void *outlet) {
     Mqtt *mqtt = outlet;
 
-    mqtt->info_us = mqtt->state_us = mqtt->cells_us = TIME_LONG_AGO;
+    mqtt->presence.info_us = mqtt->state_us = mqtt->cells_us = TIME_LONG_AGO;
 }
 
 static void say_goodbye(Mqtt *mqtt) {
@@ -276,7 +314,7 @@ static void say_goodbye(Mqtt *mqtt) {
     on_idle(mqtt);
     broker_flush(mqtt->broker, deadline_us);
     mqtt->state_us = mqtt->cells_us = mqtt->chips_us = mqtt->discovery_us = TIME_NEVER;
-    publish_status(mqtt, "offline");
+    presence_leave(&mqtt->presence, mqtt->broker);
     broker_flush(mqtt->broker, deadline_us);
 }
 
@@ -290,10 +328,22 @@ static void mqtt_free(void *outlet) {
     free(mqtt);
 }
 
+static int start(Mqtt *mqtt) {
+    MqttSettings settings = *settings_of(mqtt);
+
+    int r = event_backlog_init(&mqtt->backlog, settings.event_backlog);
+    if (r >= 0)
+        r = presence_init(&mqtt->presence, mqtt->service, &mqtt->topics);
+    if (r < 0)
+        return r;
+    memcpy(settings.client_id, mqtt->presence.identity.client_id, sizeof(settings.client_id));
+    return broker_new(&mqtt->broker, service_loop(mqtt->service), &settings, mqtt->topics.status, &handlers,
+                      mqtt);
+}
+
 static int mqtt_create(void **ret, Service *service, Error *error) {
     const Config *config = service_config(service);
     Mqtt *mqtt = calloc(1, sizeof(*mqtt));
-    int r = 0;
 
     if (!mqtt)
         return error_set(error, -ENOMEM, "out of memory");
@@ -301,12 +351,7 @@ static int mqtt_create(void **ret, Service *service, Error *error) {
     mqtt->random.state = (uint64_t)clock_wall_us();
     topics_init(&mqtt->topics, config);
 
-    if (config->mqtt.host[0]) {
-        r = event_backlog_init(&mqtt->backlog, config->mqtt.event_backlog);
-        if (r >= 0)
-            r = broker_new(&mqtt->broker, service_loop(service), &config->mqtt, mqtt->topics.status,
-                           &handlers, mqtt);
-    }
+    int r = config->mqtt.host[0] ? start(mqtt) : 0;
     if (r < 0) {
         mqtt_free(mqtt);
         return error_set(error, r, "cannot start MQTT: %s", strerror(-r));
