@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 from can_bus import FRAME
-from rig import wait_for
+from rig import INTERFACE, wait_for
 from system_bus import as_user, bmsctl, configure_pack, needs_root, start_bus, start_pack
 
 BUSES = "dbus-daemon", "dbus-broker"
@@ -146,7 +146,7 @@ def test_many_connections_take_no_place_that_root_needs(rig, bus):
         assert rig.call("GetEvents", "xtu", 0, 0, 1)[0]
     assert bmsctl(rig, "games", "status")["state"] == "disconnected"
 
-    reserved = "busctl", "call", "org.bmsd.reserved.ebike", rig.path, "org.bmsd.Pack1", "GetJson", "s", "state"
+    reserved = "busctl", "call", "org.bmsd.reserved.ebike", rig.path, INTERFACE, "GetJson", "s", "state"
     assert rig.run(*reserved).returncode == 0
     assert "denied" in rig.run(*reserved, **as_user("nobody")).stderr
 
