@@ -13,6 +13,7 @@
 #include <bmsd/config-key.h>
 
 #define CELL_PAIRS 4U
+#define CELL_FIRST_SLOW_PAIR 2U
 #define CELL_OCV_POINTS 201U /* evenly from empty to full */
 #define CELL_SOC_POINTS 41U
 #define CELL_OCV_STRIDE ((CELL_OCV_POINTS - 1) / (CELL_SOC_POINTS - 1))
@@ -23,7 +24,8 @@ typedef struct CellCoefficients {
     float hysteresis_v;
     float r0_ohm;
     float r_ohm[CELL_PAIRS];
-    float error_v; /* how far the model's voltage is off here, RMS */
+    float error_v;   /* how far the model's voltage is off here, RMS */
+    float doubt_soc; /* how far the cell's own curve may lie to either side, as a standard deviation */
 } CellCoefficients;
 
 typedef struct CellModel {
@@ -33,6 +35,7 @@ typedef struct CellModel {
     double capacity_ah;
     double tau_s[CELL_PAIRS]; /* rising */
     double hysteresis_soc;    /* the charge that takes h from 0 to either end */
+    double resistance_doubt;  /* as a share; 0 for a model that was fitted to the cell */
     float ocv_v[CELL_OCV_POINTS];
     unsigned n_temperatures;
     double temperature_c[CELL_TEMPERATURES_MAX]; /* rising */
@@ -46,6 +49,7 @@ typedef struct CellCircuit {
     double r0_ohm;
     double r_ohm[CELL_PAIRS];
     double error_v;
+    double doubt_soc;
 } CellCircuit;
 
 /* What a cell remembers of its past current. All zeroes is a rested cell. */
@@ -63,6 +67,9 @@ typedef struct CellStep {
 
 /* Makes the model that of cells in parallel with this capacity in all. */
 void cell_model_scale(CellModel *model, double capacity_ah);
+
+/* A whole number that changes with the model's chemistry, capacity or tables. */
+double cell_model_digest(const CellModel *model);
 
 /* Without hysteresis or the shift with temperature. It keeps rising beyond full and falling beyond empty. */
 double cell_model_ocv_v(const CellModel *model, double soc);

@@ -14,8 +14,9 @@ typedef enum CommandKind {
     COMMAND_CALIBRATE_CURRENT, /* value: what the meter shows, in A */
     COMMAND_CALIBRATE_VOLTAGE, /* value: what the meter shows, in V */
     COMMAND_CALIBRATE_RESET,
-    COMMAND_CHIP,   /* job */
-    COMMAND_RELOAD, /* config */
+    COMMAND_RESET_MODEL, /* forgets what was learned of the cells */
+    COMMAND_CHIP,        /* job */
+    COMMAND_RELOAD,      /* config */
     COMMAND_KIND_COUNT,
 } CommandKind;
 

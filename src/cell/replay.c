@@ -7,7 +7,7 @@
 
 static void describe_pack(Config *config, const CellModel *model) {
     config->cell_model = *model;
-    config->estimator = estimator_default_settings(model->capacity_ah);
+    config->estimator = estimator_default_settings(model);
     config->pack = (PackSettings){
         .chemistry = model->chemistry,
         .n_cells = 1,

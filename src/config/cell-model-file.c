@@ -13,7 +13,9 @@
 #include "config/ini-reader.h"
 
 #define ROWS_MAX 1001U
-#define CIRCUIT_COLUMNS (4U + CELL_PAIRS)
+#define PLAIN_COLUMNS (4U + CELL_PAIRS)
+#define CIRCUIT_COLUMNS (PLAIN_COLUMNS + 1)
+#define DOUBT_MAX_PERCENT 50.0
 #define MILLI 1e-3
 #define OCV_MIN_V 0.5
 #define OCV_MAX_V 5.5
@@ -37,11 +39,13 @@ typedef enum ModelKey {
     MODEL_HYSTERESIS_CHARGE,
     MODEL_NAME, /* optional from here on */
     MODEL_CREDIT,
+    MODEL_RESISTANCE_DOUBT,
     MODEL_KEY_COUNT,
 } ModelKey;
 
-static const char *const model_keys[MODEL_KEY_COUNT + 1] = {
-    "version", "chemistry", "capacity", "time_constants", "hysteresis_charge", "name", "credit"};
+static const char *const model_keys[MODEL_KEY_COUNT + 1] = {"version",        "chemistry",         "capacity",
+                                                            "time_constants", "hysteresis_charge", "name",
+                                                            "credit",         "resistance_doubt"};
 
 typedef struct Parser {
     CellModel model;
@@ -51,6 +55,7 @@ typedef struct Parser {
     Section section;
     bool has_key[MODEL_KEY_COUNT];
     bool has_ocv;
+    bool has_doubt; /* by its version */
     unsigned n_rows;
     double soc[ROWS_MAX];
     double rows[ROWS_MAX][CIRCUIT_COLUMNS];
@@ -116,9 +121,12 @@ static int parse_model_key(Parser *parser, const char *key, char *value) {
     int r;
     switch ((ModelKey)index) {
     case MODEL_VERSION:
-        if (unit_parse(value, UNIT_NONE, &version, NULL) < 0 || version != CELL_MODEL_FORMAT_VERSION)
-            return refuse(parser, "the model's format is version %s, and this program reads version %d",
-                          value, CELL_MODEL_FORMAT_VERSION);
+        if (unit_parse(value, UNIT_NONE, &version, NULL) < 0 ||
+            (version != CELL_MODEL_VERSION_PLAIN && version != CELL_MODEL_VERSION_DOUBT))
+            return refuse(parser,
+                          "the model's format is version %s, and this program reads versions %d and %d",
+                          value, CELL_MODEL_VERSION_PLAIN, CELL_MODEL_VERSION_DOUBT);
+        parser->has_doubt = version == CELL_MODEL_VERSION_DOUBT;
         return 0;
     case MODEL_CHEMISTRY:
         return cell_chemistry_parse(value, &model->chemistry, &cause) < 0 ? refuse(parser, "%s", cause.text)
@@ -132,6 +140,10 @@ static int parse_model_key(Parser *parser, const char *key, char *value) {
         r = parse_quantity(parser, value, UNIT_PERCENT, 0.01, 100, &model->hysteresis_soc);
         model->hysteresis_soc /= 100;
         return r;
+    case MODEL_RESISTANCE_DOUBT:
+        r = parse_quantity(parser, value, UNIT_PERCENT, 0, 100, &model->resistance_doubt);
+        model->resistance_doubt /= 100;
+        return r;
     case MODEL_NAME:
         return parse_text(parser, value, model->name, sizeof model->name);
     default:
@@ -141,20 +153,21 @@ static int parse_model_key(Parser *parser, const char *key, char *value) {
 
 static int parse_circuit_values(const Parser *parser, char *value, double *row) {
     char *rest = NULL;
+    unsigned n_columns = parser->has_doubt ? CIRCUIT_COLUMNS : PLAIN_COLUMNS;
 
-    for (unsigned i = 0; i < CIRCUIT_COLUMNS; i++) {
+    for (unsigned i = 0; i < n_columns; i++) {
         char *item = strtok_r(i == 0 ? value : NULL, " \t", &rest);
-        if (!item || (i == CIRCUIT_COLUMNS - 1 && strtok_r(NULL, " \t", &rest)))
-            return refuse(parser, "a row of a circuit takes %u numbers, parted by spaces", CIRCUIT_COLUMNS);
+        if (!item || (i == n_columns - 1 && strtok_r(NULL, " \t", &rest)))
+            return refuse(parser, "a row of a circuit takes %u numbers, parted by spaces", n_columns);
 
         /* Only the shift has a sign. */
-        int r = parse_quantity(parser, item, UNIT_NONE, i == 0 ? -CIRCUIT_VALUE_MAX : 0, CIRCUIT_VALUE_MAX,
-                               &row[i]);
+        int r = parse_quantity(parser, item, UNIT_NONE, i == 0 ? -CIRCUIT_VALUE_MAX : 0,
+                               i < PLAIN_COLUMNS ? CIRCUIT_VALUE_MAX : DOUBT_MAX_PERCENT, &row[i]);
         if (r < 0)
             return r;
-        row[i] *= MILLI;
+        row[i] *= i < PLAIN_COLUMNS ? MILLI : 0.01;
     }
-    if (row[2] <= 0 || row[CIRCUIT_COLUMNS - 1] <= 0)
+    if (row[2] <= 0 || row[PLAIN_COLUMNS - 1] <= 0)
         return refuse(parser, "r0 and the error must be above zero");
     return 0;
 }
@@ -212,7 +225,8 @@ static int end_section(Parser *parser) {
         point->r0_ohm = read_table(parser, column++, soc);
         for (unsigned k = 0; k < CELL_PAIRS; k++)
             point->r_ohm[k] = read_table(parser, column++, soc);
-        point->error_v = read_table(parser, column, soc);
+        point->error_v = read_table(parser, column++, soc);
+        point->doubt_soc = read_table(parser, column, soc);
     }
     return 0;
 }

@@ -6,7 +6,8 @@
 
 #include "base/error.h"
 
-#define CELL_MODEL_FORMAT_VERSION 1
+#define CELL_MODEL_VERSION_PLAIN 1
+#define CELL_MODEL_VERSION_DOUBT 2 /* adds resistance_doubt and the column doubt_percent */
 #define CELL_CAPACITY_MIN_AH 1e-3
 #define CELL_CAPACITY_MAX_AH 1e5
 #define CELL_TEMPERATURE_MIN_C (-80.0)

@@ -39,6 +39,7 @@ static CellCoefficients blend(const CellCoefficients *a, const CellCoefficients 
         .hysteresis_v = a->hysteresis_v + share * (b->hysteresis_v - a->hysteresis_v),
         .r0_ohm = a->r0_ohm + share * (b->r0_ohm - a->r0_ohm),
         .error_v = a->error_v + share * (b->error_v - a->error_v),
+        .doubt_soc = a->doubt_soc + share * (b->doubt_soc - a->doubt_soc),
     };
     for (unsigned k = 0; k < CELL_PAIRS; k++)
         mix.r_ohm[k] = a->r_ohm[k] + share * (b->r_ohm[k] - a->r_ohm[k]);
@@ -59,6 +60,19 @@ void cell_model_scale(CellModel *model, double capacity_ah) {
             for (unsigned k = 0; k < CELL_PAIRS; k++)
                 model->table[t][s].r_ohm[k] *= factor;
         }
+}
+
+/* Sums of rounded values, so that another machine's byte order or last bit gives the same number. */
+double cell_model_digest(const CellModel *model) {
+    double digest = round(1e3 * model->capacity_ah) * CHEMISTRY_COUNT + model->chemistry;
+
+    for (unsigned s = 0; s < CELL_OCV_POINTS; s++)
+        digest += (s + 1) * round(1e6 * model->ocv_v[s]);
+    for (unsigned t = 0; t < model->n_temperatures; t++)
+        for (unsigned s = 0; s < CELL_SOC_POINTS; s++)
+            digest += round(1e6 * model->table[t][s].hysteresis_v) +
+                      round(1e4 * model->table[t][s].r0_ohm * model->capacity_ah);
+    return digest;
 }
 
 double cell_model_ocv_v(const CellModel *model, double soc) {
@@ -115,6 +129,7 @@ CellCircuit cell_model_circuit(const CellModel *model, double soc, double temper
         .hysteresis_v = here.hysteresis_v,
         .r0_ohm = here.r0_ohm * factor,
         .error_v = here.error_v,
+        .doubt_soc = here.doubt_soc,
     };
     for (unsigned k = 0; k < CELL_PAIRS; k++)
         circuit.r_ohm[k] = here.r_ohm[k] * factor;

@@ -71,6 +71,7 @@ static bool bytes_are_equal(const void *a, const void *b, size_t size) {
 /* Array by array, because the structure has padding. */
 static bool models_are_equal(const CellModel *a, const CellModel *b) {
     return a->n_temperatures == b->n_temperatures && a->hysteresis_soc == b->hysteresis_soc &&
+           a->resistance_doubt == b->resistance_doubt &&
            bytes_are_equal(a->tau_s, b->tau_s, sizeof(a->tau_s)) &&
            bytes_are_equal(a->ocv_v, b->ocv_v, sizeof(a->ocv_v)) &&
            bytes_are_equal(a->temperature_c, b->temperature_c, a->n_temperatures * sizeof(double)) &&

@@ -11,6 +11,7 @@ config_sources = files(
   'draft-read.c',
   'draft.c',
   'estimate.c',
+  'learned-model.c',
   'ini-reader.c',
   'load.c',
   'table.c',

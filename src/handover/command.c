@@ -17,6 +17,7 @@ const char *command_name(CommandKind kind) {
         [COMMAND_DISCONNECT] = "disconnect",
         [COMMAND_CLEAR_FAULTS] = "clear",
         [COMMAND_SET_SOC] = "set-soc",
+        [COMMAND_RESET_MODEL] = "reset-model",
         [COMMAND_CALIBRATE_ZERO] = "calibrate-zero",
         [COMMAND_CALIBRATE_CURRENT] = "calibrate-current",
         [COMMAND_CALIBRATE_VOLTAGE] = "calibrate-voltage",

@@ -27,6 +27,7 @@ sim_sources = files(
   'live/terminal-rate.c',
   'live/terminal.c',
   'physics/battery.c',
+  'physics/cell-type.c',
   'physics/bus.c',
   'physics/chassis.c',
   'physics/circuit-path.c',

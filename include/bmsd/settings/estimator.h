@@ -3,6 +3,7 @@
 #include <stdint.h>
 
 #include <bmsd/bounds.h>
+#include <bmsd/cell-model.h>
 #include <bmsd/config-key.h>
 
 typedef struct EstimatorSettings {
@@ -18,4 +19,4 @@ typedef struct EstimatorSettings {
 extern const ConfigSection estimator_section;
 
 /* What a pack of this capacity gets from a section that names only a cell model. */
-EstimatorSettings estimator_default_settings(double capacity_ah);
+EstimatorSettings estimator_default_settings(const CellModel *model);

@@ -12,6 +12,7 @@ typedef struct SimulatorSettings {
     double capacity_spread_percent;
     double resistance_spread_percent;
     double model_error_percent;
+    double cell_difference_percent;
     double self_discharge_percent; /* in 30 days */
     int64_t cooling_time_us;
     int64_t close_time_us;

@@ -29,8 +29,8 @@ static const ConfigKey keys[] = {
              "the offset itself."},
     {KEY("capacity_tolerance", KEY_QUANTITY, EstimatorSettings, capacity_tolerance_percent),
      .unit = UNIT_PERCENT, .min = 0.1, .max = 30,
-     .derived =
-         TEXT(FITTED_TOLERANCE_PERCENT) " % with a cell_model, else " TEXT(GENERIC_TOLERANCE_PERCENT) " %",
+     .derived = TEXT(FITTED_TOLERANCE_PERCENT) " % with a fitted cell_model, else " TEXT(
+         GENERIC_TOLERANCE_PERCENT) " %",
      .help = "How far the real capacity may be from pack.capacity at first, as one standard deviation. Raise "
              "it for used cells, so that their capacity is learned sooner."},
     {KEY("full_margin", KEY_QUANTITY, EstimatorSettings, full_margin_v), .unit = UNIT_VOLT, .min = 0,
@@ -47,12 +47,13 @@ static const ConfigKey keys[] = {
      .help = "When the uncertainty of the state of charge passes this, bmsd asks for a full charge."},
 };
 
-EstimatorSettings estimator_default_settings(double capacity_ah) {
+EstimatorSettings estimator_default_settings(const CellModel *model) {
     return (EstimatorSettings){
-        .current_offset_a = CURRENT_OFFSET_C * capacity_ah,
-        .capacity_tolerance_percent = FITTED_TOLERANCE_PERCENT,
+        .current_offset_a = CURRENT_OFFSET_C * model->capacity_ah,
+        .capacity_tolerance_percent =
+            model->resistance_doubt > 0 ? GENERIC_TOLERANCE_PERCENT : FITTED_TOLERANCE_PERCENT,
         .full_margin_v = FULL_MARGIN_MV * 1e-3,
-        .tail_current_a = TAIL_CURRENT_C * capacity_ah,
+        .tail_current_a = TAIL_CURRENT_C * model->capacity_ah,
         .full_delay_us = FULL_DELAY_S * US_PER_S,
         .unsure_percent = UNSURE_PERCENT,
     };
@@ -72,28 +73,25 @@ static int load_model(Config *config, const char *path, Error *error) {
 
 static void finish(Config *config, void *section, ConfigCheck *check) {
     EstimatorSettings *settings = section;
-    EstimatorSettings defaults = estimator_default_settings(config->pack.capacity_ah);
     Error error;
 
-    if (isnan(settings->current_offset_a))
-        settings->current_offset_a = defaults.current_offset_a;
-    if (isnan(settings->tail_current_a))
-        settings->tail_current_a = defaults.tail_current_a;
-    if (isnan(settings->capacity_tolerance_percent))
-        settings->capacity_tolerance_percent =
-            *settings->cell_model ? FITTED_TOLERANCE_PERCENT : GENERIC_TOLERANCE_PERCENT;
-
-    if (load_model(config, settings->cell_model, &error) < 0) {
+    if (load_model(config, settings->cell_model, &error) < 0)
         config_refuse(check, "estimator.cell_model", "%s", error.text);
-        return;
-    }
-    if (!cell_chemistries_alike(config->cell_model.chemistry, config->pack.chemistry) &&
-        !config_is_refused(check, "pack.chemistry"))
+    else if (!cell_chemistries_alike(config->cell_model.chemistry, config->pack.chemistry) &&
+             !config_is_refused(check, "pack.chemistry"))
         config_refuse(
             check, "estimator.cell_model", "this is a model of an %s cell, but pack.chemistry is %s",
             cell_chemistry_names[config->cell_model.chemistry], cell_chemistry_names[config->pack.chemistry]);
     if (config->pack.capacity_ah > 0)
         cell_model_scale(&config->cell_model, config->pack.capacity_ah);
+
+    EstimatorSettings defaults = estimator_default_settings(&config->cell_model);
+    if (isnan(settings->current_offset_a))
+        settings->current_offset_a = defaults.current_offset_a;
+    if (isnan(settings->tail_current_a))
+        settings->tail_current_a = defaults.tail_current_a;
+    if (isnan(settings->capacity_tolerance_percent))
+        settings->capacity_tolerance_percent = defaults.capacity_tolerance_percent;
 }
 
 const ConfigSection estimator_section = {

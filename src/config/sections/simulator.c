@@ -24,6 +24,10 @@ static const ConfigKey keys[] = {
     {QUANTITY("model_error", model_error_percent, UNIT_PERCENT), .min = 0, .max = 20, .fallback = "5 %",
      .help = "How far the simulated resistances and hysteresis are from the cell model that the daemon uses, "
              "as a standard deviation. The open-circuit voltage is off by 0.2 mV for each percent."},
+    {QUANTITY("cell_difference", cell_difference_percent, UNIT_PERCENT), .min = 0, .max = 150,
+     .fallback = "100 %",
+     .help = "How far the simulated type of cell is from a generic cell model in its curve, hysteresis and "
+             "resistance. 100 % is as far as real cells are, and the seed chooses how."},
     {QUANTITY("self_discharge", self_discharge_percent, UNIT_PERCENT), .min = 0, .max = 100,
      .fallback = "1 %", .help = "The charge that a cell loses by itself in 30 days."},
     {DURATION("cooling_time", cooling_time_us), .min = 10, .max = 86400, .fallback = "10 min",

@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <math.h>
 
+#include "sim/physics/cell-type.h"
+
 #define HEAT_CAPACITY_J_PER_K_AH 15.0 /* an 18650 cell of 3 Ah weighs 45 g */
 #define SELF_DISCHARGE_PERIOD_S (30 * S_PER_DAY)
 #define SELF_DISCHARGE_SPREAD 0.1
@@ -90,6 +92,7 @@ int battery_init(Battery *battery, const Config *config, Pins *pins, Random *ran
     battery->cooling_s = seconds_from_us(settings->cooling_time_us);
     battery->model = config->cell_model;
     cell_model_scale(&battery->model, config->pack.capacity_ah);
+    cell_type_draw(&battery->model, settings->cell_difference_percent / 100, *random);
     pins->ambient_c = settings->ambient_c;
 
     battery->error.ocv_v = OCV_ERROR_V * settings->model_error_percent / 100;

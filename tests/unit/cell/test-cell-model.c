@@ -106,7 +106,8 @@ TEST(each_chemistry_has_a_generic_model) {
 
 TEST(refuses_with_the_line_and_the_cause) {
     static const char *const changes[][3] = {
-        {"version = 1", "version = 2", ":2: the model's format is version 2"},
+        {"version = 1", "version = 3", ":2: the model's format is version 3"},
+        {"version = 1", "version = 2", "a row of a circuit takes 9 numbers"},
         {"version = 1", "version = 1,5", "format is version 1,5"},
         {"version = 1", "# version", "lacks the key version"},
         {"capacity = 2 Ah", "capacity = 0 Ah", ":4: 0 Ah is outside"},

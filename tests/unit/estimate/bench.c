@@ -21,7 +21,7 @@ Bench *bench_new(Chemistry chemistry, double soc) {
 
     assert_int_equal(cell_model_load_generic(&config->cell_model, chemistry, NULL), 0);
     cell_model_scale(&config->cell_model, BENCH_CAPACITY_AH);
-    config->estimator = estimator_default_settings(BENCH_CAPACITY_AH);
+    config->estimator = estimator_default_settings(&config->cell_model);
     config->pack = (PackSettings){
         .n_cells = BENCH_CELLS, .cell_full_v = lfp ? 3.5 : 4.15, .cell_empty_v = lfp ? 2.9 : 3};
     for (unsigned i = 0; i < BENCH_CELLS; i++)
