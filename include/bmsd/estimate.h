@@ -10,12 +10,27 @@
 #include <bmsd/bounds.h>
 #include <bmsd/cell-model.h>
 
+#define ESTIMATE_CURVE_DOUBTS 9U
+
+/* A state of charge that the voltage fixed, from 0 to 1, and what the sensor has counted since. */
+typedef struct Mark {
+    double soc;
+    double sigma;
+    double since_ah;
+    double since_s;
+} Mark;
+
+typedef struct Capacity {
+    double ah;
+    double sigma_ah;
+} Capacity;
+
 typedef struct PackEstimate {
     double soc_percent;             /* as shown: moves smoothly */
     double soc_uncertainty_percent; /* the truth lies this near, 95 % of the time */
     double capacity_ah;             /* from the first cell full to the first cell empty */
     double health_percent;          /* the smallest cell's capacity, of the rated one; NaN until measured */
-    double health_uncertainty_percent;
+    double health_uncertainty_percent; /* likewise */
     double energy_left_wh;
     double time_to_empty_s;
     double time_to_full_s;
@@ -39,7 +54,12 @@ typedef struct PackEstimate {
     double hysteresis;       /* -1 after discharging, 1 after charging */
     double recent_current_a; /* through the slowest RC pair */
     double resistance_steps; /* how many current steps the resistances rest on */
-    double model_miss_v;     /* what the model's error is thought to be just now */
+
+    /* The mean cell's capacity as it was measured, with no pull towards the rated one. */
+    Capacity measured;
+    Capacity measuring; /* between these two marks, and not yet in `measured` */
+    Mark high;
+    Mark low;
 
     /* What was learned of the type of cell. It holds only for the model that has this cell_model_digest(). */
     double model_digest;
@@ -47,14 +67,11 @@ typedef struct PackEstimate {
     double fast_factor_sigma;
     double slow_factor;
     double slow_factor_sigma;
-    double measured_capacity_ah; /* the mean cell's, with no pull towards the rated one */
-    double measured_capacity_sigma_ah;
-
-    /* The last point that the voltage fixed, and what was counted since. */
-    double fix_soc_percent;
-    double fix_sigma_percent;
-    double since_fix_ah;
-    double since_fix_s;
+    double lag_factor;
+    double unusual;                             /* 1 if the curve seems to be of another family, else 0 */
+    double curve_doubts[ESTIMATE_CURVE_DOUBTS]; /* what the filter holds the curve's error to be */
+    double curve_capacity_ah;                   /* the scale that the curve was learned on */
+    Mark pass;                                  /* where the pass over the curve began */
 } PackEstimate;
 
 typedef struct CellEstimate {
@@ -66,13 +83,21 @@ typedef struct CellEstimate {
     float self_discharge_a;  /* beyond the mean cell's */
 } CellEstimate;
 
-/* How far the cell's voltage without its overpotential lay above the configured model's, at one of that
- * model's states of charge. A weight is about the number of good passes behind the value. */
+/* How far the cell's voltage without its overpotential lies above the configured model's, at one of that
+ * model's states of charge and on one side of the hysteresis. A weight of 1 is one good pass. */
+typedef struct CurveSide {
+    float above_v;
+    float weight;
+
+    /* The pass under way, whose count is not yet checked: a weight, and two means by that weight. */
+    float pass_weight;
+    float pass_above_v;
+    float pass_since_s;
+} CurveSide;
+
 typedef struct CurvePoint {
-    float discharge_v;
-    float discharge_weight;
-    float charge_v;
-    float charge_weight;
+    CurveSide discharge;
+    CurveSide charge;
     float scatter_v; /* between passes, RMS */
 } CurvePoint;
 
@@ -95,6 +120,9 @@ extern const EstimateField estimate_curve_fields[]; /* each a float in CurvePoin
 
 /* Makes every value unknown. */
 void estimate_clear(Estimate *estimate);
+
+/* Makes the curve unknown, and the pass over it. */
+void estimate_clear_curve(Estimate *estimate);
 
 /* The configured model `base` with the curve and hysteresis that were learned, and the doubt that remains. */
 void estimate_learned_curve(const Estimate *estimate, const CellModel *base, CellModel *ret);

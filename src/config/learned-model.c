@@ -25,14 +25,14 @@ typedef struct Correction {
 } Correction;
 
 static Correction weigh(const CurvePoint *point, double error_v) {
-    double discharge = point->discharge_weight > 0 ? point->discharge_weight : 0;
-    double charge = point->charge_weight > 0 ? point->charge_weight : 0;
+    double discharge = point->discharge.weight > 0 ? point->discharge.weight : 0;
+    double charge = point->charge.weight > 0 ? point->charge.weight : 0;
     double weight = discharge + charge;
     if (!(weight > 0))
         return (Correction){0};
 
-    double discharge_sum_v = discharge > 0 ? discharge * point->discharge_v : 0;
-    double charge_sum_v = charge > 0 ? charge * point->charge_v : 0;
+    double discharge_sum_v = discharge > 0 ? discharge * point->discharge.above_v : 0;
+    double charge_sum_v = charge > 0 ? charge * point->charge.above_v : 0;
     double both_v = OTHER_BRANCH_WEIGHT * (discharge_sum_v + charge_sum_v) / weight;
     double low_v = (discharge_sum_v + both_v) / (discharge + OTHER_BRANCH_WEIGHT);
     double high_v = (charge_sum_v + both_v) / (charge + OTHER_BRANCH_WEIGHT);
@@ -119,7 +119,7 @@ void estimate_learned_model(const Estimate *estimate, const CellModel *base, Cel
 
     estimate_learned_curve(estimate, base, ret);
     snprintf(ret->name, sizeof ret->name, "Learned in use");
-    if (!isnan(pack->health_percent))
+    if (pack->mean_capacity_ah > 0)
         ret->capacity_ah = pack->mean_capacity_ah;
     if (!(pack->fast_factor > 0 && pack->slow_factor > 0))
         return;

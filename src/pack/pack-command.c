@@ -63,6 +63,10 @@ bool pack_command(Pack *pack, const Command *command, int64_t now_us, Reply *rep
     case COMMAND_SET_SOC:
         pack_set_soc(pack, command->value, reply);
         break;
+    case COMMAND_RESET_MODEL:
+        estimator_reset_model(pack->estimator);
+        reply_set(reply, OUTCOME_DONE, "what was learned of the cells is forgotten");
+        break;
     case COMMAND_CALIBRATE_ZERO:
     case COMMAND_CALIBRATE_CURRENT:
     case COMMAND_CALIBRATE_VOLTAGE:

@@ -15,7 +15,7 @@
 #define BLEED_TOLERANCE 0.1
 #define BLEED_RUN_SOC 0.01 /* the charge over which the bleed current's error keeps its sign */
 #define GAIN_SIGMA 0.03
-#define GAIN_SIGMA_PER_CYCLE 0.002
+#define GAIN_SIGMA_PER_CYCLE 0.0007
 #define LEAK_SIGMA 0.005
 #define LEAK_DRIFT_S (30 * S_PER_DAY)
 #define OFFSET_SIGMA_V 0.0015
@@ -31,6 +31,7 @@
 #define NOISE_OF_EXCESS 0.3 /* the slow resistances need not differ as the fast ones do */
 #define NOISE_MEMORY_S 60.0
 #define SLOPE_SPAN_V 0.004
+#define WIDE_SPAN_V 0.015
 #define SETTLING_S 7200.0
 #define PLACE_IN_DOUBT 0.025
 #define SURPRISE_SIGMAS 4.0
@@ -61,8 +62,15 @@ static void restore_cell(TrackedCell *cell, const CellEstimate *stored, const Pa
         kalman->x[TRACKED_LEAK] = leak;
 }
 
-int cell_tracker_init(CellTracker *tracker, const Config *config, const Estimate *stored, double off_s) {
-    *tracker = (CellTracker){.config = config, .n_cells = config->pack.n_cells};
+static void forget_cell(TrackedCell *cell) {
+    kalman_set(&cell->kalman, TRACKED_GAIN, 0, GAIN_SIGMA);
+    kalman_set(&cell->kalman, TRACKED_LEAK, 0, LEAK_SIGMA);
+    cell->leaked_soc = 0;
+}
+
+int cell_tracker_init(CellTracker *tracker, const Config *config, const CellModel *model,
+                      const Estimate *stored, double off_s) {
+    *tracker = (CellTracker){.model = model, .n_cells = config->pack.n_cells};
     tracker->cells = calloc(tracker->n_cells, sizeof *tracker->cells);
     if (!tracker->cells)
         return -ENOMEM;
@@ -72,8 +80,7 @@ int cell_tracker_init(CellTracker *tracker, const Config *config, const Estimate
 
         *cell = (TrackedCell){.kalman.n = TRACKED_STATE_COUNT};
         kalman_set(&cell->kalman, TRACKED_DIFFERENCE, 0, tracker->n_cells > 1 ? DIFFERENCE_SIGMA : 0);
-        kalman_set(&cell->kalman, TRACKED_GAIN, 0, GAIN_SIGMA);
-        kalman_set(&cell->kalman, TRACKED_LEAK, 0, LEAK_SIGMA);
+        forget_cell(cell);
         kalman_set(&cell->kalman, TRACKED_OFFSET, 0, OFFSET_SIGMA_V);
         kalman_set(&cell->kalman, TRACKED_RESISTANCE, 0, RESISTANCE_SIGMA);
         if (stored)
@@ -84,6 +91,11 @@ int cell_tracker_init(CellTracker *tracker, const Config *config, const Estimate
 
 void cell_tracker_release(CellTracker *tracker) {
     free(TAKE(tracker->cells));
+}
+
+void cell_tracker_forget(CellTracker *tracker) {
+    for (TrackedCell *cell = tracker->cells; cell < tracker->cells + tracker->n_cells; cell++)
+        forget_cell(cell);
 }
 
 double cell_tracker_mean_v(const CellTracker *tracker, const double *cell_v) {
@@ -138,6 +150,7 @@ typedef struct Run {
     double common_v;
     double mean_soc; /* as the cells' voltages have it */
     double mean_soc_per_v;
+    double mean_wide_soc_per_v; /* over WIDE_SPAN_V */
 } Run;
 
 static double cell_ocv_v(const CellTracker *tracker, const TrackedCell *cell, const Run *run) {
@@ -145,11 +158,11 @@ static double cell_ocv_v(const CellTracker *tracker, const TrackedCell *cell, co
            cell->excess_resistance * run->overpotential_v;
 }
 
-static double find_soc_per_v(const CellModel *model, double ocv_v) {
+static double find_soc_per_v(const CellModel *model, double ocv_v, double span_v) {
     double inside_v = CLAMP(ocv_v, model->ocv_v[0], model->ocv_v[CELL_OCV_POINTS - 1]);
 
-    return (cell_model_soc(model, inside_v + SLOPE_SPAN_V) - cell_model_soc(model, inside_v - SLOPE_SPAN_V)) /
-           (2 * SLOPE_SPAN_V);
+    return (cell_model_soc(model, inside_v + span_v) - cell_model_soc(model, inside_v - span_v)) /
+           (2 * span_v);
 }
 
 /* While the mean cell's place is in doubt, the cells may be on the flattest stretch within that doubt. */
@@ -159,7 +172,8 @@ static double find_least_soc_per_v(const CellModel *model, const Kalman *mean) {
 
     for (int i = -2; i <= 2 && sigma > PLACE_IN_DOUBT; i++)
         soc_per_v =
-            fmax(soc_per_v, find_soc_per_v(model, cell_model_ocv_v(model, mean->x[CHARGE_SOC] + i * sigma)));
+            fmax(soc_per_v, find_soc_per_v(model, cell_model_ocv_v(model, mean->x[CHARGE_SOC] + i * sigma),
+                                           SLOPE_SPAN_V));
     return soc_per_v;
 }
 
@@ -168,12 +182,12 @@ static void follow_slope(const CellModel *model, TrackedCell *cell, double ocv_v
     if (fabs(ocv_v - cell->slope_at_v) < SLOPE_SPAN_V)
         return;
     cell->slope_at_v = ocv_v;
-    cell->soc_per_v = fmax(find_soc_per_v(model, ocv_v), least_soc_per_v);
+    cell->soc_per_v = fmax(find_soc_per_v(model, ocv_v, SLOPE_SPAN_V), least_soc_per_v);
 }
 
 /* The voltage is turned into a state of charge first, which keeps the filter linear at the curve's knees. */
 static void correct_cell(const CellTracker *tracker, TrackedCell *cell, const Run *run) {
-    const CellModel *model = &tracker->config->cell_model;
+    const CellModel *model = tracker->model;
     Kalman *kalman = &cell->kalman;
     double ocv_v = cell_ocv_v(tracker, cell, run);
     double soc_per_v = cell->soc_per_v;
@@ -188,8 +202,11 @@ static void correct_cell(const CellTracker *tracker, TrackedCell *cell, const Ru
                    square(NOISE_SOC);
 
     /* A cell on a knee is placed exactly, but the others that it is held against may be anywhere on a
-     * plateau. */
-    noise += square(COMMON_NOISE_V * fmax(run->mean_soc_per_v - soc_per_v, 0));
+     * plateau. A doubted curve may as well put a cell on a knee that is still on the plateau. */
+    double flatter = run->mean_soc_per_v - soc_per_v;
+    if (model_is_doubted(model))
+        flatter = fmax(flatter, find_soc_per_v(model, ocv_v, WIDE_SPAN_V) - run->mean_wide_soc_per_v);
+    noise += square(COMMON_NOISE_V * fmax(flatter, 0));
     double news = tracker->placed ? fmin(1, tracker->measured_s / NOISE_MEMORY_S) : 1;
     double miss = cell_model_soc(model, ocv_v) - run->mean_soc;
     for (unsigned i = 0; i < TRACKED_STATE_COUNT; i++)
@@ -226,7 +243,7 @@ static void centre(CellTracker *tracker, TrackedState state) {
 }
 
 static void correct_cells(CellTracker *tracker, const Kalman *mean) {
-    const CellModel *model = &tracker->config->cell_model;
+    const CellModel *model = tracker->model;
     double least_soc_per_v = find_least_soc_per_v(model, mean);
     Run run = {
         .overpotential_v = tracker->overpotential_vs / tracker->measured_s,
@@ -237,6 +254,8 @@ static void correct_cells(CellTracker *tracker, const Kalman *mean) {
         double ocv_v = cell_ocv_v(tracker, cell, &run);
         follow_slope(model, cell, ocv_v, least_soc_per_v);
         run.mean_soc += cell_model_soc(model, ocv_v) / tracker->n_cells;
+        if (model_is_doubted(model))
+            run.mean_wide_soc_per_v += find_soc_per_v(model, ocv_v, WIDE_SPAN_V) / tracker->n_cells;
         run.mean_soc_per_v += cell->soc_per_v / tracker->n_cells;
     }
     for (unsigned i = 0; i < tracker->n_cells; i++)
@@ -245,7 +264,7 @@ static void correct_cells(CellTracker *tracker, const Kalman *mean) {
 }
 
 static void run_filters(CellTracker *tracker, const Kalman *mean) {
-    double capacity_as = tracker->config->cell_model.capacity_ah * S_PER_HOUR;
+    double capacity_as = tracker->model->capacity_ah * S_PER_HOUR;
     double mean_bled_as = 0;
 
     for (unsigned i = 0; i < tracker->n_cells; i++)
@@ -267,7 +286,7 @@ static void run_filters(CellTracker *tracker, const Kalman *mean) {
 }
 
 static void expect_voltages(CellTracker *tracker, double soc) {
-    const CellModel *model = &tracker->config->cell_model;
+    const CellModel *model = tracker->model;
     double mean_v = cell_model_ocv_v(model, CLAMP(soc, 0, 1));
 
     for (unsigned i = 0; i < tracker->n_cells; i++) {
@@ -277,7 +296,7 @@ static void expect_voltages(CellTracker *tracker, double soc) {
 }
 
 static void measure(CellTracker *tracker, const ChargeFilter *mean, const Interval *interval) {
-    const CellModel *model = &tracker->config->cell_model;
+    const CellModel *model = tracker->model;
     const double *x = mean->kalman.x;
     double duration_s = interval->step.duration_s;
     CellCircuit circuit = cell_model_circuit(model, x[CHARGE_SOC], interval->temperature_c);
@@ -286,7 +305,7 @@ static void measure(CellTracker *tracker, const ChargeFilter *mean, const Interv
     tracker->measured_s += duration_s;
     tracker->overpotential_vs += duration_s * overpotential_v;
     tracker->common_vs +=
-        duration_s * (charge_filter_departure_v(mean, model, interval) + mean->bias_unit_v * x[CHARGE_BIAS]);
+        duration_s * (charge_filter_departure_v(mean, model, interval) + mean->shared_bias_v);
     for (unsigned i = 0; i < tracker->n_cells; i++)
         tracker->cells[i].sum_vs += duration_s * interval->cell_v[i];
 }
@@ -298,7 +317,7 @@ void cell_tracker_update(CellTracker *tracker, const ChargeFilter *mean, const R
     if (measured)
         measure(tracker, mean, interval);
     tracker->elapsed_s += interval->step.duration_s;
-    tracker->moved_soc += interval->charge_ah / tracker->config->cell_model.capacity_ah;
+    tracker->moved_soc += interval->charge_ah / tracker->model->capacity_ah;
     for (unsigned i = 0; i < tracker->n_cells; i++)
         tracker->cells[i].bled_as += interval->bled_as[i];
     if (tracker->elapsed_s < RUN_EVERY_S && (tracker->placed || !measured))
@@ -308,7 +327,7 @@ void cell_tracker_update(CellTracker *tracker, const ChargeFilter *mean, const R
         tracker->cells[i].excess_resistance = resistances->factors[i] / resistances->mean_factor - 1;
     if (tracker->n_cells > 1)
         run_filters(tracker, &mean->kalman);
-    expect_voltages(tracker, mean->kalman.x[CHARGE_SOC]);
+    expect_voltages(tracker, mean->place);
     tracker->elapsed_s = tracker->measured_s = tracker->moved_soc = 0;
     tracker->overpotential_vs = tracker->common_vs = 0;
     for (unsigned i = 0; i < tracker->n_cells; i++)
@@ -321,8 +340,7 @@ void cell_tracker_place(CellTracker *tracker, unsigned cell, double difference, 
 }
 
 double cell_tracker_self_discharge_a(const CellTracker *tracker, unsigned cell) {
-    return tracker->cells[cell].kalman.x[TRACKED_LEAK] * tracker->config->cell_model.capacity_ah *
-           S_PER_HOUR / S_PER_DAY;
+    return tracker->cells[cell].kalman.x[TRACKED_LEAK] * tracker->model->capacity_ah * S_PER_HOUR / S_PER_DAY;
 }
 
 int cell_tracker_self_discharge_outlier(const CellTracker *tracker) {

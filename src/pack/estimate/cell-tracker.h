@@ -13,7 +13,7 @@
 
 typedef enum TrackedState {
     TRACKED_DIFFERENCE, /* in state of charge */
-    TRACKED_GAIN,       /* against CHARGE_GAIN */
+    TRACKED_GAIN,       /* the rated capacity over the cell's, less the mean cell's */
     TRACKED_LEAK,       /* state of charge lost in a day */
     TRACKED_OFFSET,     /* of the cell's reading and its own curve, in V */
     TRACKED_RESISTANCE, /* a share of the overpotential that excess_resistance does not explain */
@@ -33,7 +33,7 @@ typedef struct TrackedCell {
 } TrackedCell;
 
 typedef struct CellTracker {
-    const Config *config;
+    const CellModel *model;
     TrackedCell *cells;
     unsigned n_cells;
     bool placed; /* the filters have seen a voltage */
@@ -46,8 +46,12 @@ typedef struct CellTracker {
     double common_vs; /* of charge_filter_departure_v() and the bias */
 } CellTracker;
 
-int cell_tracker_init(CellTracker *tracker, const Config *config, const Estimate *stored, double off_s);
+int cell_tracker_init(CellTracker *tracker, const Config *config, const CellModel *model,
+                      const Estimate *stored, double off_s);
 void cell_tracker_release(CellTracker *tracker);
+
+/* Forgets how the cells differ in capacity and self-discharge. */
+void cell_tracker_forget(CellTracker *tracker);
 
 /* The voltage that the mean cell would have. A cell that strays far from the others has no say in it. */
 double cell_tracker_mean_v(const CellTracker *tracker, const double *cell_v);

@@ -4,34 +4,24 @@
  *
  * A cell model's error is not noise. It keeps its sign for many minutes, and a filter that takes each
  * second's voltage as news soon believes the model more than it deserves. So the error is in the state: a
- * slow bias, and a factor on the fast and on the slow resistances. */
+ * slow bias, and a factor on the fast and on the slow resistances. A generic model adds the states of
+ * doubt.h. */
 
 #include <bmsd/config.h>
 
+#include "pack/estimate/doubt.h"
 #include "pack/estimate/interval.h"
-#include "pack/estimate/kalman.h"
-
-#define CHARGE_GAIN_MIN 0.6
-#define CHARGE_GAIN_MAX 3.0
-#define CHARGE_GAIN_SIGMA_MAX 0.1
-
-typedef enum ChargeState {
-    CHARGE_SOC,
-    CHARGE_OFFSET,     /* of the current sensor, in A */
-    CHARGE_GAIN,       /* the rated capacity over the real one; takes up the sensor's gain too */
-    CHARGE_BIAS,       /* of the model's voltage, in units of bias_unit_v */
-    CHARGE_FAST_SCALE, /* what r0 and the fast pairs have beyond the model's, as a share */
-    CHARGE_SLOW_SCALE,
-    CHARGE_HYSTERESIS,
-    CHARGE_SLOW_PAIRS, /* the slow pairs' currents, which are unknown at a start, in A */
-    CHARGE_STATE_COUNT = CHARGE_SLOW_PAIRS + 2,
-} ChargeState;
 
 typedef struct ChargeFilter {
     Kalman kalman;
     CellHistory history; /* agrees with the states that repeat parts of it */
-    double wear;         /* a factor on all resistances, where the cells are clearly not the model's */
+    bool unusual;        /* it allows for a curve of another family */
+    double wear;         /* a factor on a fitted model's resistances, where the cells clearly differ */
+    double place;        /* on the model's curve, at the last voltage */
     double bias_unit_v;  /* how far off the model is thought to be just now */
+    double
+        shared_bias_v; /* the bias without what a knee adds, so that it holds for a cell off the knee too */
+    double lasting_miss_v; /* what the states leave unexplained, smoothed */
     double smooth_miss_v;
     double roughness_v2; /* the mean square of the miss around smooth_miss_v */
 } ChargeFilter;
@@ -52,21 +42,27 @@ typedef struct Agreement {
 } Agreement;
 
 /* Sets the sensor's offset and the capacity to what the configuration says. */
-void charge_filter_init(ChargeFilter *filter, const Config *config);
+void charge_filter_init(ChargeFilter *filter, const Config *config, const CellModel *model);
 
-/* Forgets all but the sensor's offset and the capacity. */
-void charge_filter_place(ChargeFilter *filter, const Config *config, double soc, double sigma,
+/* Forgets the charge and the recent past. */
+void charge_filter_place(ChargeFilter *filter, const CellModel *model, double soc, double sigma,
                          const Past *past);
 
-void charge_filter_predict(ChargeFilter *filter, const Config *config, const Interval *interval);
+void charge_filter_predict(ChargeFilter *filter, const Config *config, const CellModel *model,
+                           const Interval *interval);
 
 /* The first voltage counts for more than a later one, whose error is mostly that of the one before. */
 Agreement charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
                                 bool first);
 
-/* All that parts the cell's voltage from cell_model_ocv_v(), but for the bias. */
+/* All that parts the cell's voltage from cell_model_ocv_v() at `place`, but for the bias. */
 double charge_filter_departure_v(const ChargeFilter *filter, const CellModel *model,
                                  const Interval *interval);
+
+/* The voltage across the slow pairs, and all that current causes, by the lasting factors alone. */
+double charge_filter_slow_v(const ChargeFilter *filter, const CellCircuit *circuit);
+double charge_filter_usual_overpotential_v(const ChargeFilter *filter, const CellCircuit *circuit,
+                                           double current_a);
 
 /* The voltage that current causes, as far as the filter can tell. */
 double charge_filter_overpotential_v(const ChargeFilter *filter, const CellCircuit *circuit,

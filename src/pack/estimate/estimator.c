@@ -9,7 +9,9 @@
 #include "pack/estimate/cell-tracker.h"
 #include "pack/estimate/filter-bank.h"
 #include "pack/estimate/gauge.h"
+#include "pack/estimate/learner.h"
 #include "pack/estimate/sampler.h"
+#include "pack/estimate/screen.h"
 #include "pack/estimate/summary.h"
 
 #define UNCERTAINTY_SIGMAS 2.3 /* more than SIGMAS_95, since real errors have heavier tails */
@@ -17,8 +19,10 @@
 
 #define GUESS_SIGMA 0.01
 #define GUESS_DOUBT 0.8
+#define FULL_GUESS_DOUBT 0.02
+#define STILL_SIGMA_OF_OFFSET 0.2
 #define OPERATOR_SIGMA 0.02
-#define OPERATOR_DOUBT 1e-3
+#define OPERATOR_DOUBT 0.005
 #define STORED_SIGMA_MIN 0.003
 #define RECENT_CURRENT_MAX_C 20.0
 #define STORED_DOUBT 1e-6
@@ -42,6 +46,8 @@
 struct Estimator {
     const Config *config;
     Sampler sampler;
+    Screen screen;
+    Learner learner;
     FilterBank bank;
     CellTracker tracker;
     Resistances resistances;
@@ -60,20 +66,20 @@ static double number_or(double value, double fallback) {
     return isfinite(value) ? value : fallback;
 }
 
-static void restore_filter(Estimator *estimator, const PackEstimate *stored) {
+static void restore_offset(Estimator *estimator, const PackEstimate *stored) {
     const Config *config = estimator->config;
     Kalman *kalman = &estimator->bank.mean.kalman;
-    double gain = config->cell_model.capacity_ah / stored->mean_capacity_ah;
-    double gain_sigma = gain * stored->mean_capacity_sigma_ah / stored->mean_capacity_ah;
     double offset_sigma_a = config->estimator.current_offset_a;
 
     /* A comparison fails for NaN, which leaves the default. */
-    if (gain >= CHARGE_GAIN_MIN && gain <= CHARGE_GAIN_MAX && gain_sigma > 0)
-        kalman_set(kalman, CHARGE_GAIN, gain, fmin(gain_sigma, CHARGE_GAIN_SIGMA_MAX));
     if (fabs(stored->current_offset_a) < config->cell_model.capacity_ah && stored->current_offset_sigma_a > 0)
         kalman_set(
             kalman, CHARGE_OFFSET, stored->current_offset_a,
             fmin(stored->current_offset_sigma_a + OFFSET_RESTART_SHARE * offset_sigma_a, offset_sigma_a));
+}
+
+static double off_sigma(double off_s) {
+    return off_s >= 0 ? fmin(OFF_SIGMA_PER_S * off_s, OFF_SIGMA_MAX) : UNKNOWN_OFF_SIGMA;
 }
 
 /* The voltage overturns a stored charge only with strong evidence, which a flat curve never gives. After a
@@ -86,7 +92,8 @@ static void restore_belief(Estimator *estimator, const PackEstimate *stored, dou
     double sigma = fmin(fmax(stored->mean_soc_sigma_percent / 100, STORED_SIGMA_MIN), 1);
     estimator->belief = (Belief){
         .soc = CLAMP(soc, 0, 1),
-        .sigma = hypot(sigma, off_s >= 0 ? fmin(OFF_SIGMA_PER_S * off_s, OFF_SIGMA_MAX) : UNKNOWN_OFF_SIGMA),
+        .sigma = hypot(sigma, off_sigma(off_s)),
+        .carried_sigma = sigma,
         .doubt = off_s >= 0 && off_s < LONG_OFF_S ? STORED_DOUBT : LONG_OFF_DOUBT,
     };
     estimator->past.rested_s = off_s >= 0 ? off_s : 0;
@@ -103,9 +110,12 @@ static void restore(Estimator *estimator, const Estimate *stored, double off_s) 
     PackEstimate *pack = &estimator->estimate.pack;
 
     estimate_clear(&estimator->estimate);
-    if (stored) {
+    if (stored)
         estimator->estimate = *stored;
-        restore_filter(estimator, &stored->pack);
+    learner_init(&estimator->learner, estimator->config, &estimator->estimate, &estimator->bank,
+                 off_sigma(off_s));
+    if (stored) {
+        restore_offset(estimator, &stored->pack);
         restore_belief(estimator, &stored->pack, off_s);
     }
     pack->soc_percent = 100 * estimator->gauge.shown;
@@ -122,7 +132,7 @@ int estimator_new(Estimator **ret, const Config *config, const Estimate *stored,
     CLEANUP(estimator_freep) Estimator *estimator = calloc(1, sizeof *estimator);
     if (!estimator)
         return -ENOMEM;
-    int r = cell_tracker_init(&estimator->tracker, config, stored, off_s);
+    int r = cell_tracker_init(&estimator->tracker, config, &estimator->learner.model, stored, off_s);
     if (r < 0)
         return r;
 
@@ -130,8 +140,8 @@ int estimator_new(Estimator **ret, const Config *config, const Estimate *stored,
     estimator->belief = (Belief){.doubt = 1};
     estimator->past = (Past){.hysteresis = NAN};
     sampler_init(&estimator->sampler, config);
-    filter_bank_init(&estimator->bank, config);
     resistances_init(&estimator->resistances, config, stored);
+    screen_init(&estimator->screen, config->pack.n_cells);
     gauge_init(&estimator->gauge, config);
     restore(estimator, stored, off_s);
 
@@ -145,7 +155,7 @@ void estimator_free(Estimator *estimator) {
 }
 
 static Summary take_summary(Estimator *estimator) {
-    return summarize(&estimator->bank.mean, &estimator->tracker, &estimator->resistances,
+    return summarize(estimator->config, &estimator->bank.mean, &estimator->tracker, &estimator->resistances,
                      estimator->sampler.temperature_c, &estimator->estimate);
 }
 
@@ -153,14 +163,15 @@ static void publish(Estimator *estimator, const Summary *summary) {
     const Config *config = estimator->config;
     PackEstimate *pack = &estimator->estimate.pack;
     double soc = estimator->gauge.shown;
-    double doubt = UNCERTAINTY_SIGMAS * hypot(summary->soc_sigma, UNCERTAINTY_FLOOR);
+    double doubt = (model_is_doubted(&config->cell_model) ? SIGMAS_95 : UNCERTAINTY_SIGMAS) *
+                   hypot(summary->soc_sigma, UNCERTAINTY_FLOOR);
     double trend_a = estimator->trend_a;
     double trend_min_a = TREND_MIN_C * config->cell_model.capacity_ah;
     double usable_as = summary->usable_ah * S_PER_HOUR;
 
     pack->soc_percent = 100 * soc;
     pack->soc_uncertainty_percent = 100 * fmin(doubt + fabs(summary->soc - soc), fmax(soc, 1 - soc));
-    pack->energy_left_wh = summary_energy_wh(summary, config, soc);
+    pack->energy_left_wh = summary_energy_wh(summary, &estimator->tracker, soc);
     pack->time_to_empty_s = trend_a < -trend_min_a ? soc * usable_as / -trend_a : NAN;
     pack->time_to_full_s = trend_a > trend_min_a ? (1 - soc) * usable_as / trend_a : NAN;
     pack->cycles = pack->charge_out_ah / config->cell_model.capacity_ah;
@@ -174,8 +185,8 @@ static void publish(Estimator *estimator, const Summary *summary) {
 
 /* On a flat curve the filter may be far off and not know it, but the highest cell's voltage now leaves no
  * doubt. */
-static void anchor_at_full(Estimator *estimator, const Interval *interval, bool is_news) {
-    const CellModel *model = &estimator->config->cell_model;
+static bool anchor_at_full(Estimator *estimator, const Interval *interval, bool is_news) {
+    const CellModel *model = &estimator->learner.model;
     unsigned highest = 0;
 
     for (unsigned i = 1; i < estimator->config->pack.n_cells; i++)
@@ -184,7 +195,7 @@ static void anchor_at_full(Estimator *estimator, const Interval *interval, bool 
 
     /* A reading that no cell could have at the end of a charge proves nothing. */
     if (interval->cell_v[highest] > estimator->config->pack.cell_full_v + FULL_OVERSHOOT_V)
-        return;
+        return false;
     double ocv_v =
         interval->cell_v[highest] - charge_filter_departure_v(&estimator->bank.mean, model, interval);
     double soc = cell_model_soc(model, ocv_v);
@@ -197,6 +208,7 @@ static void anchor_at_full(Estimator *estimator, const Interval *interval, bool 
     double lead = soc - estimator->bank.mean.kalman.x[CHARGE_SOC];
     if (fabs(lead - cell_tracker_difference(&estimator->tracker, highest)) > LEAD_TOLERANCE)
         cell_tracker_place(&estimator->tracker, highest, lead, LEAD_TOLERANCE);
+    return is_news;
 }
 
 static void update_filters(Estimator *estimator, const Interval *interval) {
@@ -206,6 +218,12 @@ static void update_filters(Estimator *estimator, const Interval *interval) {
         filter_bank_observe_offset(
             &estimator->bank, sums->open_as / sums->open_s,
             square(OPEN_NOISE_OF_OFFSET * estimator->config->estimator.current_offset_a) / sums->open_s);
+
+    /* A load that cancels the offset so exactly and for so long is far less likely than a rest. */
+    const Kalman *mean = &estimator->bank.mean.kalman;
+    double still_sigma_a = STILL_SIGMA_OF_OFFSET * estimator->config->estimator.current_offset_a;
+    if (sampler_is_still(&estimator->sampler) && kalman_sigma(mean, CHARGE_OFFSET) > still_sigma_a)
+        filter_bank_observe_offset(&estimator->bank, interval->current_a, square(still_sigma_a));
     filter_bank_update(&estimator->bank, interval);
     resistances_update(&estimator->resistances, &estimator->bank.mean, interval);
     cell_tracker_update(&estimator->tracker, &estimator->bank.mean, &estimator->resistances, interval);
@@ -218,6 +236,7 @@ static void run_interval(Estimator *estimator) {
 
     if (estimator->sampler.sums.n_samples > 0)
         interval.voltage_v = cell_tracker_mean_v(&estimator->tracker, interval.cell_v);
+    screen_apply(&estimator->screen, &interval);
     interval.resistance_factor = estimator->resistances.mean_factor;
     if (starting) {
         estimator->past.current_a = interval.current_a;
@@ -230,10 +249,17 @@ static void run_interval(Estimator *estimator) {
     double current_a = interval.current_a - offset_as / duration_s;
     bool became_full = gauge_watch_ends(&estimator->gauge, &interval, current_a);
     estimator->estimate.pack.since_full_s += duration_s;
+    bool anchored = false;
     if (gauge_is_full(&estimator->gauge) && !isnan(interval.voltage_v)) {
-        anchor_at_full(estimator, &interval, became_full);
+        anchored = anchor_at_full(estimator, &interval, became_full);
         estimator->estimate.pack.since_full_s = 0;
     }
+    const Kalman *mean = &estimator->bank.mean.kalman;
+    Fix full = {mean->x[CHARGE_SOC], fmax(kalman_sigma(mean, CHARGE_SOC), FULL_SIGMA)};
+    if (starting && !(fabs(mean->x[CHARGE_SOC] - estimator->belief.soc) < START_JUMP / 2))
+        learner_drop_count(&estimator->learner);
+    learner_update(&estimator->learner, &estimator->bank, &estimator->tracker, &interval,
+                   anchored ? &full : NULL);
     estimator->trend_s = fmin(estimator->trend_s + duration_s, TREND_S);
     estimator->trend_a += (current_a - estimator->trend_a) * fmin(duration_s / estimator->trend_s, 1);
 
@@ -263,7 +289,9 @@ void estimator_update(Estimator *estimator, const View *view, const float *bleed
 
 void estimator_guess_soc(Estimator *estimator, double soc_percent) {
     if (soc_percent >= 0 && soc_percent <= 100)
-        estimator->belief = (Belief){.soc = soc_percent / 100, .sigma = GUESS_SIGMA, .doubt = GUESS_DOUBT};
+        estimator->belief = (Belief){.soc = soc_percent / 100,
+                                     .sigma = GUESS_SIGMA,
+                                     .doubt = soc_percent == 100 ? FULL_GUESS_DOUBT : GUESS_DOUBT};
 }
 
 void estimator_set_soc(Estimator *estimator, double soc_percent) {
@@ -272,7 +300,7 @@ void estimator_set_soc(Estimator *estimator, double soc_percent) {
 
     Summary summary = take_summary(estimator);
     estimator->belief =
-        (Belief){summary_mean_soc(&summary, soc_percent / 100), OPERATOR_SIGMA, OPERATOR_DOUBT};
+        (Belief){summary_mean_soc(&summary, soc_percent / 100), OPERATOR_SIGMA, OPERATOR_DOUBT, 0};
     if (estimator->started)
         estimator->past = (Past){
             .current_a = estimator->trend_a,
@@ -284,6 +312,24 @@ void estimator_set_soc(Estimator *estimator, double soc_percent) {
     gauge_hold(&estimator->gauge);
     summary = take_summary(estimator);
     publish(estimator, &summary);
+}
+
+/* As a restart would, so that there is one way to begin. */
+void estimator_reset_model(Estimator *estimator) {
+    Estimate *estimate = &estimator->estimate;
+    PackEstimate before = estimate->pack;
+
+    learner_forget(estimate);
+    cell_tracker_forget(&estimator->tracker);
+    resistances_init(&estimator->resistances, estimator->config, NULL);
+    learner_init(&estimator->learner, estimator->config, estimate, &estimator->bank, 0);
+    restore_offset(estimator, &before);
+    restore_belief(estimator, &before, 0);
+    estimator->started = false;
+}
+
+void estimator_finish(Estimator *estimator) {
+    learner_finish(&estimator->learner, &estimator->bank);
 }
 
 const Estimate *estimator_estimate(const Estimator *estimator) {

@@ -22,4 +22,10 @@ void estimator_guess_soc(Estimator *estimator, double soc_percent);
 /* An operator's word for the state of charge. */
 void estimator_set_soc(Estimator *estimator, double soc_percent);
 
+/* Forgets the curve, the resistances and the capacities that were learned, as for new cells. */
+void estimator_reset_model(Estimator *estimator);
+
+/* At the end of a log: learns what would otherwise wait for the next minutes. */
+void estimator_finish(Estimator *estimator);
+
 const Estimate *estimator_estimate(const Estimator *estimator);

@@ -12,6 +12,7 @@ typedef struct Interval {
     double counted_s;        /* the time in which the sensor's offset went into that count */
     double unknown_s;        /* the time in which current may have flowed unseen */
     double unknown_before_s; /* how long that had been going on */
+    double missed_as;        /* what sampling may have missed of a changing current, RMS */
     double current_a;        /* the mean; 0 if unknown */
     double voltage_v;        /* the mean cell's mean; NaN without a current to go with it */
     double temperature_c;

@@ -4,6 +4,10 @@
 
 #include "base/macro.h"
 
+static unsigned at(unsigned i, unsigned j) {
+    return i >= j ? i * (i + 1) / 2 + j : j * (j + 1) / 2 + i;
+}
+
 /* Keeps what decays for ever out of the subnormal numbers, which are very slow. */
 static double flush(double value) {
     return fabs(value) < 1e-60 ? 0 : value;
@@ -12,60 +16,82 @@ static double flush(double value) {
 void kalman_set(Kalman *kalman, unsigned state, double value, double sigma) {
     kalman_shrink(kalman, state, 0);
     kalman->x[state] = value;
-    kalman->p[state][state] = square(sigma);
+    kalman->p[at(state, state)] = square(sigma);
+}
+
+double kalman_variance(const Kalman *kalman, unsigned state) {
+    return MAX(kalman->p[at(state, state)], 0);
 }
 
 double kalman_sigma(const Kalman *kalman, unsigned state) {
-    return sqrt(MAX(kalman->p[state][state], 0));
+    return sqrt(kalman_variance(kalman, state));
 }
 
 void kalman_couple(Kalman *kalman, unsigned state, unsigned other, double factor) {
     for (unsigned i = 0; i < kalman->n; i++)
-        kalman->p[state][i] += factor * kalman->p[other][i];
-    for (unsigned i = 0; i < kalman->n; i++)
-        kalman->p[i][state] += factor * kalman->p[i][other];
+        if (i != state)
+            kalman->p[at(state, i)] += factor * kalman->p[at(other, i)];
+    kalman->p[at(state, state)] +=
+        factor * (2 * kalman->p[at(state, other)] - factor * kalman->p[at(other, other)]);
 }
 
 void kalman_shrink(Kalman *kalman, unsigned state, double factor) {
-    kalman->p[state][state] *= factor;
+    kalman->p[at(state, state)] *= factor;
     for (unsigned i = 0; i < kalman->n; i++)
-        kalman->p[state][i] = kalman->p[i][state] = flush(kalman->p[state][i] * factor);
+        kalman->p[at(state, i)] = flush(kalman->p[at(state, i)] * factor);
 }
 
 void kalman_forget(Kalman *kalman, unsigned state, double share, double sigma) {
     double kept = 1 / (1 + share);
 
-    kalman->x[state] *= kept;
+    kalman->x[state] = flush(kalman->x[state] * kept);
     kalman_shrink(kalman, state, kept);
-    kalman->p[state][state] += square(sigma) * (1 - square(kept));
+    kalman->p[at(state, state)] += square(sigma) * (1 - square(kept));
 }
 
 void kalman_wander(Kalman *kalman, unsigned state, double variance, double sigma_max) {
-    double room = square(sigma_max) - kalman->p[state][state];
+    double room = square(sigma_max) - kalman->p[at(state, state)];
 
     if (room > 0)
-        kalman->p[state][state] += MIN(variance, room);
+        kalman->p[at(state, state)] += MIN(variance, room);
+}
+
+void kalman_correlate(Kalman *kalman, unsigned state, unsigned other, double correlation) {
+    double sigma = kalman_sigma(kalman, state);
+    double other_sigma = kalman_sigma(kalman, other);
+
+    if (other_sigma > 0) {
+        kalman_shrink(kalman, state, sqrt(1 - square(correlation)));
+        kalman_couple(kalman, state, other, correlation * sigma / other_sigma);
+    }
 }
 
 void kalman_project(const Kalman *kalman, Projection *projection) {
-    projection->variance = 0;
+    const double *p = kalman->p;
+    const double *h = projection->h;
+
     for (unsigned i = 0; i < kalman->n; i++) {
         double sum = 0;
-        for (unsigned j = 0; j < kalman->n; j++)
-            sum += kalman->p[i][j] * projection->h[j];
-        projection->ph[i] = sum;
-        projection->variance += sum * projection->h[i];
+        for (unsigned j = 0; j < i; j++, p++) {
+            sum += *p * h[j];
+            projection->ph[j] += *p * h[i];
+        }
+        projection->ph[i] = sum + *p++ * h[i];
     }
+    projection->variance = 0;
+    for (unsigned i = 0; i < kalman->n; i++)
+        projection->variance += projection->ph[i] * h[i];
 }
 
 void kalman_correct(Kalman *kalman, const Projection *projection, double innovation, double noise_variance) {
     double inverse = 1 / (projection->variance + noise_variance);
+    double *p = kalman->p;
 
     for (unsigned i = 0; i < kalman->n; i++) {
         double gain = projection->ph[i] * inverse;
         kalman->x[i] += gain * innovation;
         for (unsigned j = 0; j <= i; j++)
-            kalman->p[j][i] = kalman->p[i][j] -= gain * projection->ph[j];
+            *p++ -= gain * projection->ph[j];
     }
 }
 
@@ -78,11 +104,12 @@ void kalman_observe(Kalman *kalman, unsigned state, double value, double noise_v
 }
 
 void kalman_blend(Kalman *kalman, const Kalman *other, double share) {
-    for (unsigned i = 0; i < kalman->n; i++)
-        for (unsigned j = 0; j < kalman->n; j++) {
-            double apart = (other->x[i] - kalman->x[i]) * (other->x[j] - kalman->x[j]);
-            kalman->p[i][j] += share * (other->p[i][j] - kalman->p[i][j] + (1 - share) * apart);
-        }
-    for (unsigned i = 0; i < kalman->n; i++)
-        kalman->x[i] += share * (other->x[i] - kalman->x[i]);
+    double apart[KALMAN_STATES_MAX];
+
+    for (unsigned i = 0, k = 0; i < kalman->n; i++) {
+        apart[i] = other->x[i] - kalman->x[i];
+        kalman->x[i] += share * apart[i];
+        for (unsigned j = 0; j <= i; j++, k++)
+            kalman->p[k] += share * (other->p[k] - kalman->p[k] + (1 - share) * apart[i] * apart[j]);
+    }
 }

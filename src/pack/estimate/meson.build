@@ -1,11 +1,17 @@
 pack_sources += files(
+  'capacity.c',
   'cell-tracker.c',
   'charge-filter.c',
+  'curve.c',
+  'doubt.c',
   'estimator.c',
   'filter-bank.c',
+  'fix.c',
   'gauge.c',
   'kalman.c',
+  'learner.c',
   'resistances.c',
   'sampler.c',
+  'screen.c',
   'summary.c',
 )

@@ -5,6 +5,9 @@
 
 #define INTERVAL_S 0.95 /* ten cycles of 100 ms, whatever their jitter */
 #define SHORTEST_S 1e-3
+#define SAMPLE_GAP_MAX_S 20.0 /* a longer one is a pause, or stands for a mean */
+#define STILL_OF_OFFSET 0.1
+#define STILL_S 240.0
 #define OPEN_SETTLE_S 0.5
 #define OPEN_OFFSET_SIGMAS 5.0
 
@@ -40,6 +43,12 @@ void sampler_add(Sampler *sampler, const View *view, const float *bleed_a, bool 
         sums->unknown_s += view->elapsed_s;
     }
 
+    /* A step of the current may have come at any time between two samples. */
+    if (isfinite(current_a)) {
+        double step_as = (current_a - sampler->last_a) * fmin(view->elapsed_s, SAMPLE_GAP_MAX_S);
+        sums->missed_as2 += step_as * step_as / 12;
+        sampler->last_a = current_a;
+    }
     if (isfinite(current_a) && view->cells_whole) {
         sums->n_samples++;
         sums->current_a += current_a;
@@ -59,6 +68,10 @@ void sampler_add(Sampler *sampler, const View *view, const float *bleed_a, bool 
 
 bool sampler_is_due(const Sampler *sampler) {
     return sampler->sums.duration_s >= INTERVAL_S;
+}
+
+bool sampler_is_still(const Sampler *sampler) {
+    return sampler->still_s >= STILL_S;
 }
 
 Interval sampler_close(Sampler *sampler) {
@@ -81,12 +94,16 @@ Interval sampler_close(Sampler *sampler) {
         .counted_s = sums->counted_s,
         .unknown_s = sums->unknown_s,
         .unknown_before_s = sampler->unknown_for_s,
+        .missed_as = sqrt(sums->missed_as2),
         .current_a = sums->n_samples > 0 ? share * sums->current_a : sums->charge_as / duration_s,
         .voltage_v = NAN,
         .temperature_c = sampler->temperature_c,
         .cell_v = sampler->cell_v,
         .bled_as = sampler->bled_as,
     };
+    bool still = sums->counted_s > 0 &&
+                 fabs(interval.current_a) < STILL_OF_OFFSET * sampler->config->estimator.current_offset_a;
+    sampler->still_s = still ? sampler->still_s + sums->counted_s : 0;
     sampler->unknown_for_s = sums->unknown_s > 0 ? sampler->unknown_for_s + sums->unknown_s : 0;
     return interval;
 }

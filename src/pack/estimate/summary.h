@@ -15,12 +15,13 @@ typedef struct Summary {
     double mean_soc_at_full;
 } Summary;
 
-/* Also fills in each cell, the capacity, the health and the filter's own view. */
-Summary summarize(const ChargeFilter *mean, const CellTracker *tracker, const Resistances *resistances,
-                  double temperature_c, Estimate *estimate);
+/* From the estimate's mean capacity. Also fills in each cell, the pack's capacity, the health and the
+ * filter's own view. */
+Summary summarize(const Config *config, const ChargeFilter *mean, const CellTracker *tracker,
+                  const Resistances *resistances, double temperature_c, Estimate *estimate);
 
 /* The mean cell's state of charge when the pack's is `soc`. */
 double summary_mean_soc(const Summary *summary, double soc);
 
 /* What the pack gives, at rest voltage, from `soc` down to empty. */
-double summary_energy_wh(const Summary *summary, const Config *config, double soc);
+double summary_energy_wh(const Summary *summary, const CellTracker *tracker, double soc);

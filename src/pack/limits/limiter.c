@@ -18,6 +18,7 @@
 #define LOOK_AHEAD_LAGS 4
 /* Keeps the loop stable with a true resistance of up to 2.5 times the model's. */
 #define MARGIN_OF_RESISTANCE 0.5
+#define DOUBT_SIGMAS 2
 #define CHARGER_OVERSHOOT 1.05
 #define NOISE_V 0.003
 #define SOC_TAPER_PERCENT 3.0
@@ -73,8 +74,15 @@ void limiter_free(Limiter *limiter) {
     free(limiter);
 }
 
-static void governor_model(Governor *governor, const Config *config, double target_v, double soc,
-                           double temperature_c) {
+/* Until a step of the current has shown the resistance, a generic model's may be far too low. */
+static double resistance_margin(const CellModel *model, const PackEstimate *estimate) {
+    double unmeasured = 1 - fmin(estimate->resistance_steps, 1);
+
+    return fmax(expm1(DOUBT_SIGMAS * model->resistance_doubt * unmeasured), MARGIN_OF_RESISTANCE);
+}
+
+static void governor_model(Governor *governor, const Config *config, double target_v,
+                           const PackEstimate *estimate, double temperature_c) {
     static const double soc_step = 0.0025;
     const CellModel *model = &config->cell_model;
     double lag_s = seconds_from_us(config->limits.lag_us);
@@ -82,8 +90,9 @@ static void governor_model(Governor *governor, const Config *config, double targ
     double slope_v =
         (cell_model_ocv_v(model, end + soc_step) - cell_model_ocv_v(model, end - soc_step)) / (2 * soc_step);
 
-    governor->resistance_ohm = cell_model_resistance_ohm(model, soc, temperature_c, RESISTANCE_LAGS * lag_s);
-    governor->margin_ohm = MARGIN_OF_RESISTANCE * governor->resistance_ohm +
+    governor->resistance_ohm = cell_model_resistance_ohm(model, estimate->mean_soc_percent / 100,
+                                                         temperature_c, RESISTANCE_LAGS * lag_s);
+    governor->margin_ohm = resistance_margin(model, estimate) * governor->resistance_ohm +
                            slope_v * LOOK_AHEAD_LAGS * lag_s / (config->pack.capacity_ah * S_PER_HOUR);
 }
 
@@ -219,9 +228,9 @@ void limiter_update(Limiter *limiter, const View *view, const Estimate *estimate
                  !isnan(estimate->pack.soc_percent);
 
     if (known && view->now_us - limiter->modelled_us >= MODEL_INTERVAL_US) {
-        double soc = estimate->pack.mean_soc_percent / 100, coldest_c = view->sensor_min_c.reading.value;
-        governor_model(&limiter->charge, config, config->pack.cell_full_v, soc, coldest_c);
-        governor_model(&limiter->discharge, config, config->pack.cell_empty_v, soc, coldest_c);
+        double coldest_c = view->sensor_min_c.reading.value;
+        governor_model(&limiter->charge, config, config->pack.cell_full_v, &estimate->pack, coldest_c);
+        governor_model(&limiter->discharge, config, config->pack.cell_empty_v, &estimate->pack, coldest_c);
         limiter->modelled_us = view->now_us;
     }
     if (known) {

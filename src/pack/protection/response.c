@@ -73,8 +73,9 @@ static Range explained_v(const Response *response, const Config *config, const R
     CellCircuit circuit = cell_model_circuit(model, soc, to->temperature_c);
     double per_as = DOUBT * slope_v(model, &circuit, soc) / capacity_as;
     double warming_k = (to->heat_j - from->heat_j) / (HEAT_CAPACITY_J_PER_K_AH * config->pack.capacity_ah);
-    double either_v = NOISE_V + ENTROPIC_V_PER_K * fabs(to->temperature_c - from->temperature_c) +
-                      2 * DOUBT * circuit.r0_ohm * response->ripple_a;
+    double either_v =
+        NOISE_V + ENTROPIC_V_PER_K * fabs(to->temperature_c - from->temperature_c) +
+        2 * DOUBT * circuit.r0_ohm * fmax(response->ripple_a, fmax(from->unseen_a, to->unseen_a));
     Range range = {-either_v, either_v};
 
     for (unsigned k = 0; k < RESPONSE_TERMS; k++)
@@ -158,7 +159,7 @@ static ResponsePoint response_take_point(Response *response, const Config *confi
     double ripple_a = response->sum_ripple_as / window_s;
     response->ripple_a = fmax(response->ripple_a * RIPPLE_TAU_S / (RIPPLE_TAU_S + window_s),
                               fmin(ripple_a, response->last_ripple_a));
-    response->last_ripple_a = ripple_a;
+    response->last_ripple_a = point.unseen_a = ripple_a;
     response->window_s = response->sum_vs = response->sum_as = response->sum_ripple_as = 0;
     return point;
 }

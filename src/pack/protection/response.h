@@ -20,7 +20,8 @@ typedef struct ResponsePoint {
     double current_a;
     double terms_v[RESPONSE_TERMS]; /* the model's drop across each resistance */
     double temperature_c;
-    double in_as; /* totals */
+    double unseen_a; /* what the samples showed beyond the mean, as of a short pulse */
+    double in_as;    /* totals */
     double out_as;
     double heat_j;
 } ResponsePoint;

@@ -83,7 +83,8 @@ double answer_code(const Answer *answer, size_t offset) {
 }
 
 Rig *host_connect(const char *example, unsigned mode) {
-    Rig *rig = rig_new(example, NULL);
+    /* Cells of low resistance, whose voltage stands still between a conversion and its check. */
+    Rig *rig = rig_new(example, SET("simulator.cell_difference=0%"));
     SpiSettings settings = {"/dev/spidev0.1", mode, 1000000};
 
     assert_int_equal(rig->ports->open_spi(rig->ports, &settings, &rig->wire, NULL), 0);

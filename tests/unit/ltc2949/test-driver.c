@@ -206,9 +206,10 @@ TEST(two_ranges_use_the_large_shunt_for_small_currents) {
 }
 
 TEST(gains_correct_each_path) {
-    RIG rig = rig_start("traction-96s", SET("ltc2949.shunt_gain=0.9", "ltc2949.second_shunt_gain=1.1",
-                                            "ltc2949.pack_gain=1.05", "ltc2949.load_gain=0.95",
-                                            "ltc2949.load_return_input=2", "ltc2949.chassis_gain=1.15"));
+    RIG rig = rig_start("traction-96s",
+                        SET("ltc2949.shunt_gain=0.9", "ltc2949.second_shunt_gain=1.1",
+                            "ltc2949.pack_gain=1.05", "ltc2949.load_gain=0.95", "ltc2949.load_return_input=2",
+                            "ltc2949.chassis_gain=1.15", "simulator.cell_difference=0%"));
 
     rig_do(rig, "bypass 100A");
     rig_do(rig, "source 300V");

@@ -32,9 +32,10 @@ static void bench_finish(Bench *bench) {
 #define BENCH(example, ...)            \
     CLEANUP(bench_finish) Bench bench; \
     bench_init(&bench, example, (const char *const[]){__VA_ARGS__})
-/* 150 Ah of NCA, and 280 Ah of LFP. */
-#define TRACTION() BENCH("traction-96s", NULL)
-#define HOUSE() BENCH("house-16s", NULL)
+/* 150 Ah of NCA, and 280 Ah of LFP. The currents and voltages here are worked out for the generic cells. */
+#define MODEL_CELLS "simulator.cell_difference=0%"
+#define TRACTION() BENCH("traction-96s", MODEL_CELLS, NULL)
+#define HOUSE() BENCH("house-16s", MODEL_CELLS, NULL)
 
 static PRINTF(2, 3) void play(Bench *bench, const char *format, ...) {
     char text[128];
