@@ -15,6 +15,7 @@ REFERENCE = (ROOT / "docs" / "faults.md").read_text()
     "check-safety times",
     "check-safety insulation",
     "check-safety mutations",
+    "check-safety mechanisms",
     "check-charging limits",
     "check-charging balancing",
 ])
