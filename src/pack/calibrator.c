@@ -1,5 +1,7 @@
 #include "pack/calibrator.h"
 
+#include "base/text.h"
+
 #define SAMPLES 20U
 #define GAIN_ERROR_MAX 0.1
 /* As parts of the discharge rating. */
@@ -60,8 +62,61 @@ static bool calibrator_collect(Calibrator *calibrator, const Sources *sources) {
     return enough;
 }
 
+static double corrected(const Calibration *calibration, CommandKind kind, double raw) {
+    return kind == COMMAND_CALIBRATE_VOLTAGE
+               ? raw * calibration->voltage_gain
+               : (raw - calibration->current_offset_a) * calibration->current_gain;
+}
+
+/* The fault whose warning or trip the corrected reading would raise, or FAULT_COUNT. */
+static Fault fault_of_reading(const Config *config, const Merge *merge, CommandKind kind, double value) {
+    const FaultRule *rules = config->faults;
+
+    if (kind != COMMAND_CALIBRATE_VOLTAGE)
+        return value > rules[FAULT_CHARGE_OVERLOAD].trip ? FAULT_CHARGE_OVERLOAD
+               : -value > rules[FAULT_OVERLOAD].trip     ? FAULT_OVERLOAD
+                                                         : FAULT_COUNT;
+    if (100 * fabs(value / merge->cell_sum_v - 1) > rules[FAULT_PACK_VOLTAGE_MISMATCH].warning)
+        return FAULT_PACK_VOLTAGE_MISMATCH;
+    return value > rules[FAULT_PACK_OVERVOLTAGE].trip    ? FAULT_PACK_OVERVOLTAGE
+           : value < rules[FAULT_PACK_UNDERVOLTAGE].trip ? FAULT_PACK_UNDERVOLTAGE
+                                                         : FAULT_COUNT;
+}
+
+static bool would_raise_fault(const Command *command, const Config *config, const Merge *merge,
+                              Reply *reply) {
+    Fault fault = command->kind == COMMAND_CALIBRATE_ZERO
+                      ? FAULT_COUNT
+                      : fault_of_reading(config, merge, command->kind, command->value);
+
+    if (fault == FAULT_PACK_VOLTAGE_MISMATCH)
+        reply_set(reply, OUTCOME_INVALID,
+                  "the cells add up to %.4g V, so %.4g V would raise %s: measure the pack again",
+                  merge->cell_sum_v, command->value, fault_info(fault)->code);
+    else if (fault != FAULT_COUNT)
+        reply_set(reply, OUTCOME_INVALID, "a reading of %.4g %s would raise %s", command->value,
+                  command->kind == COMMAND_CALIBRATE_VOLTAGE ? "V" : "A", fault_info(fault)->code);
+    return fault != FAULT_COUNT;
+}
+
+static void describe_change(const Source *source, const Calibration *result, CommandKind kind, double raw,
+                            Reply *reply) {
+    const Calibration *old = &source->calibration;
+    const char *unit = kind == COMMAND_CALIBRATE_VOLTAGE ? "V" : "A";
+
+    text_append(reply->text, sizeof(reply->text), "; %s read %.5g %s and now reads %.5g %s",
+                source->raw->name, corrected(old, kind, raw), unit, corrected(result, kind, raw), unit);
+    if (kind == COMMAND_CALIBRATE_ZERO)
+        text_append(reply->text, sizeof(reply->text), " (offset %.4g A, was %.4g A)",
+                    result->current_offset_a, old->current_offset_a);
+    else
+        text_append(reply->text, sizeof(reply->text), " (gain %.4f, was %.4f)",
+                    kind == COMMAND_CALIBRATE_VOLTAGE ? result->voltage_gain : result->current_gain,
+                    kind == COMMAND_CALIBRATE_VOLTAGE ? old->voltage_gain : old->current_gain);
+}
+
 static void calibrator_apply(const Calibrator *calibrator, const Config *config, Sources *sources,
-                             Reply *reply) {
+                             const Merge *merge, Reply *reply) {
     const Command *command = &calibrator->command;
     Calibration results[MONITORS_MAX];
 
@@ -89,21 +144,28 @@ static void calibrator_apply(const Calibrator *calibrator, const Config *config,
         }
     }
 
-    for (unsigned s = 0; s < sources->count; s++)
-        sources->items[s].calibration = results[s];
+    if (would_raise_fault(command, config, merge, reply))
+        return;
+
     reply_set(reply, OUTCOME_DONE, "calibrated over %u samples", SAMPLES);
+    for (unsigned s = 0; s < sources->count; s++) {
+        if (calibrator->means[s].count > 0)
+            describe_change(&sources->items[s], &results[s], command->kind,
+                            calibrator->means[s].sum / calibrator->means[s].count, reply);
+        sources->items[s].calibration = results[s];
+    }
 }
 
-bool calibrator_update(Calibrator *calibrator, const Config *config, Sources *sources, bool open,
-                       int64_t now_us, Reply *reply) {
+bool calibrator_update(Calibrator *calibrator, const Config *config, Sources *sources, const Merge *merge,
+                       bool open, Reply *reply) {
     if (!calibrator->running)
         return false;
 
     if (calibrator->command.kind == COMMAND_CALIBRATE_ZERO && !open)
         reply_set(reply, OUTCOME_WRONG_STATE, "zeroing needs the pack disconnected, with no switch in doubt");
     else if (calibrator_collect(calibrator, sources))
-        calibrator_apply(calibrator, config, sources, reply);
-    else if (now_us > calibrator->deadline_us)
+        calibrator_apply(calibrator, config, sources, merge, reply);
+    else if (merge->view.now_us > calibrator->deadline_us)
         reply_set(reply, OUTCOME_FAILED, "a monitor delivered too few readings");
     else
         return false;

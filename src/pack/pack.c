@@ -302,7 +302,7 @@ void pack_estimate(Pack *pack) {
                     pack->outputs->demand.balance);
     pack_note_peaks(pack);
     pack->has_reply |=
-        calibrator_update(&pack->calibrator, pack->config, &pack->sources, open, view->now_us, &pack->reply);
+        calibrator_update(&pack->calibrator, pack->config, &pack->sources, &pack->merge, open, &pack->reply);
 }
 
 bool pack_is_disconnected(const Pack *pack) {

@@ -1,7 +1,9 @@
 #include "pack/protection/joints.h"
 
 #define REST_RATE 0.03 /* in capacities an hour */
-#define LEARNING_TAU_S 5.0
+#define LEARNING_TAU_S 60.0
+/* More than this at rest is an open switch, and no divider's error. */
+#define DIVIDER_ERROR_MAX 0.02
 
 void joints_init(Joints *joints) {
     *joints = (Joints){NAN, NAN};
@@ -25,7 +27,8 @@ Evidence joints_gather(Joints *joints, const Config *config, const Merge *merge,
         return (Evidence){0};
     if (fabs(current_a) < rest_a && fabs(view->current_a.value) < rest_a) {
         learn(&joints->inner_v, inner_v, view->elapsed_s);
-        learn(&joints->outer_v, outer_v, view->elapsed_s);
+        if (fabs(outer_v) < DIVIDER_ERROR_MAX * view->pack_v.value)
+            learn(&joints->outer_v, outer_v, view->elapsed_s);
         return evidence_of_reading((Reading){0, view->now_us}, 0);
     }
 

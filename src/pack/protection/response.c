@@ -6,6 +6,10 @@
 #define STREAK_WINDOWS 3U
 
 #define DOUBT 4.0 /* of each resistance and slope in the model */
+/* Steps in the current show a resistance above the model's, and the doubt then starts from that. */
+#define SCALE_MAX 12.0
+#define SCALE_MEMORY 0.9
+#define SCALE_STEP_RATE 0.015
 #define NOISE_V 0.0007
 #define ENTROPIC_V_PER_K 0.0005
 #define SLOPE_REACH 0.15 /* how far a step in the open-circuit curve may be from the model's */
@@ -61,6 +65,10 @@ static double slope_v(const CellModel *model, const CellCircuit *circuit, double
     return fmax(below, above) + circuit->hysteresis_v / model->hysteresis_soc;
 }
 
+static double resistance_scale(const Response *response) {
+    return response->steps_v2 > 0 ? CLAMP(response->answers_v2 / response->steps_v2, 1, SCALE_MAX) : 1;
+}
+
 static void range_allow(Range *range, double drift_v) {
     range->low += fmin(drift_v, 0);
     range->high += fmax(drift_v, 0);
@@ -73,16 +81,17 @@ static Range explained_v(const Response *response, const Config *config, const R
     CellCircuit circuit = cell_model_circuit(model, soc, to->temperature_c);
     double per_as = DOUBT * slope_v(model, &circuit, soc) / capacity_as;
     double warming_k = (to->heat_j - from->heat_j) / (HEAT_CAPACITY_J_PER_K_AH * config->pack.capacity_ah);
+    double doubt = DOUBT * resistance_scale(response);
     double either_v =
         NOISE_V + ENTROPIC_V_PER_K * fabs(to->temperature_c - from->temperature_c) +
-        2 * DOUBT * circuit.r0_ohm * fmax(response->ripple_a, fmax(from->unseen_a, to->unseen_a));
+        2 * doubt * circuit.r0_ohm * fmax(response->ripple_a, fmax(from->unseen_a, to->unseen_a));
     Range range = {-either_v, either_v};
 
     for (unsigned k = 0; k < RESPONSE_TERMS; k++)
-        range_allow(&range, DOUBT * (to->terms_v[k] - from->terms_v[k]));
+        range_allow(&range, doubt * (to->terms_v[k] - from->terms_v[k]));
     range_allow(&range, per_as * (to->in_as - from->in_as));
     range_allow(&range, -per_as * (to->out_as - from->out_as));
-    range_allow(&range, -DOUBT * drop_v(to) * RESISTANCE_PER_K * warming_k);
+    range_allow(&range, -doubt * drop_v(to) * RESISTANCE_PER_K * warming_k);
 
     /* Towards an end, only the measured direction is excused: a sensor that is reversed or dead is not. */
     double lowest = cell_model_soc(model, fmin(from->voltage_v, to->voltage_v));
@@ -155,21 +164,27 @@ static ResponsePoint response_take_point(Response *response, const Config *confi
     cell_history_advance(&response->history, &half, current_a);
     point.heat_j += fabs(drop_v(&point) * response->sum_as);
 
-    /* A step parts sample and mean for one window; ripple does for many. */
-    double ripple_a = response->sum_ripple_as / window_s;
+    /* A step parts sample and mean for a moment. Ripple that averaging does not take out does so throughout.
+     */
+    double ripple_a = response->least_ripple_a;
     response->ripple_a = fmax(response->ripple_a * RIPPLE_TAU_S / (RIPPLE_TAU_S + window_s),
                               fmin(ripple_a, response->last_ripple_a));
     response->last_ripple_a = point.unseen_a = ripple_a;
-    response->window_s = response->sum_vs = response->sum_as = response->sum_ripple_as = 0;
+    response->window_s = response->sum_vs = response->sum_as = 0;
     return point;
 }
 
 static void response_note_step(Response *response, const Config *config, const ResponsePoint *point) {
     const ResponsePoint *last = &response->last;
-    double expected_v = point->terms_v[CELL_PAIRS] - last->terms_v[CELL_PAIRS];
+    double rate = fabs(point->current_a - last->current_a) / config->pack.capacity_ah;
+    double expected_v = drop_v(point) - drop_v(last), answer_v = point->voltage_v - last->voltage_v;
 
-    if (fabs(point->current_a - last->current_a) > STEP_RATE * config->pack.capacity_ah)
-        response->proven = (point->voltage_v - last->voltage_v) / expected_v > 1 / DOUBT;
+    if (rate > STEP_RATE)
+        response->proven = answer_v / expected_v > 1 / DOUBT;
+    if (rate > SCALE_STEP_RATE) {
+        response->steps_v2 = SCALE_MEMORY * response->steps_v2 + expected_v * expected_v;
+        response->answers_v2 = SCALE_MEMORY * response->answers_v2 + expected_v * answer_v;
+    }
 }
 
 static void response_add_point(Response *response, const Config *config, double temperature_c, bool closed) {
@@ -192,7 +207,8 @@ static void response_add_point(Response *response, const Config *config, double 
 
     /* What drifts in an open pack is relaxation, or a matter for the checks on the switches. */
     for (unsigned i = 0; i < RESPONSE_SCALES && !closed; i++)
-        response->scales[i].n_windows = 0, response->scales[i].total_v = response->scales[i].onset_v = 0;
+        response->scales[i] =
+            (ResponseScale){.start = response->scales[i].start, .before_v = response->scales[i].before_v};
     response->lie_v = closed ? response->lie_v : 0;
     response->rising &= closed;
     response->proven &= response->lie_v == 0;
@@ -208,10 +224,11 @@ void response_update(Response *response, const Config *config, const Merge *merg
         return;
     }
 
+    double apart_a = fmax(fabs(view->current_a.value - current_a), 0);
+    response->least_ripple_a = response->window_s > 0 ? fmin(response->least_ripple_a, apart_a) : apart_a;
     response->window_s += view->elapsed_s;
     response->sum_vs += typical_v(merge) * view->elapsed_s;
     response->sum_as += current_a * view->elapsed_s;
-    response->sum_ripple_as += fmax(fabs(view->current_a.value - current_a), 0) * view->elapsed_s;
     if (response->window_s > 0.95 * WINDOW_S)
         response_add_point(response, config, view->temperature_c, closed);
 }

@@ -41,9 +41,12 @@ typedef struct Response {
     double window_s; /* what the next point has so far */
     double sum_vs;
     double sum_as;
-    double sum_ripple_as;
+    double least_ripple_a;
     double last_ripple_a;
     double ripple_a; /* how far samples have lately been from the mean */
+    /* Over recent steps: the model's answer times itself, and times the cells'. */
+    double steps_v2;
+    double answers_v2;
     ResponseScale scales[RESPONSE_SCALES];
 
     bool proven;  /* the last step in the current had its answer */

@@ -244,8 +244,8 @@ static bool is_past_surge(const Config *config, const Source *source, const Alar
            merge->discharge_a.value < config->faults[FAULT_OVERCURRENT].trip;
 }
 
-static void assert_alarm(const Sources *sources, unsigned index, const Alarm *alarm, const Merge *merge,
-                         Evidence *evidence) {
+static void assert_alarm(const Config *config, const Sources *sources, unsigned index, const Alarm *alarm,
+                         const Merge *merge, Evidence *evidence) {
     const Measurements *raw = sources->items[index].raw;
     Fault fault = fault_of_alarm(alarm);
     Subject subject = fault_info(fault)->subject;
@@ -263,6 +263,14 @@ static void assert_alarm(const Sources *sources, unsigned index, const Alarm *al
         number = index + 1;
     else if (indexed)
         number = (unsigned)alarm->index + 1 + (subject == SUBJECT_SENSOR ? (unsigned)raw->first_sensor : 0);
+
+    /* The worst reading says more than a comparator on another cell, and a guard has to follow it. */
+    double past = entry->value - config->faults[fault].trip;
+    if (entry->known && number != entry->number && (fault_info(fault)->falling ? past < 0 : past > 0)) {
+        entry->asserted = true;
+        entry->time_us = merge->view.now_us;
+        return;
+    }
 
     *entry = (Evidence){
         .known = true,
@@ -285,7 +293,7 @@ static void gather_alarms(const Config *config, const Sources *sources, const Me
         all_heard = all_heard && sources->items[s].health->state == MONITOR_RUNNING;
         for (size_t a = 0; a < raw->n_alarms; a++)
             if (!is_past_surge(config, &sources->items[s], &raw->alarms[a], merge))
-                assert_alarm(sources, s, &raw->alarms[a], merge, evidence);
+                assert_alarm(config, sources, s, &raw->alarms[a], merge, evidence);
     }
 
     /* Silence proves nothing while a monitor cannot speak. */

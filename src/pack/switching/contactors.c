@@ -250,7 +250,7 @@ void contactors_update(Contactors *contactors, const Situation *situation, Wish 
     if (situation->lines->paused)
         contactors->paused_us = situation->now_us;
     if (situation->fresh)
-        wear_update(situation, contactors->coils.closed[CONTACTOR_POSITIVE]);
+        wear_update(&contactors->wear, situation, contactors->coils.closed[CONTACTOR_POSITIVE]);
     if (situation->fresh && contactors->phase == PHASE_OPEN)
         tries_watch(&contactors->tries, situation, coils_gap_v(&contactors->coils, situation));
     if (!wish.wanted)

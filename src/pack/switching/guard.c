@@ -61,8 +61,8 @@ static bool guard_sees_worsening(const Guard *guard, const Situation *situation)
 static void guard_watch_bar(Guard *guard, const Situation *situation) {
     const Tally *tally = &guard->tally;
     bool on_trial = is_on_trial(guard, situation) && situation->bars[guard->side].tripped;
-    /* Equipment has had its limit of zero for as long as the pack was open. */
-    bool first_look = (is_on_trial(guard, situation) || guard->open.harms != 0) &&
+    /* A cell at its voltage's end cannot afford a new wait with each closing. */
+    bool first_look = (is_on_trial(guard, situation) || guard->open.harms & 1U << HARM_VOLTAGE) &&
                       situation->now_us - guard->open_us < FIRST_LOOK_US;
 
     tally_count(&guard->tally, situation, guard->side, guard->zero_a);

@@ -6,6 +6,7 @@
 /* In capacities an hour. Between the two, a load stays what it was, so that the account is seldom written. */
 #define LOAD_FROM 0.1
 #define LOAD_UNTIL 0.05
+#define UNLOADED_US (500 * US_PER_MS)
 
 static void wear_rest(Wear *wear, const Situation *situation) {
     double beyond = ceil(situation->account->breaks) - BREAKS_FREE;
@@ -31,14 +32,15 @@ void wear_init(Wear *wear, const Situation *situation) {
         wear_rest(wear, situation);
 }
 
-void wear_update(const Situation *situation, bool closed) {
+void wear_update(Wear *wear, const Situation *situation, bool closed) {
     const Merge *merge = situation->merge;
     Account *account = situation->account;
     double current_a = fmax(fabs(merge_steady_current_a(merge)), fabs(merge->view.current_a.value));
     double rate = current_a / situation->config->pack.capacity_ah;
 
-    /* An unknown current is taken to be the last known one. */
-    if (!closed || rate < LOAD_UNTIL)
+    /* An unknown current is taken to be the last known one. One that has only just gone may have been broken
+     * by a contactor that dropped out. */
+    if (streak_lasts(&wear->unloaded, rate < LOAD_UNTIL, situation->now_us, UNLOADED_US) || !closed)
         account->loaded = 0;
     else if (rate > LOAD_FROM)
         account->loaded = 1;

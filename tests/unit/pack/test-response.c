@@ -62,8 +62,6 @@ static Findings replay(const Cell *cell, const char *path, double gain) {
 
         response_update(&response, loaded.config, merge, true);
         bool lie = response_take_evidence(&response, view->now_us).asserted;
-        if ((lie || response.rising) && gain == 1)
-            print_message("%s at %g s: %g A, %g V, lie %d\n", path, sample.time_s, sample.current_a, sample.voltage_v, lie);
         findings.n_lies += lie;
         findings.n_rises += response.rising;
         findings.first_s = lie && isnan(findings.first_s) ? sample.time_s : findings.first_s;
@@ -92,16 +90,27 @@ static void for_each_log(const char *pattern, void (*check)(const Cell *cell, co
 static void check_honest(const Cell *cell, const char *path) {
     Findings findings = replay(cell, path, 1);
 
-    printf("%s %u %u  rev %g zero %g half %g\n", path+30, findings.n_lies, findings.n_rises, replay(cell, path, -1).first_s, replay(cell, path, 0).first_s, replay(cell, path, .5).first_s);
+    if (findings.n_lies + findings.n_rises > 0)
+        fail_msg("%s: %u lies and %u rises", path, findings.n_lies, findings.n_rises);
 }
 
 TEST(an_honest_sensor_is_never_doubted) {
     for_each_log("*.csv", check_honest);
 }
 
+static void check_lying(const Cell *cell, const char *path) {
+    if (isnan(replay(cell, path, 0).first_s) || isnan(replay(cell, path, -1).first_s))
+        fail_msg("%s: a dead or reversed sensor goes unnoticed", path);
+}
+
+TEST(a_dead_or_reversed_sensor_is_found_on_each_drive_cycle) {
+    for_each_log("*drive*.csv", check_lying);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_honest_sensor_is_never_doubted),
+        cmocka_unit_test(a_dead_or_reversed_sensor_is_found_on_each_drive_cycle),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
