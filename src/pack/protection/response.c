@@ -112,9 +112,9 @@ static void response_judge(Response *response, const Config *config, const Respo
 
     if (scale->n_windows < STREAK_WINDOWS)
         return;
-    if (fabs(scale->total_v) > fmax(LIE_RATE * per_rate_v, LIE_LEAST_V))
+    if (fabs(scale->total_v) - scale->owed_v > fmax(LIE_RATE * per_rate_v, LIE_LEAST_V))
         response->lie_v = scale->total_v;
-    response->rising |= scale->total_v > fmax(RISE_RATE * per_rate_v, RISE_LEAST_V);
+    response->rising |= scale->total_v - scale->owed_v > fmax(RISE_RATE * per_rate_v, RISE_LEAST_V);
 }
 
 static void response_end_window(Response *response, const Config *config, unsigned index,
@@ -132,6 +132,7 @@ static void response_end_window(Response *response, const Config *config, unsign
     } else {
         scale->n_windows = begins ? 1 : 0;
         scale->total_v = begins ? beyond_v : 0;
+        scale->owed_v = beyond_v * scale->before_v < 0 ? fabs(scale->before_v) : 0;
     }
     if (begins && index + 1 < RESPONSE_SCALES)
         response->scales[index + 1].onset_v = beyond_v;
@@ -169,8 +170,9 @@ static ResponsePoint response_take_point(Response *response, const Config *confi
     double ripple_a = response->least_ripple_a;
     response->ripple_a = fmax(response->ripple_a * RIPPLE_TAU_S / (RIPPLE_TAU_S + window_s),
                               fmin(ripple_a, response->last_ripple_a));
-    response->last_ripple_a = point.unseen_a = ripple_a;
-    response->window_s = response->sum_vs = response->sum_as = 0;
+    response->last_ripple_a = ripple_a;
+    point.unseen_a = response->sum_apart_as / window_s;
+    response->window_s = response->sum_vs = response->sum_as = response->sum_apart_as = 0;
     return point;
 }
 
@@ -226,6 +228,7 @@ void response_update(Response *response, const Config *config, const Merge *merg
 
     double apart_a = fmax(fabs(view->current_a.value - current_a), 0);
     response->least_ripple_a = response->window_s > 0 ? fmin(response->least_ripple_a, apart_a) : apart_a;
+    response->sum_apart_as += apart_a * view->elapsed_s;
     response->window_s += view->elapsed_s;
     response->sum_vs += typical_v(merge) * view->elapsed_s;
     response->sum_as += current_a * view->elapsed_s;

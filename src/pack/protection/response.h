@@ -32,6 +32,7 @@ typedef struct ResponseScale {
     double onset_v;     /* a shorter window saw a drift of this sign begin */
     unsigned n_windows; /* of the present streak */
     double total_v;
+    double owed_v; /* what of that may be the way back from a dip just before */
 } ResponseScale;
 
 typedef struct Response {
@@ -41,6 +42,7 @@ typedef struct Response {
     double window_s; /* what the next point has so far */
     double sum_vs;
     double sum_as;
+    double sum_apart_as; /* of the samples from the mean */
     double least_ripple_a;
     double last_ripple_a;
     double ripple_a; /* how far samples have lately been from the mean */
