@@ -1,5 +1,5 @@
-// Writes OUTDIR/index.html with the script and styles inside it. It is one file because mosquitto serves
-// files without a Content-Type, and browsers are only lenient about that for a page.
+// Writes OUTDIR/index.html with the script and styles inside it. As one file, it can be copied to any
+// web server, or opened from a disk.
 
 import { createHash } from "node:crypto";
 import { mkdir, readFile, writeFile } from "node:fs/promises";

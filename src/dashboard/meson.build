@@ -9,6 +9,7 @@ custom_target(
   depend_files: files(
     'build.js',
     'package-lock.json',
+    'src/address.ts',
     'src/broker.ts',
     'src/dom.ts',
     'src/format.ts',
@@ -26,10 +27,19 @@ custom_target(
   install: true,
   install_dir: pkgdatadir / 'dashboard',
 )
-configure_file(
-  input: 'mosquitto.conf.in',
-  output: 'bmsd-dashboard.conf',
-  configuration: {'pkgdatadir': pkgdatadir},
-  install_dir: pkgdatadir / 'mosquitto',
-)
-install_data('bmsd-dashboard.acl', install_dir: pkgdatadir / 'mosquitto')
+
+dashboard_confdir = prefix / get_option('sysconfdir') / 'bmsd-dashboard'
+install_emptydir(dashboard_confdir, install_mode: 'rwx------')
+install_data('serving/read-only.acl', install_dir: pkgdatadir / 'mosquitto')
+foreach name, folder : {
+  'relay.conf': dashboard_confdir,
+  'bmsd-dashboard.service': 'lib/systemd/system',
+  'bmsd-dashboard-relay.service': 'lib/systemd/system',
+}
+  configure_file(
+    input: 'serving' / name + '.in',
+    output: name,
+    configuration: {'pkgdatadir': pkgdatadir, 'confdir': dashboard_confdir},
+    install_dir: folder,
+  )
+endforeach

@@ -57,7 +57,8 @@ def test_a_late_viewer_finds_the_pack_without_retained_messages(rig):
 def test_a_broker_that_hangs_up_while_it_starts_gets_a_retained_will(rig):
     with socket.create_server(("127.0.0.1", rig.broker.port)) as server:
         server.settimeout(30)
-        rig.start("ebike-13s", {"mqtt.host": "127.0.0.1", "mqtt.port": rig.broker.port, "mqtt.version": "3.1.1"})
+        rig.start("ebike-13s", {"mqtt.host": "127.0.0.1", "mqtt.port": rig.broker.port,
+                                "mqtt.version": "3.1.1"})
         with server.accept()[0]:
             rig.daemon.signal(signal.SIGSTOP)
     rig.broker.start()
@@ -91,7 +92,7 @@ def test_what_is_too_large_is_named_and_holds_nothing_up(rig, version):
 
     for action in "cell 7 voltage 3.9V", "cell 9 voltage 2V":
         rig.do(action)
-    state = heard.wait("/state", lambda state: len(state["problems"]) < len(state["faults"] + state["warnings"]))
+    state = heard.wait("/state", lambda sent: len(sent["problems"]) < len(sent["faults"] + sent["warnings"]))
     assert state["problems"][0]["code"] == state["faults"][0]
     heard.wait("history", lambda history: any(map(is_overvoltage, history["events"])))
 

@@ -1,9 +1,10 @@
-"""The dashboard in headless Chromium, served by mosquitto with the shipped access rules."""
+"""The dashboard in headless Chromium, served by the shipped set-up."""
 
 import json
 import os
 import shutil
 import signal
+import socket
 
 import pytest
 from selenium import webdriver
@@ -12,11 +13,13 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
 from can_bus import CanBus
-from paths import BUILD, ROOT
+from dashboard_site import RELAY_LOGIN, USUAL_PORT, Site, protect_broker
+from paths import BUILD
 from rig import free_port, wait_for
+from test_mqtt import raise_lesser_faults_and_a_runaway
 
 PAGE = BUILD / "dashboard/index.html"
-SOURCE = ROOT / "src/dashboard"
+ODD = '{"software": "bmsd", "name": "odd"}'
 CHROMIUM_FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
                   "--disable-background-networking", "--disable-component-update", "--hide-scrollbars",
                   "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
@@ -28,23 +31,16 @@ class Page:
     def __init__(self, driver):
         self.driver = driver
 
-    def serve(self, rig, users=None):
-        """Starts the rig's broker with the shipped snippet's listener, on loopback, and opens the page."""
-        port, data = free_port(), rig.folder / "share"
-        rig.folder.chmod(0o755)
-        shutil.copytree(PAGE.parent, data / "dashboard")
-        (data / "mosquitto").mkdir()
-        acl = data / "mosquitto/bmsd-dashboard.acl"
-        acl.write_text(("user owner\n" if users else "") + (SOURCE / acl.name).read_text())
-        listener = (SOURCE / "mosquitto.conf.in").read_text().split("listener 8080\n")[1]
-        if users:
-            listener = listener.replace("allow_anonymous true", f"password_file {users}")
-        rig.broker.settings = (f"per_listener_settings true\nallow_anonymous true\n"
-                               f"listener {port} 127.0.0.1\nsocket_domain ipv4\n"
-                               + listener.replace("@pkgdatadir@", str(data)))
+    def serve(self, rig, **options):
+        """Starts the rig's broker and the shipped set-up beside it, and opens the page."""
         rig.broker.start()
+        site = Site(rig, PAGE.parent, **options)
+        self.open(site.url)
+        return site
+
+    def open(self, url):
         self.resize(1280)
-        self.driver.get(f"http://127.0.0.1:{port}/")
+        self.driver.get(url)
 
     def resize(self, width, height=900):
         metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
@@ -141,11 +137,12 @@ def test_finds_every_pack_and_shows_each_cell_in_its_place(rig, make_rig, page):
 
 
 def test_old_data_looks_old(rig, page):
-    page.serve(rig)
+    site = page.serve(rig)
     rig.start("ebike-13s", {"mqtt.state_interval": "100 ms"}, mqtt=True)
     for interrupt, label, resume in [
         (lambda: rig.daemon.signal(signal.SIGSTOP), "Stale", lambda: rig.daemon.signal(signal.SIGCONT)),
-        (rig.broker.stop, "No broker", rig.broker.start),
+        (site.relay.stop, "No broker", site.relay.start),
+        (rig.broker.kill, "Stale", rig.broker.start),
         (rig.daemon.kill, "Offline", rig.daemon.start),
     ]:
         page.wait("#freshness", "Live")
@@ -179,17 +176,85 @@ def test_the_newest_event_is_on_top_whatever_the_gateways_clock_says(rig, page):
     events = [{"sequence": 1, "time": "2026-01-31T12:00:00.000Z", "text": "stopped"},
               {"sequence": 2, "time": "1970-01-01T00:00:20.000Z", "text": "started"}]
     rig.broker.publish("bmsd/odd/history", json.dumps({"events": events}), "-r")
-    rig.broker.publish("bmsd/odd/info", '{"software": "bmsd", "name": "odd"}', "-r")
+    rig.broker.publish("bmsd/odd/info", ODD, "-r")
     page.wait("#events", "started")
     assert page.texts("#events .text") == ["started", "stopped"]
 
 
-def test_asks_for_a_password_when_the_broker_does(rig, page):
-    users = rig.folder / "users"
-    rig.run("mosquitto_passwd", "-b", "-c", users, "owner", "secret", check=True)
-    users.chmod(0o644)
-    page.serve(rig, users)
-    rig.broker.publish("bmsd/odd/info", '{"software": "bmsd", "name": "odd"}', "-r")
+def test_asks_for_a_password_beside_a_broker_that_has_its_own(rig, page):
+    login = protect_broker(rig)
+    page.serve(rig, anonymous=False, settings=RELAY_LOGIN)
+    rig.broker.publish("bmsd/odd/info", ODD, "-r", *login)
     page.wait("#notice", "password")
     page.find("#username").send_keys("owner", Keys.TAB, "secret", Keys.ENTER)
     page.wait("#name", "odd")
+
+
+def test_the_page_finds_the_relay_on_its_usual_port(rig, page):
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", USUAL_PORT))
+        except OSError:
+            pytest.skip(f"port {USUAL_PORT} is in use")
+    rig.broker.start().publish("bmsd/odd/info", ODD, "-r")
+    page.open(Site(rig, PAGE.parent, relay_port=USUAL_PORT).url.partition("?")[0])
+    page.wait("#name", "odd")
+
+
+def start_broker_with_websockets(rig, settings=""):
+    port = free_port()
+    rig.broker.settings += f"listener {port} 127.0.0.1\nprotocol websockets\nsocket_domain ipv4\n{settings}"
+    rig.broker.start().publish("bmsd/odd/info", ODD, "-r")
+    return port
+
+
+def test_a_copy_on_a_disk_asks_for_the_broker_and_keeps_it_in_its_address(rig, page):
+    port = start_broker_with_websockets(rig)
+    page.open(f"{PAGE.as_uri()}?broker=mqtt://127.0.0.1:{port}")
+    page.wait("#notice", "Give the address")
+    page.find("#address").clear()
+    page.find("#address").send_keys(f"127.0.0.1:{port}", Keys.ENTER)
+    page.wait("#name", "odd")
+    page.driver.refresh()
+    page.wait("#name", "odd")
+
+
+def test_a_broker_that_serves_the_page_itself_is_found(rig, page):
+    rig.folder.chmod(0o755)
+    copy = shutil.copytree(PAGE.parent, rig.folder / "page")
+    port = start_broker_with_websockets(rig, f"http_dir {copy}\n")
+    if "version 2.0." not in rig.broker.log():
+        pytest.skip("only mosquitto 2.0 serves files on a WebSocket's port")
+    page.open(f"http://127.0.0.1:{port}/")
+    page.wait("#name", "odd")
+
+
+def test_the_gravest_problem_comes_first_and_events_name_their_fault(rig, page):
+    page.serve(rig)
+    rig.start("house-16s", {"temperature-rise.delay": "1 s"}, mqtt=True)
+    raise_lesser_faults_and_a_runaway(rig)
+    page.wait("#packs", "Emergency")
+    first, *others = page.texts(".problem")
+    assert "temperature-rise" in first and "Emergency" in first
+    assert any("cell-undervoltage" in other for other in others)
+    page.wait("#events", "cell-undervoltage: cell 2")
+    page.wait("#health", "Counted since")
+
+
+def test_an_open_pack_says_why(rig, page):
+    page.serve(rig)
+    rig.start("house-16s", {"contactors.shared_bus": "yes"}, mqtt=True)
+    rig.ctl("disconnect")
+    page.wait("#state", "Held open by an operator")
+    rig.do("battery 57.5V 10mOhm")
+    wait_for(lambda: rig.call("Connect"), "Connect to be taken")
+    page.wait("#state", "Waiting to close")
+    page.wait(".problem", "waiting-to-close")
+
+
+def test_a_fault_that_is_only_named_still_shows(rig, page):
+    page.serve(rig)
+    rig.broker.publish("bmsd/odd/info", ODD, "-r")
+    rig.broker.publish("bmsd/odd/state", '{"faults": ["open-wire"], "problems": []}', "-r")
+    page.wait(".problem.bad", "open-wire")

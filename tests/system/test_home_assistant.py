@@ -15,7 +15,8 @@ ENTITY_KEYS = {"platform", "unique_id", "name", "icon", "entity_category", "enab
 READING_KEYS = {"state_topic", "value_template", "device_class"}
 PLATFORM_KEYS = {
     "sensor": READING_KEYS | {"state_class", "unit_of_measurement", "suggested_display_precision", "options",
-                              "last_reset_value_template", "json_attributes_topic", "json_attributes_template"},
+                              "last_reset_value_template", "json_attributes_topic",
+                              "json_attributes_template"},
     "binary_sensor": READING_KEYS,
     "button": {"command_topic", "payload_press"},
 }

@@ -58,7 +58,8 @@ def test_a_sample_gives_the_plain_logs_result(name):
 
 SHAPES = {
     "minutes without a unit": ("Rec,TestTime,Current [A],Voltage [V],Md,DPT Time", "counts minutes",
-                               lambda t, i, v: (1, t / 60, abs(i), v, state(i), date(t, "%m/%d/%Y %I:%M:%S %p"))),
+                               lambda t, i, v: (1, t / 60, abs(i), v, state(i),
+                                                date(t, "%m/%d/%Y %I:%M:%S %p"))),
     "millivolts under Volts": ("Test (Min),Step (Min),mAmps,Volts", "",
                                lambda t, i, v: (t / 60, step_time(t) / 60, 1000 * i, round(1000 * v, 1))),
     "states in words": ("TestTime/Sec,Current/mA,Voltage/V,State", "",
@@ -67,8 +68,8 @@ SHAPES = {
                             lambda t, i, v: (clock(step_time(t)), v, 1000 * i, date(t))),
     "step time and steps": ("Step Index,Step Time (s),Current (A),Voltage (V)", "the steps join",
                             lambda t, i, v: (step(t), step_time(t), i, v)),
-    "hours as a clock": ("Total Time (Hours in hh:mm:ss.xxx),Load On Time (Seconds),Voltage (V),Current (A)", "",
-                         lambda t, i, v: (clock(t) + ".000", 0, v, i)),
+    "hours as a clock": ("Total Time (Hours in hh:mm:ss.xxx),Load On Time (Seconds),Voltage (V),Current (A)",
+                         "", lambda t, i, v: (clock(t) + ".000", 0, v, i)),
     "month first": ("time,current_a,voltage_v", "", lambda t, i, v: (date(t, "%m/%d/%Y %H:%M:%S"), i, v)),
     "day first": ("time,current_a,voltage_v", "", lambda t, i, v: (date(t, "%d/%m/%y %H:%M:%S"), i, v)),
     "a month's name": ("DPT Time,Amps,Volts", "", lambda t, i, v: (date(t, "%d-%b-%y %I:%M:%S %p"), i, v)),
@@ -77,12 +78,14 @@ SHAPES = {
                          lambda t, i, v: (date(t - 3600 * (t >= 3600), start="2024-10-27 02:00"), i, v)),
     "summer time starts": ("timestamp,Amps,Volts", "summer time's start",
                            lambda t, i, v: (date(t + 3600 * (t >= 3600), start="2024-03-31 01:00"), i, v)),
-    "no sign, no state": ("Time(S),Cur(A),Vol(V)", "1 of charge, 2 of discharge", lambda t, i, v: (t, abs(i), v)),
+    "no sign, no state": ("Time(S),Cur(A),Vol(V)", "1 of charge, 2 of discharge",
+                          lambda t, i, v: (t, abs(i), v)),
     "a programme above": ("Step,Cur(A),Vol(V),Time(min)\n1,5,2.5,0\n2,2.5,4.2,0\n\nTime(S),Cur(A),Vol(V)",
                           "short table is left out", lambda t, i, v: (t, i, v)),
     "rules": ("*****\nTime(S),Cur(A),Vol(V)\n-----,-----,-----", "",
               lambda t, i, v: ("***,***,***\nStep 2,done\n" * (t == 3000) + str(t), i, v)),
-    "a long preamble": ("[Protocol]\n" + "[Step,1]\n" * 900 + "[Data]\nRun Time (h),Current (A),Potential (V)", "",
+    "a long preamble": ("[Protocol]\n" + "[Step,1]\n" * 900
+                        + "[Data]\nRun Time (h),Current (A),Potential (V)", "",
                         lambda t, i, v: (t / 3600, i, v)),
 }
 
@@ -102,7 +105,8 @@ def test_a_shape_gives_the_plain_logs_result(shape, tmp_path):
     ("Aux #1, Units,Aux #2, Units,Aux #3, Units", "-2501.7, C,3.1, V,5, C", ""),
 ])
 def test_the_probe_on_the_cell_is_found(columns, values, note, tmp_path):
-    result = replay(write(tmp_path / "log.csv", ROWS, f"time_s,Amps,Volts,{columns}", lambda *r: (*r[:3], values)))
+    log = write(tmp_path / "log.csv", ROWS, f"time_s,Amps,Volts,{columns}", lambda *row: (*row[:3], values))
+    result = replay(log)
     assert result.stdout == plain(tmp_path, [(*row[:3], 5) for row in ROWS]).stdout != plain(tmp_path).stdout
     assert note in result.stderr
 
@@ -115,7 +119,8 @@ def test_a_probe_that_reads_zero_gets_a_note_and_can_be_believed(tmp_path):
 
 
 def test_a_restarted_test_in_one_file_is_joined_by_its_dates(tmp_path):
-    titles = "[Summary]\nStarted: today\n[Protocol]\n[Step,1,2]\n[Data]\nDate and Time,Run Time (h),Amps,Volts"
+    titles = ("[Summary]\nStarted: today\n[Protocol]\n[Step,1,2]\n[Data]\n"
+              "Date and Time,Run Time (h),Amps,Volts")
 
     def convert(t, i, v, *_):
         return (f"{titles}\n" * (t == 3000) + date(t), (t - 3000 * (t >= 3000)) / 3600, i, v)
@@ -136,7 +141,8 @@ def test_a_stray_voltage_is_left_out_with_a_note(tmp_path):
     strays = {300: -3.7, 3000: 65.535}
     result = plain(tmp_path, [(t, i, strays.get(t, v), *rest) for t, i, v, *rest in ROWS])
     assert "plain.csv:12: -3.7 V is not the voltage of a cell" in result.stderr
-    assert result.stdout == plain(tmp_path, [(t, i, "" if t in strays else v, *r) for t, i, v, *r in ROWS]).stdout
+    without = [(t, i, "" if t in strays else v, *rest) for t, i, v, *rest in ROWS]
+    assert result.stdout == plain(tmp_path, without).stdout
 
 
 def test_a_direction_that_first_shows_late_is_found_whatever_the_option_says(tmp_path):
@@ -218,7 +224,8 @@ def test_dates_that_could_be_either_way_round_need_their_order(tmp_path):
     log = tmp_path / "log.csv"
     log.write_text("time,Amps,Volts\n03/04/2024 09:00:00,0,3.7\n03/06/2024 09:00:00,0,3.7\n")
     assert "--unit time=dmy" in replay(log, status=2).stderr
-    assert [table(replay(log, "--unit", f"time={order}"))[1][0] / 86400 for order in ("mdy", "dmy")] == [2, 61]
+    for order, days in ("mdy", 2), ("dmy", 61):
+        assert table(replay(log, "--unit", f"time={order}"))[1][0] == days * 86400
 
 
 @pytest.mark.parametrize("content, message", [

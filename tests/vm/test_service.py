@@ -301,6 +301,61 @@ def test_a_latched_fault_and_the_state_of_charge_survive_a_power_cut(bench):
     bench.connect()
 
 
+def follow_dashboard_guide(bench, heading):
+    section = (ROOT / "docs/dashboard.md").read_text().partition(f"# {heading}\n")[2].partition("\n#")[0]
+    commands = "".join(re.findall(r"```sh\n(.*?)```", section, re.DOTALL)).splitlines()
+    assert commands
+    for command in commands:
+        # The machine has no network to build with.
+        if "nocheck" not in command:
+            typed = shlex.quote(f"cd bmsd && {command}")
+            bench.run(f"printf 'secret\\nsecret\\n' | runuser --login builder --command {typed}")
+
+
+def relays(bench, login):
+    """Whether a viewer gets what is published on the gateway's broker."""
+    bench.run(f"mosquitto_pub {login} -r -t bmsd/house/info -m hello")
+    socket = f"/proc/{bench.unit('MainPID', 'bmsd-dashboard-relay')}/root/tmp/relay.socket"
+    command = f"mosquitto_sub --unix {socket} -i viewer-1 -u owner -P secret -t '#' -C 1 -W 5"
+    return bench.attempt(command) == (0, "hello")
+
+
+def test_the_dashboard_guide_works_as_written_and_edits_outlast_an_upgrade(bench):
+    bench.run("runuser --login builder --command 'mkdir bmsd && cp /payload/bmsd-dashboard_*.deb .'")
+    follow_dashboard_guide(bench, "Setting it up")
+    eventually(lambda: relays(bench, ""))
+    assert "<title>bmsd" in bench.run("busybox wget -q -O - http://127.0.0.1:8080/ | head -20 | cut -c -200")
+    assert bench.attempt(f"{AS_VISITOR} cat /etc/bmsd-dashboard/relay.conf")[0] != 0
+
+    bench.write("/etc/mosquitto/conf.d/own.conf", "listener 1883\npassword_file /etc/mosquitto/users\n")
+    bench.run("mosquitto_passwd -c -b /etc/mosquitto/users relay secret && systemctl restart mosquitto")
+    follow_dashboard_guide(bench, "If your broker wants a login")
+    eventually(lambda: relays(bench, "-u relay -P secret"))
+    assert bench.attempt("mosquitto_pub -t bmsd/house/command -m disconnect")[0] != 0
+
+    pid = bench.unit("MainPID", "bmsd-dashboard-relay")
+    bench.run("dpkg -i /payload/bmsd-dashboard_*.deb")
+    assert bench.unit("MainPID", "bmsd-dashboard-relay") != pid
+    eventually(lambda: relays(bench, "-u relay -P secret"))
+
+    bench.run("dpkg --purge bmsd-dashboard && test ! -e /etc/bmsd-dashboard")
+    assert bench.unit("ActiveState", "bmsd-dashboard-relay") == "inactive"
+
+
+def test_the_dashboards_acl_of_release_0_1_keeps_its_edits(bench):
+    acl = "/usr/share/bmsd/mosquitto/bmsd-dashboard.acl"
+    bench.run(f"mkdir -p /run/old/DEBIAN /run/old{Path(acl).parent} && touch /run/old{acl}")
+    bench.write("/run/old/DEBIAN/control", "Package: bmsd-dashboard\nVersion: 0.0\nArchitecture: all\n")
+    bench.run("dpkg-deb --build /run/old /run/old.deb && dpkg -i /run/old.deb")
+    bench.write(acl, "user owner\ntopic read bmsd/#\n")
+    bench.write("/etc/mosquitto/conf.d/own.conf", f"listener 1883\nacl_file {acl}\n")
+
+    assert "Upgrading from release 0.1" in bench.run("dpkg -i /payload/bmsd-dashboard_*.deb")
+    assert bench.run(f"cat {acl}").startswith("user owner")
+    bench.run("systemctl restart mosquitto")
+    assert bench.unit("ActiveState", "bmsd-dashboard") == "inactive"
+
+
 def test_an_instance_runs_its_own_file_and_removal_opens_the_pack(bench):
     bench.run("systemctl stop bmsd")
     assert not bench.conducts()

@@ -1,5 +1,5 @@
-// The connection to the broker that served the page. It finds each pack by its retained info message, under
-// any prefix of up to four levels. It only ever subscribes.
+// The connection to the broker. It finds each pack by its info message, under any prefix of up to four levels.
+// It only ever subscribes.
 
 import mqtt from "mqtt";
 
@@ -9,6 +9,8 @@ import { Pack } from "./pack";
 const INFO_FILTERS = [2, 3, 4, 5].map((levels) => `${"+/".repeat(levels)}info`);
 const LEAVES = ["status", "state", "cells", "chips", "event", "history"];
 const PACKS_MAX = 64;
+const CLIENT_PREFIX = "viewer-"; // the relay takes no other
+const RETRY_MS = 1000;
 const BAD_LOGIN = 4;
 const NOT_AUTHORIZED = 5;
 
@@ -19,35 +21,59 @@ export interface Login {
 
 export class Broker {
   readonly packs = new Map<string, Pack>();
-  link: "connecting" | "connected" | "lost" | "refused" = "connecting";
+  link: "unnamed" | "connecting" | "connected" | "lost" | "refused" = "unnamed";
   private client?: mqtt.MqttClient;
+  private retry?: ReturnType<typeof setTimeout>;
+  private turn = 0;
 
-  constructor(private readonly changed: () => void) {}
+  /** The addresses are tried in turn, until one answers. */
+  constructor(
+    private addresses: URL[],
+    private readonly changed: () => void,
+  ) {}
+
+  get address(): URL | undefined {
+    return this.addresses[this.turn % this.addresses.length];
+  }
 
   connect(login?: Login): void {
-    const url = `${location.protocol === "https:" ? "wss" : "ws"}://${location.host}${location.pathname}`;
-    const client = mqtt.connect(url.replace(/[^/]*$/, ""), {
+    this.setLink(this.address ? "connecting" : "unnamed");
+    this.dial(login);
+  }
+
+  private dial(login?: Login): void {
+    const { address } = this;
+    clearTimeout(this.retry);
+    this.client?.removeAllListeners("close").end(true);
+    if (!address) return;
+
+    const client = mqtt.connect(address.href, {
       ...login,
+      clientId: `${CLIENT_PREFIX}${Math.random().toString(36).slice(2)}`,
       keepalive: 15,
       connectTimeout: 5000,
-      reconnectPeriod: 1000,
-      resubscribe: false,
+      reconnectPeriod: 0,
       timerVariant: "native",
     });
+    const answered = (link: Broker["link"]) => {
+      this.addresses = [address];
+      this.setLink(link);
+    };
 
-    this.client?.removeAllListeners("close").end(true);
     this.client = client;
-    this.setLink("connecting");
     client.on("connect", () => {
       client.subscribe(INFO_FILTERS);
-      this.setLink("connected");
+      answered("connected");
     });
-    client.on("close", () => {
-      if (this.link !== "refused") this.setLink("lost");
+    client.once("close", () => {
+      if (this.link === "refused") return;
+      const triedAll = ++this.turn % this.addresses.length === 0;
+      if (triedAll) this.setLink("lost");
+      this.retry = setTimeout(this.dial.bind(this, login), triedAll ? RETRY_MS : 0);
     });
     client.on("error", (error) => {
       if (!("code" in error) || (error.code !== BAD_LOGIN && error.code !== NOT_AUTHORIZED)) return;
-      this.setLink("refused");
+      answered("refused");
       client.end(true);
     });
     client.on("message", (topic, payload) => {

@@ -41,6 +41,11 @@ export function moment(iso: string): string {
   return `${date.toLocaleDateString([], { month: "short", day: "numeric" })} ${time}`;
 }
 
+export function day(iso: string): string {
+  const date = new Date(iso);
+  return Number.isNaN(date.getTime()) ? UNKNOWN : date.toLocaleDateString([], { dateStyle: "medium" });
+}
+
 /** "cell-voltage" becomes "Cell voltage". */
 export function words(code: string): string {
   return code.charAt(0).toUpperCase() + code.slice(1).replaceAll("-", " ");

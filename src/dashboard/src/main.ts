@@ -1,8 +1,10 @@
 // Chooses the pack to show, says how fresh it is, and draws the views when something has changed.
 
+import { brokerAddresses, giveAddress, givenAddress } from "./address";
 import { Broker } from "./broker";
 import { byId, element, fill } from "./dom";
-import { amount, duration } from "./format";
+import { amount, duration, words } from "./format";
+import { isAlarming } from "./messages";
 import type { Freshness, Pack } from "./pack";
 import { CellsView } from "./views/cells";
 import { ChartsView } from "./views/charts";
@@ -23,14 +25,16 @@ const FRESHNESS: Record<Freshness, { label: string; notice: string }> = {
   },
 };
 
-const WITHOUT_PACK: Record<Broker["link"], string> = {
-  connecting: "Connecting to the broker…",
-  connected: "No pack has reported to this broker yet. Set mqtt.host in the pack's file.",
-  lost: "The broker cannot be reached. Trying again…",
-  refused: "The broker wants a valid user name and password.",
+const WITHOUT_PACK: Record<Broker["link"], (address: string) => string> = {
+  unnamed: () =>
+    `Give the address of the broker's WebSocket, such as ${location.protocol === "https:" ? "wss" : "ws"}://gateway:9001.`,
+  connecting: () => "Connecting to the broker…",
+  connected: (address) => `No pack has reported to ${address} yet. Set mqtt.host in the pack's file.`,
+  lost: () => "The broker cannot be reached. Trying again…",
+  refused: (address) => `The broker at ${address} wants a valid user name and password.`,
 };
 
-const broker = new Broker(requestDraw);
+const broker = new Broker(brokerAddresses(), requestDraw);
 const cells = new CellsView(requestDraw);
 const charts = new ChartsView();
 let drawing = false;
@@ -55,8 +59,10 @@ function freshnessOf(pack: Pack): Freshness {
 /** What is wrong with a pack, in one word, and the tone to show it in. */
 function troubleOf(pack: Pack): [word: string, tone: string] | null {
   if (freshnessOf(pack) !== "live") return [FRESHNESS[freshnessOf(pack)].label, ""];
-  if (pack.state.problems.some(({ severity }) => severity === "trip")) return ["Fault", "bad"];
-  return pack.state.problems.length > 0 ? ["Warning", "warn"] : null;
+  const { problems } = pack.state;
+  if (problems[0] && isAlarming(problems[0])) return [words(problems[0].gravity), "bad"];
+  if (problems.some(({ severity }) => severity === "trip")) return ["Fault", "bad"];
+  return problems.length > 0 ? ["Warning", "warn"] : null;
 }
 
 function tab(pack: Pack, current: boolean): HTMLElement {
@@ -96,7 +102,13 @@ function draw(): void {
   const refused = broker.link === "refused";
 
   fill(byId("packs"), ...packs.map((candidate) => tab(candidate, candidate === pack)));
-  fill(byId("notice"), pack && !refused ? FRESHNESS[freshnessOf(pack)].notice : WITHOUT_PACK[broker.link]);
+  fill(
+    byId("notice"),
+    pack && !refused
+      ? FRESHNESS[freshnessOf(pack)].notice
+      : WITHOUT_PACK[broker.link](broker.address?.host ?? ""),
+  );
+  byId("place").hidden = pack !== undefined || !["unnamed", "lost"].includes(broker.link);
   byId("login").hidden = !refused;
   byId("pack").hidden = !pack;
   if (!pack) return;
@@ -127,11 +139,19 @@ function followTheme(): void {
   });
 }
 
+function field(id: string): HTMLInputElement {
+  return byId(id) as HTMLInputElement;
+}
+
 byId("login").addEventListener("submit", (event) => {
-  const field = (id: string) => (byId(id) as HTMLInputElement).value;
   event.preventDefault();
-  broker.connect({ username: field("username"), password: field("password") });
+  broker.connect({ username: field("username").value, password: field("password").value });
 });
+byId("place").addEventListener("submit", (event) => {
+  event.preventDefault();
+  giveAddress(field("address").value);
+});
+field("address").value = givenAddress();
 addEventListener("hashchange", requestDraw);
 setInterval(requestDraw, 1000);
 followTheme();

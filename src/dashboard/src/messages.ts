@@ -35,6 +35,7 @@ export const readInfo = record({
 const readProblem = record({
   code: text,
   severity: text,
+  gravity: text,
   latched: flag,
   blocks: text,
   subject: text,
@@ -45,9 +46,10 @@ const readProblem = record({
   advice: text,
 });
 
-export const readState = record({
+const readStateFields = record({
   state: text,
   stale: flag,
+  held_open: flag,
   voltage_v: number,
   current_a: number,
   power_w: number,
@@ -72,8 +74,30 @@ export const readState = record({
   cycles: number,
   energy_in_wh: number,
   energy_out_wh: number,
+  totals_since: text,
+  faults: list(text),
+  warnings: list(text),
   problems: list(readProblem),
 });
+
+/** Problems come with the gravest first. Those that did not fit a broker's packets are only named, and follow. */
+export function readState(raw: unknown): ReturnType<typeof readStateFields> {
+  const state = readStateFields(raw);
+  const named = (codes: string[], severity: string) =>
+    codes
+      .filter((code) => !state.problems.some((problem) => problem.code === code))
+      .map((code) =>
+        readProblem({ code, severity, summary: code, advice: "Run bmsctl faults on the gateway." }),
+      );
+
+  state.problems.push(...named(state.faults, "trip"), ...named(state.warnings, "warning"));
+  return state;
+}
+
+/** Whether it should stand out even as a warning. */
+export function isAlarming({ gravity }: Problem): boolean {
+  return gravity === "dangerous" || gravity === "emergency";
+}
 
 export const readCells = record({
   voltages_v: list(number),
@@ -85,7 +109,7 @@ export const readCells = record({
 });
 
 export const readChips = record({ chips: list(record({ name: text, state: text })) });
-export const readEvent = record({ sequence: number, time: text, kind: text, text: text });
+export const readEvent = record({ sequence: number, time: text, kind: text, code: text, text: text });
 export const readHistory = record({ events: list(readEvent) });
 
 export type Info = ReturnType<typeof readInfo>;

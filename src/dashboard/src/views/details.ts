@@ -1,7 +1,7 @@
 // Temperatures, events and health.
 
 import { byId, element, fill, term } from "../dom";
-import { amount, moment, number, scaled, words } from "../format";
+import { amount, day, moment, number, scaled, words } from "../format";
 import type { PackEvent } from "../messages";
 import type { Pack } from "../pack";
 import { extremesOf, markOf } from "./scale";
@@ -36,13 +36,13 @@ export function showTemperatures(pack: Pack): void {
 }
 
 export function showEvents(events: PackEvent[]): void {
-  const rows = events.map(({ time, kind, text }) =>
+  const rows = events.map(({ time, kind, code, text }) =>
     element(
       "li",
       "",
       element("time", "muted", moment(time)),
       element("span", `kind ${EVENT_TONES.get(kind) ?? ""}`, words(kind)),
-      element("span", "text", text),
+      element("span", "text", text.startsWith(code) ? text : `${code}: ${text}`),
     ),
   );
   fill(byId("events"), ...(rows.length > 0 ? rows : [element("li", "muted", "None yet")]));
@@ -56,6 +56,7 @@ export function showHealth({ state, chips, info }: Pack): void {
     term("Cycles", number(state.cycles, 1)),
     term("Charged", scaled(state.energy_in_wh, "Wh")),
     term("Discharged", scaled(state.energy_out_wh, "Wh")),
+    ...(state.totals_since ? [term("Counted since", day(state.totals_since))] : []),
     ...(state.insulation_ohm === null ? [] : [term("Insulation", scaled(state.insulation_ohm, "Ω"))]),
     ...chips.map((chip) => term(chip.name.toUpperCase(), words(chip.state))),
     term("bmsd", info.version),

@@ -2,6 +2,7 @@
 
 import { byId, element, fill, term } from "../dom";
 import { UNKNOWN, amount, duration, moment, scaled, words } from "../format";
+import { isAlarming } from "../messages";
 import type { Problem, State } from "../messages";
 
 const RESTING_A = 0.2;
@@ -20,14 +21,15 @@ function sentence(text: string): string {
 function problemCard(problem: Problem): HTMLElement {
   const tripped = problem.severity === "trip";
   const tags = [
+    words(problem.gravity),
     BLOCKS.get(problem.blocks),
     problem.latched && "Stays until cleared",
-    `Since ${moment(problem.since)}`,
+    problem.since && `Since ${moment(problem.since)}`,
   ];
 
   return element(
     "article",
-    `problem ${tripped ? "bad" : "warn"}`,
+    `problem ${tripped || isAlarming(problem) ? "bad" : "warn"}`,
     element("span", "sign", tripped ? "✕" : "!"),
     element(
       "div",
@@ -50,16 +52,23 @@ function showFigure(id: string, text: string): void {
   fill(byId(id), value, element("small", "", ` ${unit}`));
 }
 
-function showState(state: State): void {
-  const trip = state.problems.find(({ severity }) => severity === "trip");
-  let label = words(state.state) || UNKNOWN;
+function labelOf({ state, held_open, problems }: State): string {
+  const blocked = new Set(problems.filter(({ severity }) => severity === "trip").map(({ blocks }) => blocks));
 
+  if (held_open && (state === "disconnected" || state === "fault")) return "Held open by an operator";
+  if (problems.some(({ code }) => code === "waiting-to-close")) return "Waiting to close";
+  if (state !== "connected") return words(state) || UNKNOWN;
   // Not by the switches: a FET that blocks charging is closed again while the pack discharges.
-  if (state.state === "connected" && trip?.blocks === "charge") label = "Discharge only";
-  if (state.state === "connected" && trip?.blocks === "discharge") label = "Charge only";
+  if (blocked.has("both") || (blocked.has("charge") && blocked.has("discharge"))) return "Blocked";
+  if (blocked.has("charge")) return "Discharge only";
+  return blocked.has("discharge") ? "Charge only" : "Connected";
+}
+
+function showState(state: State): void {
+  const trip = state.problems.some(({ severity }) => severity === "trip");
   const [tone, mark] = trip ? ["bad", "✕"] : state.state === "connected" ? ["good", "✓"] : ["", "○"];
   byId("state").className = `state ${tone}`;
-  fill(byId("state"), `${mark} ${label}`);
+  fill(byId("state"), `${mark} ${labelOf(state)}`);
 }
 
 function showCharge(state: State): void {
