@@ -46,12 +46,17 @@ void doubt_init_resistances(Kalman *kalman, const CellModel *model) {
     kalman_set(kalman, CHARGE_LAG, 0, LAG_SIGMA);
 }
 
+double doubt_of_curve(double doubt_soc, bool unusual) {
+    double wide = MIN(doubt_soc + UNUSUAL_OF_DOUBT * (doubt_soc - USUAL_DOUBT), UNUSUAL_MAX);
+
+    return unusual ? MAX(doubt_soc, wide) : doubt_soc;
+}
+
 static double shift_sigma(const CellModel *model, unsigned knot, bool unusual) {
     unsigned row = (unsigned)(knots[knot] * (CELL_SOC_POINTS - 1) + 0.5);
     double doubt = MAX(model->table[model->n_temperatures - 1][row].doubt_soc, SHIFT_MIN);
 
-    return SHIFT_SIGMA *
-           (unusual ? MAX(doubt, MIN(doubt + UNUSUAL_OF_DOUBT * (doubt - USUAL_DOUBT), UNUSUAL_MAX)) : doubt);
+    return SHIFT_SIGMA * doubt_of_curve(doubt, unusual);
 }
 
 void doubt_reset_curve(Kalman *kalman, const CellModel *model, bool unusual) {

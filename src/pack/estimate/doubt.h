@@ -18,6 +18,9 @@ static inline bool model_is_doubted(const CellModel *model) {
     return model->resistance_doubt > 0;
 }
 
+/* A model's doubt_soc, widened if the curve is unusual. Every family has the same ends. */
+double doubt_of_curve(double doubt_soc, bool unusual);
+
 void doubt_init_resistances(Kalman *kalman, const CellModel *model);
 
 /* `unusual` allows for a cell whose curve is of another family than its chemistry's. */

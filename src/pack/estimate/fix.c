@@ -15,7 +15,6 @@
 #define DOUBT_OF_SLOW 0.6
 #define COLLAPSE_SOC 0.06     /* what a cell may still hold at its cut-off, at 1C and room temperature */
 #define COLLAPSE_LASTING 0.15 /* the share of the load that still tells in the slowest pair */
-#define UNUSUAL_DOUBT 3.0
 #define BEYOND_CURVE_V 0.15
 #define AGREEMENT_FADE 0.2 /* the filters may not know yet how much capacity is lost */
 #define AGREEMENT_SIGMAS 4.0
@@ -64,9 +63,8 @@ static Fix read_curve(const CellModel *model, bool unusual, double rest_v, doubl
     double soc = cell_model_soc(model, rest_v);
     double reach = fmax(cell_model_soc(model, rest_v + SIGMAS_95 * doubt_v) - soc,
                         soc - cell_model_soc(model, rest_v - SIGMAS_95 * doubt_v));
-    double doubt =
-        fmax((unusual ? UNUSUAL_DOUBT : 1) * cell_model_circuit(model, soc, temperature_c).doubt_soc,
-             (AGED_AT_EMPTY + 4 * AGED_AT_HALF * soc) * (1 - soc));
+    double doubt = fmax(doubt_of_curve(cell_model_circuit(model, soc, temperature_c).doubt_soc, unusual),
+                        (AGED_AT_EMPTY + 4 * AGED_AT_HALF * soc) * (1 - soc));
     return (Fix){soc, sqrt(square(reach / SIGMAS_95) + square(doubt) + square(SIGMA_FLOOR))};
 }
 
