@@ -109,5 +109,8 @@ typedef struct Demand {
     /* The measuring switches from each pole to chassis; never both. */
     bool insulation_positive;
     bool insulation_negative;
+    /* Switches are closing, or a quick trip is pending. The next cycle comes early, and a routine check that
+     * would pause a reading has to wait. */
+    bool hurry;
     bool balance[CELLS_MAX]; /* for the monitor that balances; the others ignore it */
 } Demand;

@@ -162,6 +162,7 @@ static void control_end_cycle(Control *control, int64_t now_us) {
     bool heartbeat = control->outputs.lines.heartbeat;
     pack_protect(control->pack, &control->inputs, now_us);
     control->beating = control->outputs.lines.heartbeat != heartbeat;
+    control->outputs.demand.hurry = control->outputs.hurry;
     control_apply(control);
     pack_estimate(control->pack);
     control_poke_all(control);

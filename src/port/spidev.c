@@ -1,4 +1,9 @@
-/* An SPI device through the kernel's spidev: one ioctl, and so one chip-select, for each frame. */
+/* An SPI device through the kernel's spidev: one ioctl for each frame.
+ *
+ * Some controllers, such as the Raspberry Pi 5's, set the clock's polarity only after chip select. If another
+ * device left the clock low, a chip whose clock rests high then counts one edge too many. So its frame
+ * follows a lone FF byte, which takes that edge in a chip-select of its own. No other frame can come between
+ * the two, because they are one message. */
 
 #include <errno.h>
 #include <linux/spi/spidev.h>
@@ -8,6 +13,7 @@
 #include "port/port.h"
 
 #define BITS_PER_WORD 8
+#define HOLD_US 1 /* from the last clock to the end of chip select, for an LTC2949 or LTC6820 */
 
 typedef struct Spidev {
     Port port;
@@ -42,17 +48,21 @@ static int spidev_open(Port *port, Error *error) {
 
 static int spidev_transfer(Spi *spi, const uint8_t *tx, uint8_t *rx, size_t size) {
     Spidev *self = CONTAINER_OF(spi, Spidev, spi);
-    struct spi_ioc_transfer transfer = {
-        .tx_buf = (uintptr_t)tx,
-        .rx_buf = (uintptr_t)rx,
-        .len = (uint32_t)size,
-        .speed_hz = self->speed_hz,
-        .bits_per_word = BITS_PER_WORD,
+    static const uint8_t lead_in = 0xFF;
+    struct spi_ioc_transfer transfers[] = {
+        {.tx_buf = (uintptr_t)&lead_in, .len = sizeof(lead_in), .cs_change = 1},
+        {.tx_buf = (uintptr_t)tx, .rx_buf = (uintptr_t)rx, .len = (uint32_t)size},
     };
 
+    for (size_t i = 0; i < ELEMENTSOF(transfers); i++) {
+        transfers[i].speed_hz = self->speed_hz;
+        transfers[i].bits_per_word = BITS_PER_WORD;
+        transfers[i].delay_usecs = HOLD_US;
+    }
     if (!port_is_usable(&self->port))
         return -ENODEV;
-    if (ioctl(self->port.fd, SPI_IOC_MESSAGE(1), &transfer) >= 0)
+    if ((self->mode & SPI_CPOL ? ioctl(self->port.fd, SPI_IOC_MESSAGE(2), transfers)
+                               : ioctl(self->port.fd, SPI_IOC_MESSAGE(1), transfers + 1)) >= 0)
         return 0;
     return errno == ESHUTDOWN || errno == ENODEV ? port_lose(&self->port, -errno) : -errno;
 }

@@ -44,6 +44,7 @@ const Pins *board_pins(Board *board) {
     seen->current_a = pins->current_a * skew->current_gain + skew->current_a;
     seen->stack_v = pins->stack_v + skew->stack_v;
     seen->load_v = pins->load_v + skew->load_v;
+    seen->return_v = pins->return_v;
     seen->chassis_v = pins->chassis_v;
     seen->resistor_on = pins->resistor_on;
     seen->charger_attached = pins->charger_attached;

@@ -32,6 +32,7 @@ typedef struct Pins {
     bool shunt_unplugged; /* this chip's sense wires are off it, so current_a is zero */
     double stack_v;
     double load_v;    /* across the pack's terminals, outside the switches */
+    double return_v;  /* the negative terminal against the stack's negative end; NaN while the load floats */
     double chassis_v; /* against the negative end of the stack */
     bool resistor_on; /* the precharge resistor holds the terminals up */
     bool charger_attached;

@@ -47,6 +47,7 @@ typedef struct Ltc2949Settings {
     double speed_hz;
     Ltc2949Clock clock;
     double clock_hz;
+    double supply_v;
 
     Ltc2949Channels channels;
     double shunt_ohm[2]; /* under each channel */

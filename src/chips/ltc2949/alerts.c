@@ -64,6 +64,17 @@ Trouble ltc2949_first_finding(const Ltc2949 *driver) {
     return alerts->findings ? (Trouble)__builtin_ctz(alerts->findings) : TROUBLE_NONE;
 }
 
+/* The self-test charges a pin behind an open wire, which its channel takes for a huge current. */
+static unsigned untrusted_bits(const Ltc2949 *driver, unsigned status) {
+    unsigned bits = 0;
+
+    if (ltc2949_wire_is_open(driver, 0))
+        bits |= status == REG_STATVCC ? STATVCC_OCC1H : status == REG_STATIP ? HIGH_AND_LOW(STATIP_I1H) : 0;
+    if (ltc2949_wire_is_open(driver, 1))
+        bits |= status == REG_STATVCC ? STATVCC_OCC2H : status == REG_STATIP ? HIGH_AND_LOW(STATIP_I2H) : 0;
+    return bits;
+}
+
 void ltc2949_list_alarms(Ltc2949 *driver) {
     const Alerts *alerts = &driver->alerts;
     Monitor *monitor = driver->monitor;
@@ -71,7 +82,7 @@ void ltc2949_list_alarms(Ltc2949 *driver) {
 
     monitor->measurements.n_alarms = 0;
     for (size_t i = 0; i < ELEMENTSOF(alarms); i++)
-        if (alerts->status[AT(alarms[i].status)] & alarms[i].bits)
+        if (alerts->status[AT(alarms[i].status)] & alarms[i].bits & ~untrusted_bits(driver, alarms[i].status))
             monitor_raise(monitor, (Alarm){alarms[i].kind, ALARM_NO_INDEX, 0, alarms[i].detail});
     if (finding)
         monitor_raise(monitor,

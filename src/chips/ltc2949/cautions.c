@@ -3,6 +3,7 @@
 #include <bmsd/settings/ltc2949.h>
 
 #include "chips/ltc2949/ltc2949.h"
+#include "chips/ltc2949/pins.h"
 #include "chips/ltc2949/ranges.h"
 #include "chips/thermistor.h"
 
@@ -80,6 +81,7 @@ void ltc2949_review(const Config *config, const void *monitor, ConfigCheck *chec
 
     review_shunt(config, s, check);
     review_scales(config, s, check);
+    ltc2949_pins_review(config, s, check);
     if (s->thermistors.count > 0 || s->shunt_thermistor)
         review_thermistors(s, check);
     if (!s->heartbeat)

@@ -1,9 +1,9 @@
 /* The cycle's sample: current and pack voltage from the fast channel, taken as the cycle starts. */
 
+#include <string.h>
+
 #include "chips/ltc2949/driver.h"
 
-/* A change of the pack's voltage, as a share of it, that only a current explains. */
-#define VOLTAGE_STEP 0.003
 #define FINE_RANGE_V 0.1
 
 double ltc2949_a_per_v(const Ltc2949 *driver, unsigned channel) {
@@ -58,12 +58,20 @@ Sample ltc2949_make_sample(const Ltc2949 *driver, SignKeeper signs[2], const int
             fabs(first_a) * fmax(settings->shunt_ohm[0], settings->shunt_ohm[1]) < FINE_RANGE_V;
 
         sample.current_a = settings->channels == LTC2949_TWO_RANGE && both_in_range ? second_a : first_a;
-        if (both_in_range) {
+        if (ltc2949_wire_is_open(driver, 0))
+            sample.current_a = fabs(second_a) * settings->shunt_ohm[1] < FINE_RANGE_V ? second_a : NAN;
+        else if (ltc2949_wire_is_open(driver, 1))
+            sample.current_a = first_a;
+        else if (both_in_range) {
             sample.channel_a[0] = first_a;
             sample.channel_a[1] = second_a;
         }
     }
-    sample.current_a = CLAMP(sample.current_a, wiring->current_floor_a, wiring->current_ceiling_a);
+    if (ltc2949_wire_is_open(driver, 1) &&
+        (settings->channels == LTC2949_SINGLE || ltc2949_wire_is_open(driver, 0)))
+        sample.current_a = NAN;
+    if (!isnan(sample.current_a))
+        sample.current_a = CLAMP(sample.current_a, wiring->current_floor_a, wiring->current_ceiling_a);
     return sample;
 }
 
@@ -71,7 +79,10 @@ static void publish(Ltc2949 *driver, const int16_t *codes, int64_t time_us) {
     Measurements *measurements = &driver->monitor->measurements;
     Sample sample = ltc2949_make_sample(driver, driver->cycle.signs, codes);
 
-    measurements->current_a = (Reading){sample.current_a, time_us};
+    memcpy(driver->cycle.codes, codes, sizeof(driver->cycle.codes));
+    driver->cycle.sampled_us = time_us;
+    if (!isnan(sample.current_a))
+        measurements->current_a = (Reading){sample.current_a, time_us};
     if (!isnan(sample.channel_a[0])) {
         measurements->paired_current_a = (Reading){sample.channel_a[0], time_us};
         measurements->second_current_a = (Reading){sample.channel_a[1], time_us};

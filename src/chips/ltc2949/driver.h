@@ -21,6 +21,8 @@
 #define POLL_US 5000
 #define LOCK_TIMEOUT_US 225000
 #define WAVEFORM_BATCH 16U
+#define VOLTAGE_STEP \
+    0.003 /* a change of the pack's voltage, as a share of it, that only a current explains */
 
 typedef struct Ltc2949 Ltc2949;
 typedef int Stage(Ltc2949 *driver);
@@ -62,6 +64,8 @@ typedef struct Cycle {
     int error;              /* of a cycle that failed, until the core task has looked into it */
     uint64_t finished;
     SignKeeper signs[2];
+    int16_t codes[FAST_LANES]; /* of the latest sample */
+    int64_t sampled_us;
 } Cycle;
 
 typedef struct Results {
@@ -72,18 +76,27 @@ typedef struct Results {
     int64_t fetched_us;
     int64_t asked_us;
     int64_t advanced_us;
-    int64_t valid_after_us; /* a conversion that began earlier is of no use */
-    int64_t locked_from_us; /* an update between these two may have been held back */
+    int64_t valid_after_us;  /* a conversion that began earlier is of no use */
+    int64_t inputs_after_us; /* the same for the auxiliary converter alone */
+    int64_t locked_from_us;  /* an update between these two may have been held back */
     int64_t locked_until_us;
     uint32_t tb1;
     int64_t reference_due_us;
     uint64_t chassis_seen_by; /* this count of finished cycles */
-    unsigned dead_results;    /* in a row, in which one channel saw no current and the other did */
-    int64_t dead_since_us;
+    int64_t guest_us;         /* when a guest last had its turn in a slot */
     unsigned vref_misses;
     unsigned vref2_misses;
     double shunt_factor; /* the driver's own temperature compensation */
 } Results;
+
+typedef struct Wires {
+    bool testing; /* the fast channel belongs to the self-test, until that has ended */
+    int64_t began_us;
+    int64_t tested_us;
+    int64_t quiet_us;   /* since when a channel has read nothing, or TIME_NEVER */
+    int64_t doubted_us; /* the first sign of a current since the test, or TIME_NEVER */
+    int16_t bat;        /* just after the test */
+} Wires;
 
 typedef struct Alerts {
     uint8_t status[STATUS_SIZE];
@@ -118,6 +131,8 @@ typedef struct Operation {
     uint64_t resets;
     double input_v;
     double self_test_v[6];
+    unsigned shots_left;
+    bool self_test_void; /* a short circuit or a stall of the host came in between */
     Waveform waveform;
 } Operation;
 
@@ -134,6 +149,7 @@ struct Ltc2949 {
     Task *task; /* the one whose stage is running */
     Cycle cycle;
     Results results;
+    Wires wires;
     Alerts alerts;
     Operation operation;
 
@@ -202,6 +218,15 @@ int ltc2949_feed(Ltc2949 *driver);
 
 /* inputs.c */
 void ltc2949_take_inputs(Ltc2949 *driver, int64_t converted_us);
+
+/* wires.c */
+bool ltc2949_wire_is_open(const Ltc2949 *driver, unsigned channel);
+/* Takes in channel 1's slow result, beside the latest sample. */
+void ltc2949_wires_observe(Ltc2949 *driver, double first_v);
+bool ltc2949_wires_want_test(const Ltc2949 *driver, int64_t now_us);
+/* A late host has drawn a test out. It then ends without a verdict, and the cycle waits for that. */
+bool ltc2949_wires_overran(const Ltc2949 *driver, int64_t now_us);
+void ltc2949_wires_tested(Ltc2949 *driver);
 
 /* alerts.c */
 Stage ltc2949_clear_alerts;

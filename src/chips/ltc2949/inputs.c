@@ -112,6 +112,8 @@ void ltc2949_take_inputs(Ltc2949 *driver, int64_t converted_us) {
         if (driver->slots.slots[i].selected_us > converted_us)
             continue;
         take_slot(driver, i, converted_us);
+        if (i == driver->slots.guest_slot && ltc2949_slots_have_guest(&driver->slots))
+            results->guest_us = converted_us;
         if (i == driver->slots.guest_slot && converted_us >= results->reference_due_us)
             ltc2949_slots_invite(&driver->slots, (SlotInput){.use = SLOT_REFERENCE, .mux_p = MUX_VREF2});
         ltc2949_slots_advance(&driver->slots, i);

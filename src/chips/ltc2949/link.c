@@ -6,7 +6,9 @@
 #define SPI_MODE 3U
 #define FRAME_SIZE_MAX (DCMD_HEADER_SIZE + LINK_DATA_MAX / GROUP_SIZE_MAX * (GROUP_SIZE_MAX + PEC_SIZE))
 #define ISOSPI_AWAKE_US 3000 /* t_IDLE is 4.3 ms at least; the rest is for getting the frame out */
-#define ISOSPI_WAKE_SIZE 2U  /* takes longer than t_READY, so the next frame need not wait */
+#define ISOSPI_IDLE_US 4300
+#define LATE_TRIES 4U
+#define ISOSPI_WAKE_SIZE 2U /* takes longer than t_READY, so the next frame need not wait */
 
 int ltc2949_link_open(Ltc2949Link *link, Monitor *monitor, Error *error) {
     const Ltc2949Settings *settings = ltc2949_settings(monitor->wiring);
@@ -34,19 +36,44 @@ static int fail(Ltc2949Link *link, int error) {
     return error;
 }
 
-static int transfer(Ltc2949Link *link, const uint8_t *tx, uint8_t *rx, size_t size) {
+/* Returns 1 if the host was held up for so long that isoSPI may have gone idle before the frame. */
+static int send(Ltc2949Link *link, const uint8_t *tx, uint8_t *rx, size_t size) {
     static const uint8_t wake[ISOSPI_WAKE_SIZE] = {0xFF, 0xFF};
+    Ports *ports = link->monitor->ports;
+    int64_t awake_us = link->active_us;
 
     if (link->isospi) {
-        int64_t now_us = ports_now_us(link->monitor->ports);
-        bool idle = now_us - link->active_us > ISOSPI_AWAKE_US;
-
-        link->active_us = now_us;
-        if (idle && spi_transfer(link->spi, wake, rx, sizeof(wake)) < 0)
-            return fail(link, -ENODEV);
+        link->active_us = ports_now_us(ports);
+        if (link->active_us - awake_us > ISOSPI_AWAKE_US) {
+            awake_us = link->active_us;
+            if (spi_transfer(link->spi, wake, rx, sizeof(wake)) < 0)
+                return fail(link, -ENODEV);
+        }
     }
     link->monitor->health.frames++;
-    return spi_transfer(link->spi, tx, rx, size) < 0 ? fail(link, -ENODEV) : 0;
+    if (spi_transfer(link->spi, tx, rx, size) < 0)
+        return fail(link, -ENODEV);
+    return link->isospi && ports_now_us(ports) - awake_us > ISOSPI_IDLE_US;
+}
+
+/* A question that a late host may have put to an idle port is put again: silence then says nothing of the
+ * board. */
+static int ask(Ltc2949Link *link, const uint8_t *tx, uint8_t *rx, size_t size) {
+    int r = send(link, tx, rx, size);
+
+    for (unsigned i = 1; i < LATE_TRIES && r > 0 && ltc2949_is_all(rx, size, 0xFF); i++) {
+        link->monitor->health.retries++;
+        r = send(link, tx, rx, size);
+    }
+    return MIN(r, 0);
+}
+
+static int tell(Ltc2949Link *link, const uint8_t *tx, size_t size) {
+    uint8_t rx[FRAME_SIZE_MAX];
+    int r = send(link, tx, rx, size);
+
+    link->told_late = r > 0;
+    return MIN(r, 0);
 }
 
 static int check_groups(const uint8_t *groups, size_t group_size, uint8_t *data, size_t size) {
@@ -63,7 +90,7 @@ static int check_groups(const uint8_t *groups, size_t group_size, uint8_t *data,
 
 static int read_frame(Ltc2949Link *link, unsigned address, uint8_t *data, size_t size) {
     uint8_t tx[FRAME_SIZE_MAX], rx[FRAME_SIZE_MAX];
-    int r = transfer(link, tx, rx, ltc2949_pack_dcmd(tx, (uint8_t)address, NULL, size));
+    int r = ask(link, tx, rx, ltc2949_pack_dcmd(tx, (uint8_t)address, NULL, size));
 
     if (r < 0)
         return r;
@@ -86,20 +113,24 @@ static int read_here(Ltc2949Link *link, unsigned address, uint8_t *data, size_t 
 }
 
 static int write_here(Ltc2949Link *link, unsigned address, const uint8_t *data, size_t size) {
-    uint8_t tx[FRAME_SIZE_MAX], rx[FRAME_SIZE_MAX];
+    uint8_t tx[FRAME_SIZE_MAX];
 
-    return transfer(link, tx, rx, ltc2949_pack_dcmd(tx, (uint8_t)address, data, size));
+    return tell(link, tx, ltc2949_pack_dcmd(tx, (uint8_t)address, data, size));
 }
 
 static int set_here(Ltc2949Link *link, unsigned address, const uint8_t *data, size_t size) {
     uint8_t back[LINK_DATA_MAX];
-    int r = write_here(link, address, data, size);
 
-    if (r >= 0)
-        r = read_here(link, address, back, size);
-    if (r >= 0 && memcmp(data, back, size) != 0)
-        return fail(link, -EIO);
-    return r;
+    for (unsigned tries = 1;; tries++) {
+        int r = write_here(link, address, data, size);
+
+        if (r >= 0)
+            r = read_here(link, address, back, size);
+        if (r < 0 || memcmp(data, back, size) == 0)
+            return r;
+        if (!link->told_late || tries == LATE_TRIES)
+            return fail(link, -EIO);
+    }
 }
 
 static int set_regsctrl(Ltc2949Link *link, uint8_t regsctrl) {
@@ -165,9 +196,9 @@ int ltc2949_link_rewind(Ltc2949Link *link) {
 }
 
 int ltc2949_link_convert(Ltc2949Link *link) {
-    uint8_t tx[COMMAND_SIZE], rx[COMMAND_SIZE];
+    uint8_t tx[COMMAND_SIZE];
 
-    return transfer(link, tx, rx, ltc2949_pack_command(tx, COMMAND_ADCV));
+    return tell(link, tx, ltc2949_pack_command(tx, COMMAND_ADCV));
 }
 
 int ltc2949_link_read_conversion(Ltc2949Link *link, int16_t codes[FAST_LANES]) {
@@ -176,7 +207,7 @@ int ltc2949_link_read_conversion(Ltc2949Link *link, int16_t codes[FAST_LANES]) {
 
     memset(tx, 0xFF, sizeof(tx));
     ltc2949_pack_command(tx, COMMAND_RDCV);
-    int r = transfer(link, tx, rx, sizeof(tx));
+    int r = ask(link, tx, rx, sizeof(tx));
     if (r < 0)
         return r;
     r = check_groups(rx + COMMAND_SIZE, RDCV_GROUP_SIZE, data, sizeof(data));

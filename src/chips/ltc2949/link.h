@@ -21,6 +21,7 @@ typedef struct Ltc2949Link {
     Spi *spi;
     bool isospi;
     int64_t active_us;
+    bool told_late;   /* the last write may have found isoSPI idle */
     uint8_t regsctrl; /* as the chip is known to hold it, or 0 */
 } Ltc2949Link;
 

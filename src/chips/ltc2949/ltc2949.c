@@ -89,7 +89,7 @@ int ltc2949_defer(Ltc2949 *driver, int r) {
 }
 
 static int64_t gpio_due_us(const Ltc2949 *driver) {
-    if (!driver->running || driver->gpio == (int)wanted_gpio(driver) ||
+    if (!driver->running || driver->wires.testing || driver->gpio == (int)wanted_gpio(driver) ||
         ltc2949_link_is_locking(&driver->link))
         return TIME_NEVER;
     return MAX(driver->factrl_us + GPIO_FACTRL_GAP_US,
@@ -109,7 +109,9 @@ static void choose_core_task(Ltc2949 *driver, int64_t now_us) {
     driver->core.after = NULL;
     if (driver->cycle.error)
         ltc2949_recover(driver, ltc2949_trouble_from_error(driver->cycle.error));
-    else if (driver->factrl != driver->setup.factrl && !driver->side.stage)
+    else if (driver->wires.testing) /* the link failed in the middle of it */
+        ltc2949_begin(driver, ltc2949_self_test);
+    else if (driver->factrl != driver->setup.factrl && (!driver->side.stage || driver->factrl == 0))
         ltc2949_begin(driver, restore_factrl);
     else if (driver->results.wanted || now_us >= ltc2949_results_due_us(driver)) {
         ltc2949_begin(driver, ltc2949_fetch_results);
@@ -118,6 +120,8 @@ static void choose_core_task(Ltc2949 *driver, int64_t now_us) {
         ltc2949_begin(driver, ltc2949_rearm);
     else if (ltc2949_alerts_need_clearing(driver, now_us))
         ltc2949_begin(driver, ltc2949_clear_alerts);
+    else if (ltc2949_wires_want_test(driver, now_us))
+        ltc2949_begin(driver, ltc2949_self_test);
     else if (now_us >= driver->audit_us && driver->cycle.phase != CYCLE_TRIGGER)
         ltc2949_begin(driver, ltc2949_audit);
 }
@@ -178,9 +182,16 @@ static int64_t side_due_us(const Ltc2949 *driver) {
     return ready && driver->side.stage ? driver->side.due_us : TIME_NEVER;
 }
 
+/* The self-test leaves FACTRL at zero, which converts nothing. */
+static bool can_sample(const Ltc2949 *driver) {
+    return driver->running && !driver->wires.testing && driver->factrl != 0;
+}
+
 static int64_t cycle_due_us(const Ltc2949 *driver) {
     const Cycle *cycle = &driver->cycle;
 
+    if (!can_sample(driver))
+        return TIME_NEVER;
     if (cycle->phase == CYCLE_TRIGGER)
         return MAX(cycle->due_us, driver->factrl_us + FAST_RESULT_US);
     return cycle->phase == CYCLE_READ ? cycle->due_us : TIME_NEVER;
@@ -197,7 +208,7 @@ static void plan(Ltc2949 *driver, int64_t now_us) {
         cycle->attempts = 0;
         driver->results.wanted = now_us >= driver->results.fetched_us + CORE_MEASURE_MIN_US;
     }
-    if (!driver->running && cycle->phase != CYCLE_IDLE)
+    if (!can_sample(driver) && cycle->phase != CYCLE_IDLE && !ltc2949_wires_overran(driver, now_us))
         cycle->phase = CYCLE_DONE;
     if (driver->running && !driver->core.stage)
         choose_core_task(driver, now_us);
@@ -241,7 +252,7 @@ static int open_driver(Monitor *monitor, Error *error) {
     driver->settings = ltc2949_settings(monitor->wiring);
     driver->factrl_us = driver->gpio_us = TIME_LONG_AGO;
     driver->alerts.error_us = driver->alerts.cleared_us = TIME_LONG_AGO;
-    driver->results.fetched_us = TIME_LONG_AGO;
+    driver->results.fetched_us = driver->cycle.sampled_us = TIME_LONG_AGO;
     driver->results.shunt_factor = 1;
     ltc2949_slots_init(&driver->slots, driver->settings);
     ltc2949_setup_init(&driver->setup, driver->settings, driver->slots.chip_compensates);

@@ -12,6 +12,7 @@ chips_sources += files(
   'meter.c',
   'names.c',
   'operations.c',
+  'pins.c',
   'probe.c',
   'results.c',
   'section.c',
@@ -21,4 +22,5 @@ chips_sources += files(
   'start.c',
   'trouble.c',
   'waveform.c',
+  'wires.c',
 )

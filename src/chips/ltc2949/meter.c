@@ -62,7 +62,8 @@ void ltc2949_meter_add(Ltc2949Meter *meter, const MeterSample *sample, const Met
     double counted_s = meter->continuous ? count(meter, sample, scale, elapsed_s) : 0;
 
     /* A short gap, as a reset leaves it, is filled from the readings at its two ends. */
-    if (meter->started && counted_s <= 0 && elapsed_s <= scale->bridge_max_s) {
+    bool flows = fmax(fabs(meter->last.current_a), fabs(sample->current_a)) >= scale->dead_band_a;
+    if (meter->started && flows && counted_s <= 0 && elapsed_s <= scale->bridge_max_s) {
         double charge_as = (meter->last.current_a + sample->current_a) / 2 * elapsed_s;
         double energy_j = (meter->last.power_w + sample->power_w) / 2 * elapsed_s;
 

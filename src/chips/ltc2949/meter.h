@@ -28,6 +28,7 @@ typedef struct MeterScale {
     Ltc2949TimeBase time_base;
     double a_per_v[2]; /* for each channel, with its sign */
     double divider;
+    double dead_band_a;
     bool two_range;
     double bridge_max_s; /* the longest gap that is filled by estimate */
 } MeterScale;

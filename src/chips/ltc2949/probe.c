@@ -42,14 +42,14 @@ static bool pause_within(Probe *probe, int64_t pause_us, int64_t timeout_us) {
 }
 
 static int probe_wake_up(Probe *probe) {
-    uint8_t control[CONTROL_SIZE];
+    uint8_t control[CONTROL_SIZE] = {0};
     int r;
 
     do {
         r = ltc2949_link_rewind(probe->link);
         if (r >= 0)
             r = ltc2949_link_read(probe->link, REG_OPCTRL, control, sizeof(control));
-    } while (r < 0 && pause_within(probe, POLL_US, WAKE_TIMEOUT_US));
+    } while ((r < 0 || control[0] & OPCTRL_SLEEP) && pause_within(probe, POLL_US, WAKE_TIMEOUT_US));
     if (r < 0)
         return fail_with(probe, ltc2949_trouble_from_error(r));
 

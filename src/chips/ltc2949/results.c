@@ -10,9 +10,6 @@
 #define CONVERSION_LEAD_US (CORE_MEASURE_US + CORE_UPDATE_DELAY_US)
 #define NOMINAL_CYCLE_US 100000
 #define FROZEN_US 400000
-#define DEAD_CHANNEL_V 20e-6 /* offset and noise */
-#define DEAD_CHANNEL_US (3 * US_PER_S)
-#define DEAD_RESULTS 4U
 #define RESTART_MAX_US (2 * US_PER_S)
 #define RESULTS_SIZE (3 * ROW_SIZE) /* STATUS to VREF */
 #define OUTWARD_SIZE (2 * ROW_SIZE) /* C3 to I1MIN */
@@ -61,6 +58,7 @@ static void take_currents(Ltc2949 *driver, int64_t time_us) {
         .time_base = driver->setup.time_base,
         .a_per_v = {ltc2949_a_per_v(driver, 0), ltc2949_a_per_v(driver, 1)},
         .divider = driver->settings->pack_divider,
+        .dead_band_a = driver->settings->dead_band_a,
         .two_range = driver->settings->channels == LTC2949_TWO_RANGE,
         .bridge_max_s = seconds_from_us(RESTART_MAX_US + 2 * driver->monitor->config->pack.period_us),
     };
@@ -83,6 +81,11 @@ static void take_currents(Ltc2949 *driver, int64_t time_us) {
     measurements->energy_out_j = (Reading){meter->energy_j.out, time_us};
     measurements->mean_current_a = (Reading){sample.current_a, time_us};
 
+    /* On one shunt, the mean stands in for a sampling channel that has lost a wire. */
+    if (ltc2949_wire_is_open(driver, 1) && driver->settings->channels == LTC2949_SINGLE)
+        measurements->current_a =
+            (Reading){CLAMP(sample.current_a, wiring->current_floor_a, wiring->current_ceiling_a), time_us};
+
     double lowest_a = sample.current_a, highest_a = sample.current_a;
     int64_t tracked[] = {ltc2949_get(page + REG_I1MIN, 2), ltc2949_get(page + REG_I1MAX, 2)};
     for (unsigned i = 0; i < ELEMENTSOF(tracked) && tracked[0] <= tracked[1]; i++) {
@@ -94,27 +97,6 @@ static void take_currents(Ltc2949 *driver, int64_t time_us) {
         (Reading){CLAMP(lowest_a, wiring->current_floor_a, wiring->current_ceiling_a), time_us};
     measurements->highest_current_a =
         (Reading){CLAMP(highest_a, wiring->current_floor_a, wiring->current_ceiling_a), time_us};
-}
-
-/* On one shunt, an average and a sample can rightly differ by any amount. But if one of them is nothing for
- * long while the other is large, a sense wire has probably broken. Returns which. */
-static Trouble find_dead_channel(Ltc2949 *driver) {
-    Results *results = &driver->results;
-    double average_a = fabs(driver->meter.last.current_a);
-    double sample_a = fabs(driver->monitor->measurements.current_a.value);
-    bool one_is_dead =
-        driver->settings->channels == LTC2949_SINGLE &&
-        fmin(average_a, sample_a) * driver->settings->shunt_ohm[0] < DEAD_CHANNEL_V &&
-        fabs(average_a - sample_a) > driver->monitor->config->faults[FAULT_CURRENT_MISMATCH].trip;
-
-    if (!one_is_dead || results->dead_results++ == 0) {
-        results->dead_results = one_is_dead;
-        results->dead_since_us = results->update_us;
-    }
-    if (results->dead_results < DEAD_RESULTS || results->update_us - results->dead_since_us < DEAD_CHANNEL_US)
-        return TROUBLE_NONE;
-    results->dead_results = 0;
-    return average_a < sample_a ? TROUBLE_SHUNT1_WIRE : TROUBLE_SHUNT2_WIRE;
 }
 
 static int fetch_values(Ltc2949 *driver) {
@@ -141,17 +123,15 @@ static int fetch_values(Ltc2949 *driver) {
     if (converted_us < results->valid_after_us || held_back || driver->alerts.invalid)
         return finish(driver);
 
-    take_currents(driver, results->update_us - CORE_UPDATE_DELAY_US);
-    ltc2949_take_inputs(driver, converted_us);
+    ltc2949_wires_observe(driver, (double)ltc2949_get(results->page + REG_I1, 3) * LSB_CURRENT_V);
+    if (!ltc2949_wire_is_open(driver, 0))
+        take_currents(driver, results->update_us - CORE_UPDATE_DELAY_US);
+    if (converted_us >= results->inputs_after_us)
+        ltc2949_take_inputs(driver, converted_us);
     ltc2949_list_alarms(driver);
-    trouble = find_dead_channel(driver);
-    if (trouble) {
-        driver->self_tested = false;
-        return ltc2949_restart(driver, trouble);
-    }
 
     /* A start has succeeded once both the slow results and the cycle deliver. */
-    if (driver->monitor->measurements.current_a.time_us >= driver->troubled_us)
+    if (driver->cycle.sampled_us >= driver->troubled_us)
         driver->failed_starts = 0;
     if (!driver->failed_starts)
         driver->monitor->health.state = MONITOR_RUNNING;

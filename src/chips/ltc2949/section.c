@@ -3,6 +3,7 @@
 #include <bmsd/settings/ltc2949.h>
 
 #include "chips/ltc2949/ltc2949.h"
+#include "chips/ltc2949/pins.h"
 #include "chips/ltc2949/ranges.h"
 #include "chips/thermistor.h"
 
@@ -14,7 +15,6 @@
 #define GPIO(name, field) ROW(name, KEY_COUNT, field), .min = 1, .max = GPIO_COUNT
 #define CHOICES(...) ((const char *const[]){__VA_ARGS__, NULL})
 
-#define OVERVOLTAGE_HEADROOM 1.1
 #define THERMISTOR_HOT_SHARE 0.25 /* of its nominal resistance, at about 65 C */
 
 static const ConfigKey keys[] = {
@@ -29,6 +29,8 @@ static const ConfigKey keys[] = {
              "clock on CLKI."},
     {ROW("clock_frequency", KEY_QUANTITY, clock_hz), .unit = UNIT_HERTZ, .min = 100e3, .max = 25e6,
      .help = "The frequency of an external clock."},
+    {ROW("supply", KEY_QUANTITY, supply_v), .unit = UNIT_VOLT, .min = 4.5, .max = 14, .fallback = "5 V",
+     .help = "The voltage at AVCC, which no input may pass. 12 V leaves room for every divider."},
 
     {SHUNT("shunt", shunt_ohm[0]), .flags = KEY_REQUIRED,
      .help = "The shunt on I1P and I1M. The measuring range is 110 mV across it."},
@@ -59,8 +61,9 @@ static const ConfigKey keys[] = {
     {INPUT("load_input", load_input),
      .help = "The input, 1 for V1, that measures the load side of the switches, for precharge."},
     {INPUT("load_return_input", load_return_input),
-     .help = "The input that load_input is measured against, in place of AGND: a like divider from the "
-             "load's negative terminal."},
+     .help =
+         "The input that load_input is measured against, in place of AGND: a like divider from the "
+         "load's negative terminal. Both dividers then stand on VREF. Needed behind a negative contactor."},
     {DIVIDER("load_divider", load_divider), .derived = "as pack_divider", .help = "That input's divider."},
     {GAIN("load_gain", load_gain), .help = "That divider's correction, as pack_gain."},
     {INPUT("chassis_input", chassis_input),
@@ -234,6 +237,8 @@ static void finish(Config *config, void *settings, ConfigCheck *check) {
     wiring->abilities = MONITOR_CURRENT | MONITOR_CHARGE_COUNT | MONITOR_PACK_VOLTAGE;
     if (s->load_input)
         wiring->abilities |= MONITOR_LOAD_VOLTAGE;
+    if (ltc2949_pins_see_one_side(config, s))
+        wiring->abilities |= MONITOR_LOAD_ONE_SIDED;
     if (config->insulation.present)
         wiring->abilities |= MONITOR_INSULATION;
     wiring->n_sensors = MIN(s->thermistors.count, LTC2949_THERMISTORS_MAX);

@@ -4,6 +4,8 @@
 #include <string.h>
 
 #include "base/duration.h"
+#include "chips/ltc2949/pins.h"
+#include "chips/ltc2949/ranges.h"
 
 #define CRYSTAL_HZ 4e6
 
@@ -14,8 +16,8 @@
 #define DIE_MARGIN_K 10.0
 #define ALERT_DELAY_US 200000
 
-#define SUPPLY_LOW_V 4.25 /* the operating range, widened by the error of its measurement */
-#define SUPPLY_HIGH_V 14.7
+#define SUPPLY_LOW_V 4.25    /* the operating range, widened by the error of its measurement */
+#define SUPPLY_CLEARANCE 0.9 /* a sound supply, as it is measured, stays above this share */
 
 /* The heartbeats come last, so that they never run on stale limits. */
 const Ltc2949Block ltc2949_blocks[] = {
@@ -184,6 +186,10 @@ void ltc2949_setup_arm(Ltc2949Setup *setup, const Ltc2949Settings *settings, con
                trip_of(config, FAULT_PACK_OVERVOLTAGE) * OVERVOLTAGE_MARGIN * counts_per_v);
     put_window(setup, REG_TEMPTH, NAN,
                (trip_of(config, FAULT_CHIP_OVERTEMPERATURE) + DIE_MARGIN_K) / LSB_TEMPERATURE_K);
+
+    double need_v = ltc2949_pins_need_v(config, settings);
+    if (need_v > SUPPLY_LOW_V && need_v < SUPPLY_CLEARANCE * settings->supply_v)
+        put_window(setup, REG_VCCTH, need_v / LSB_SUPPLY_V, SUPPLY_HIGH_V / LSB_SUPPLY_V);
 
     /* On one shunt each comparator takes a direction. */
     image[REG_OCC1CTRL] = comparator(settings, config, 0, single ? OCC_POL_NEGATIVE : 0);

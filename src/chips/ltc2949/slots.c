@@ -3,6 +3,10 @@
 #include "base/duration.h"
 #include "chips/ltc2949/registers.h"
 
+/* The self-test, the 300 ms for which it stops the round robin, and the wait for a cycle to begin. */
+#define PAUSE_US (60 * US_PER_MS + ROUND_ROBIN_PAUSE_US + 2 * CORE_MEASURE_US)
+#define TURN_US (2 * CORE_MEASURE_US)
+
 static void add(Slot *slot, SlotUse use, unsigned input, unsigned sensor) {
     slot->sharers[slot->n_sharers++] = (SlotInput){use, (uint8_t)input, MUX_AGND, (uint8_t)sensor};
 }
@@ -71,6 +75,20 @@ bool ltc2949_slots_are_busy(const Ltc2949Slots *slots) {
         if (slot->n_sharers > 1 || slot->selected.use != slot->sharers[0].use)
             return true;
     return slots->guest_waits;
+}
+
+bool ltc2949_slots_have_guest(const Ltc2949Slots *slots) {
+    const Slot *slot = &slots->slots[slots->guest_slot];
+
+    return slots->guest_waits || slot->selected.use != slot->sharers[slot->turn].use;
+}
+
+int64_t ltc2949_slots_paused_age_us(const Ltc2949Slots *slots) {
+    return (MAX(slots->slots[0].n_sharers, slots->slots[1].n_sharers) + 1) * TURN_US + PAUSE_US;
+}
+
+bool ltc2949_slots_bear_pause(const Ltc2949Slots *slots, const Config *config) {
+    return seconds_from_us(ltc2949_slots_paused_age_us(slots)) < config->faults[FAULT_STALE_VALUE].trip;
 }
 
 void ltc2949_slots_encode(const Ltc2949Slots *slots, uint8_t muxes[2 * SLOT_COUNT]) {

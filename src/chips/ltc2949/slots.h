@@ -52,3 +52,7 @@ void ltc2949_slots_advance(Ltc2949Slots *slots, unsigned index);
 void ltc2949_slots_encode(const Ltc2949Slots *slots, uint8_t muxes[2 * SLOT_COUNT]);
 /* Whether anyone waits for a turn. */
 bool ltc2949_slots_are_busy(const Ltc2949Slots *slots);
+bool ltc2949_slots_have_guest(const Ltc2949Slots *slots);
+/* How old an input can get if a self-test falls into its round, and whether the pack's limits allow that. */
+int64_t ltc2949_slots_paused_age_us(const Ltc2949Slots *slots);
+bool ltc2949_slots_bear_pause(const Ltc2949Slots *slots, const Config *config);

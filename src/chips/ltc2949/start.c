@@ -35,7 +35,7 @@ static int measure(Ltc2949 *driver) {
         return r;
     ltc2949_expect_results(driver, now_us - (CORE_MEASURE_US - CORE_MEASURE_MIN_US) - 2 * US_PER_MS);
     driver->core.after = run;
-    driver->core.index = 0;
+    driver->wires.testing = false;
     return ltc2949_then(driver, driver->self_tested ? run : ltc2949_self_test, CORE_STANDBY_US + US_PER_MS);
 }
 
@@ -173,9 +173,12 @@ int ltc2949_wake(Ltc2949 *driver) {
     driver->results.locked_until_us = MIN(driver->results.locked_until_us, ltc2949_now_us(driver));
     if (r >= 0)
         r = ltc2949_link_read(&driver->link, REG_OPCTRL, control, sizeof(control));
-    if (r < 0 || control[0] & OPCTRL_SET_ONLY) {
-        if (driver->core.due_us - driver->core.entered_us < WAKE_TIMEOUT_US)
-            return ltc2949_again(driver, POLL_US);
+    /* SLEEP stands until the boot is over. One that outlasts any boot is left from an order to sleep. */
+    bool busy = r < 0 || control[0] & OPCTRL_SET_ONLY;
+    if ((busy || control[0] & OPCTRL_SLEEP) &&
+        driver->core.due_us - driver->core.entered_us < WAKE_TIMEOUT_US)
+        return ltc2949_again(driver, POLL_US);
+    if (busy) {
         driver->trouble = r < 0 ? ltc2949_trouble_from_error(r) : TROUBLE_COMMAND;
         monitor_set_state(driver->monitor, MONITOR_LOST, "%s", ltc2949_trouble_info(driver->trouble)->cause);
         return ltc2949_again(driver, LOST_POLL_US);

@@ -45,7 +45,8 @@ static const TroubleInfo troubles[TROUBLE_COUNT] = {
     [TROUBLE_CLOCK] =
         {"the clock does not suit TBCTRL, so the internal one counts",
          "Check ltc2949.clock and clock_frequency against the board, and the crystal's capacitors."},
-    [TROUBLE_SUPPLY] = {"the supply is outside 4.5 to 14 V", "Measure AVCC and DVCC under load."},
+    [TROUBLE_SUPPLY] = {"the supply is outside 4.5 to 14 V, or too low for the dividers",
+                        "Measure AVCC and DVCC under load, and compare ltc2949.supply."},
     [TROUBLE_INTERNAL] =
         {"the chip reports an internal error",
          "See FAULTS and EXTFAULTS in `bmsctl registers ltc2949`. If the error outlasts a power "
@@ -60,7 +61,8 @@ static const TroubleInfo troubles[TROUBLE_COUNT] = {
         {"the input multiplexer leaks",
          "Check that no input is driven beyond the supply rails; otherwise replace the chip."},
     [TROUBLE_SHUNT1_WIRE] = {"a sense wire of current channel 1 is open",
-                             "Check the wires from the shunt to I1P and I1M."},
+                             "Check the shunt's plug and the wires to I1P and I1M, and that AGND is on the "
+                             "stack's negative end."},
     [TROUBLE_SHUNT2_WIRE] =
         {"a sense wire of current channel 2 is open",
          "Check the wires to I2P and I2M. With one shunt, both channels must be wired to it."},

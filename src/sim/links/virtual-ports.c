@@ -6,7 +6,9 @@
 #include "sim/world-private.h"
 
 #define BITS_PER_WORD 8U
-#define SPI_SETUP_US 5 /* around the bits of one chip-select */
+#define SPI_SETUP_US 5    /* around the bits of one chip-select */
+#define SPI_LEAD_IN_US 20 /* of the lone byte that spidev.c sends first if the clock rests high */
+#define SPI_CLOCK_HIGH 2U
 
 typedef struct VirtualLink {
     Spi spi;
@@ -42,6 +44,7 @@ static int transfer(Spi *spi, const uint8_t *tx, uint8_t *rx, size_t size) {
         return -EMSGSIZE;
 
     int64_t duration_us = link_begin_transfer(self->link, &mishap) + SPI_SETUP_US +
+                          (self->format.mode & SPI_CLOCK_HIGH ? SPI_LEAD_IN_US : 0) +
                           (int64_t)size * BITS_PER_WORD * US_PER_S / self->format.speed_hz;
     world_advance(world, world->now_us + duration_us);
     if (self->link->faults.missing)

@@ -176,6 +176,17 @@ static void count_charge(Pins *pins, double charge_as, double stack_v) {
     }
 }
 
+/* Behind an open negative contactor the load hangs from the stack's top, or from nothing. */
+static double return_v(const Circuit *circuit) {
+    const Relay *relays = circuit->relays;
+    bool hangs = relay_conducts(&relays[CONTACTOR_POSITIVE]) ||
+                 (relay_conducts(&relays[CONTACTOR_PRECHARGE]) && !circuit->resistor_open);
+
+    if (!relays[CONTACTOR_NEGATIVE].fitted || relay_conducts(&relays[CONTACTOR_NEGATIVE]))
+        return 0;
+    return hangs && !circuit->fuse_blown ? circuit->pins->stack_v - circuit->pins->load_v : NAN;
+}
+
 void circuit_solve(Circuit *circuit) {
     Pins *pins = circuit->pins;
     const Battery *battery = circuit->battery;
@@ -188,6 +199,7 @@ void circuit_solve(Circuit *circuit) {
 
     show_current(circuit);
     pins->resistor_on = circuit_resistor_path(circuit) != DIRECTION_NONE;
+    pins->return_v = return_v(circuit);
     pins->charger_attached = demand_a > 0 || circuit->load->charger_a > 0;
     pins->load_attached = demand_a < 0 || circuit->load->consumer_a > 0 || isfinite(circuit->bus.short_ohm) ||
                           circuit->bus.plugged_f > 0;

@@ -11,7 +11,7 @@ TEST(a_single_shot_measures_once_and_counts_nothing) {
     host_expect(rig, READ_OPCTRL, AWAKE);
     host_expect_registers(rig, 0x80, "1F");
     assert_near(host_get(rig, 0x90, 3), 10526, 2);
-    assert_near(host_get(rig, 0xA4, 2) * 2.26e-3, 5, 0.01);
+    assert_near(host_get(rig, 0xA4, 2) * 2.26e-3, 12, 0.01);
     assert_near(host_get(rig, 0x00, 16), 0, 0);
 }
 

@@ -159,12 +159,42 @@ TEST(it_sleeps_and_resets_only_by_the_book) {
 
     host_ask(rig, PAGE_1, 0);
     host_put(rig, 0xA9, "55");
-    rig_wait(rig, 130 * MS);
+    rig_wait(rig, 105 * MS);
     host_put(rig, 0xF0, "01");
-    rig_wait(rig, 20 * MS);
+    rig_wait(rig, 19 * MS);
     host_put(rig, 0xF0, "80");
     rig_wait(rig, 100 * MS);
     host_expect_registers(rig, 0xE9, "07");
+}
+
+TEST(it_allows_what_the_makers_library_does) {
+    RIG rig = host_in_standby();
+
+    host_measure(rig, "20A");
+    host_ask(rig, FACTRL_0F, 0);
+    rig_wait(rig, 1260 + 4 * 782);
+    host_ask(rig, FACTRL_0E, 0);
+    host_fetch(rig, 0xF8, 6);
+    host_expect_registers(rig, 0x6C, "050800");
+
+    host_ask(rig, LOCK, 0);
+    rig_wait(rig, 130 * MS);
+    host_put(rig, 0x80, "00");
+    host_ask(rig, PAGE_1, 0);
+    host_put(rig, 0xB0, "400000");
+    host_ask(rig, PAGE_0, 0);
+    host_put(rig, 0xF0, "00");
+    host_put(rig, 0xF0, "20");
+    rig_wait(rig, 120 * MS);
+    host_expect(rig, READ_OPCTRL, AWAKE);
+    host_measure(rig, "20A");
+    assert_near(host_get(rig, 0x90, 3) * 950e-9, 0.02, 1e-4);
+
+    host_put(rig, 0xF0, "01");
+    rig_wait(rig, 210 * MS);
+    host_expect(rig, READ_OPCTRL, ASLEEP);
+    rig_wait(rig, 100 * MS);
+    assert_int_equal(host_fetch(rig, 0x80, 1).bytes[0] & 0x0F, 0x0B);
 }
 
 TEST(a_wrong_frame_changes_nothing_and_is_a_violation) {
@@ -256,6 +286,7 @@ int main(void) {
         cmocka_unit_test(the_lock_freezes_the_registers_but_not_the_counting),
         cmocka_unit_test(broadcasts_and_indirect_reads_serve_a_daisy_chain),
         cmocka_unit_test(it_sleeps_and_resets_only_by_the_book),
+        cmocka_unit_test(it_allows_what_the_makers_library_does),
         cmocka_unit_test(a_wrong_frame_changes_nothing_and_is_a_violation),
         cmocka_unit_test(each_broken_rule_is_a_violation),
         cmocka_unit_test(it_needs_waking_and_its_spi_mode),

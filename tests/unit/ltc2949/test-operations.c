@@ -133,7 +133,7 @@ TEST(an_operation_that_the_control_thread_gave_up_does_not_answer_the_next) {
 TEST(a_free_gpio_can_be_driven_and_measured) {
     static const char *const refused[] = {"",        "3",      "0=high", "6=low", "3=on",
                                           "V3=high", "1=high", "4=low",  "5=low"};
-    RIG rig = rig_start("traction-96s", NULL);
+    RIG rig = rig_start("traction-96s", SET("ltc2949.supply=5 V", "ltc2949.load_divider=250"));
 
     rig->after_cycle = check_fresh;
     assert_int_equal(rig_operate(rig, "gpio", "3=high"), OUTCOME_DONE);
@@ -155,7 +155,7 @@ TEST(the_self_test_finds_a_wire_that_broke_later) {
 
     rig_do(rig, "chip ltc2949 pin i2m open");
     assert_int_equal(rig_operate(rig, "self-test", ""), OUTCOME_FAILED);
-    assert_contains(rig->job.output, "wire I2M,-2.");
+    assert_contains(rig->job.output, "wire I2M,1.");
     assert_non_null(rig_alarm(rig, ALARM_SELF_TEST));
     rig_do(rig, "chip ltc2949 restore");
     assert_int_equal(rig_operate(rig, "self-test", ""), OUTCOME_DONE);

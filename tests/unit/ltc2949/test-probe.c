@@ -71,10 +71,43 @@ TEST(isospi_that_the_file_calls_spi_is_named) {
     rig_expect_violation(rig, "idle isoSPI");
 }
 
+TEST(both_readings_of_the_sleep_bit_are_borne) {
+    static const char *const variants[] = {"boot-readable", "sleep-kept"};
+
+    for (size_t i = 0; i < ELEMENTSOF(variants); i++) {
+        RIG rig = rig_new("house-16s", NULL);
+
+        rig_do(rig, "chip ltc2949 fault %s", variants[i]);
+        rig_expect_probe(rig, true, "identity: LTC2949");
+        rig_expect_probe(rig, true, "identity: LTC2949");
+        rig_wait(rig, i == 0 ? SECONDS : 0);
+        rig_open(rig);
+        rig_run(rig, 1500 * MS);
+        assert_int_equal(rig->health->state, MONITOR_RUNNING);
+        assert_string_equal(rig->health->detail, "");
+    }
+}
+
+static int come_late(Rig *rig, const uint8_t *tx, uint8_t *rx, size_t size) {
+    if (rig->n_frames % 23 == 0)
+        rig_wait(rig, 6 * MS);
+    return spi_transfer(rig->wire, tx, rx, size);
+}
+
+TEST(a_host_so_late_that_isospi_goes_idle_is_no_fault_of_the_board) {
+    RIG rig = rig_new("traction-96s", NULL);
+
+    rig->meddle = come_late;
+    rig_expect_probe(rig, true, "PEC: 200 reads without an error");
+    rig_expect_violation(rig, "idle isoSPI");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_sound_board_passes_and_no_output_moves),
         cmocka_unit_test(each_fault_has_its_diagnosis),
+        cmocka_unit_test(both_readings_of_the_sleep_bit_are_borne),
+        cmocka_unit_test(a_host_so_late_that_isospi_goes_idle_is_no_fault_of_the_board),
         cmocka_unit_test(isospi_that_the_file_calls_spi_is_named),
     };
 

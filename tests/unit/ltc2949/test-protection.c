@@ -76,17 +76,19 @@ TEST(an_alert_stands_without_a_flicker_until_its_cause_is_gone) {
         const char *cure;
         AlarmKind kind;
     } cases[] = {
-        {"bypass -500A", "bypass off", ALARM_OVERCURRENT},
-        {"bypass -1080A", "bypass off", ALARM_SHORT_CIRCUIT},
+        {"bypass -500A", "bypass -5A", ALARM_OVERCURRENT},
+        {"bypass -1080A", "bypass -5A", ALARM_SHORT_CIRCUIT},
         {"cell all voltage 3.9V", "cell all voltage free", ALARM_CELL_OVERVOLTAGE},
         {"cell all voltage 1V", "cell all voltage free", ALARM_CELL_UNDERVOLTAGE},
         {"chip ltc2949 die 145C", "chip ltc2949 restore", ALARM_DIE_OVERTEMPERATURE},
-        {"chip ltc2949 supply 14.9V", "chip ltc2949 restore", ALARM_SELF_TEST},
+        {"chip ltc2949 supply 14.4V", "chip ltc2949 restore", ALARM_SELF_TEST},
+        {"chip ltc2949 supply 4.9V", "chip ltc2949 restore", ALARM_SELF_TEST},
     };
 
     for (size_t i = 0; i < ELEMENTSOF(cases); i++) {
         RIG rig = rig_start("house-16s", NULL);
         rig->after_cycle = check_fresh;
+        rig_do(rig, "bypass -5A"); /* at rest the wires' tests would age the load voltage */
         rig_do(rig, "%s", cases[i].cause);
         rig_run(rig, 450 * MS);
         for (unsigned k = 0; k < 200; k++) {
@@ -203,11 +205,18 @@ TEST(what_the_start_finds_stands_until_the_chip_passes_again) {
         rig_do(rig, "chip ltc2949 %s", cases[i][0]);
         rig_open(rig);
         rig_run(rig, 1000 * MS);
+        for (unsigned k = 0; k < 50; k++) {
+            assert_non_null(rig_alarm(rig, ALARM_SELF_TEST));
+            assert_contains(rig_alarm(rig, ALARM_SELF_TEST)->detail, cases[i][1]);
+            rig_run(rig, 100 * MS);
+        }
         rig_do(rig, "chip ltc2949 restore");
         rig_run(rig, 4000 * MS);
-        assert_non_null(rig_alarm(rig, ALARM_SELF_TEST));
-        assert_contains(rig_alarm(rig, ALARM_SELF_TEST)->detail, cases[i][1]);
-        assert_int_equal(rig_operate(rig, "reset", ""), OUTCOME_DONE);
+        /* Only a boot repeats the memory tests. */
+        if (strstr(cases[i][0], "hwbist")) {
+            assert_non_null(rig_alarm(rig, ALARM_SELF_TEST));
+            assert_int_equal(rig_operate(rig, "reset", ""), OUTCOME_DONE);
+        }
         assert_int_equal(rig->measured->n_alarms, 0);
     }
 }

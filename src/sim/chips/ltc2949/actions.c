@@ -17,6 +17,7 @@ enum {
     ACTION_OFFSET,
     ACTION_GAIN,
     ACTION_PIN,
+    ACTION_PLUG,
     ACTION_SWITCH,
     ACTION_EEPROM,
     ACTION_WRAP,
@@ -40,6 +41,7 @@ const Form silicon_actions[] = {
     {ACTION_GAIN, "gain 1|2|pack|load|chassis NUMBER", "the same for one path"},
     {ACTION_PIN, "pin v1|v2|v3|v4|v5|v6|v7|v8|v9|v10|v11|v12|vbatp|i2m|i2p|i1m|i1p open",
      "a broken wire to that pin"},
+    {ACTION_PLUG, "plug open", "all four sense wires of the shunts come off"},
     {ACTION_SWITCH, "switch positive|negative restore|dead", "an insulation switch that never closes"},
     {ACTION_EEPROM, "eeprom absent|blank|calibrated",
      "the last stores gains that correct the present errors"},
@@ -49,7 +51,7 @@ const Form silicon_actions[] = {
     {ACTION_FAULTS, "fault promerr|tsd|intcommerr|extcommerr|faerr|hwbist|crccfg|crcmem", "a bit of FAULTS"},
     {ACTION_DEFECT,
      "fault sdo-low|sdo-slow|no-boot|identity|writes-lost|page-stuck|lock-stuck|sda-low|brownout|frozen|"
-     "clock|vref|vref2|leakage|foreign-rdcv|rdcvconf|aux-stalled|factrl-kept",
+     "clock|vref|vref2|leakage|foreign-rdcv|rdcvconf|aux-stalled|factrl-kept|boot-readable|sleep-kept",
      "a defect of the chip or its board"},
     {ACTION_RESTORE, "restore", "takes every fault away"},
     {0},
@@ -160,6 +162,9 @@ int silicon_act(Silicon *chip, const Match *match, Error *error) {
         break;
     case ACTION_PIN:
         damage->open_pins |= 1U << (choice < MUX_V12 ? choice + 1 : choice - MUX_V12 + MUX_VBATP);
+        break;
+    case ACTION_PLUG:
+        damage->open_pins |= 0xFU << MUX_CF2M;
         break;
     case ACTION_SWITCH:
         damage->switch_dead[choice] = match->args[1].index;

@@ -128,7 +128,8 @@ void silicon_drive_outputs(Silicon *chip) {
     static const char *const names[] = {"gpio1", "gpio2", "gpio3", "gpio4", "gpio5"};
     bool positive = is_switch_closed(chip, 0, chip->wiring.insulation_positive_gpio);
     bool negative = is_switch_closed(chip, 1, chip->wiring.insulation_negative_gpio);
-    unsigned outputs = (unsigned)(positive << 2 | negative << 1 | silicon_is_awake(chip));
+    bool source = chip->gpio[0] & (MUXPCUREN | MUXNCUREN);
+    unsigned outputs = (unsigned)(source << 3 | positive << 2 | negative << 1 | silicon_is_awake(chip));
     unsigned drives[ELEMENTSOF(names)];
 
     for (unsigned i = 0; i < ELEMENTSOF(names); i++) {
@@ -142,6 +143,7 @@ void silicon_drive_outputs(Silicon *chip) {
     for (unsigned i = 0; i < ELEMENTSOF(names); i++)
         board_signal(chip->board, names[i], drives[i]);
     board_signal(chip->board, "awake", silicon_is_awake(chip));
+    board_signal(chip->board, "source", source);
     board_signal(chip->board, "heartbeat", drives[GPIO_HEARTBEAT - 1] == DRIVE_TOGGLE);
     board_signal(chip->board, "comparators", drives[GPIO_COMPARATORS - 1] == DRIVE_TOGGLE);
     if (chip->wiring.insulation_positive_gpio || chip->wiring.insulation_negative_gpio)

@@ -1,9 +1,8 @@
-/* The board around the chip: shunts, dividers and thermistors, and the voltage that each puts on a pin.
+/* The board around the chip: dividers and thermistors, and the voltage that each puts on a pin.
  * The parts are off by exactly what the file's gains correct. */
 
 #include "sim/chips/ltc2949/silicon.h"
 
-#define SUPPLY_V 5.0
 #define SELF_HEATING_K 2.0
 #define VREF_PIN_V 3.0
 #define VREF2_V 2.39
@@ -13,10 +12,8 @@
 #define SOURCE_A 250e-6
 #define SOURCED_MAX_V 4.0
 #define SUNK_VREF_V 0.7
-#define FILTER_OHM 50.0
-#define FILTER_F 1.1e-6
+#define SOURCE_HEADROOM_V 1.0
 #define DIVIDER_OHM 30e3
-#define RETURN_BIAS_V 0.5
 
 /* A pin as a voltage behind a resistance, which is infinite if the pin floats. */
 typedef struct Node {
@@ -25,14 +22,14 @@ typedef struct Node {
 } Node;
 
 double silicon_supply_v(const Silicon *chip) {
-    return SUPPLY_V - chip->damage.supply_drop_v;
+    return chip->wiring.supply_v - chip->damage.supply_drop_v;
 }
 
 double silicon_die_c(const Silicon *chip) {
     return board_pins(chip->board)->ambient_c + SELF_HEATING_K + chip->damage.die_rise_k;
 }
 
-static double shunt_c(const Silicon *chip) {
+double silicon_shunt_c(const Silicon *chip) {
     return board_pins(chip->board)->ambient_c + chip->damage.shunt_rise_k;
 }
 
@@ -55,20 +52,6 @@ double silicon_path_gain(const Silicon *chip, Path path) {
     return (1 + chip->damage.gain_error[path]) / corrections[path];
 }
 
-double silicon_shunt_v(const Silicon *chip, unsigned channel, double current_a) {
-    const Ltc2949Settings *wiring = &chip->wiring;
-    double resistance_ohm = wiring->shunt_ohm[channel] * silicon_path_gain(chip, (Path)channel);
-
-    if (chip->damage.open_pins & 3U << (channel == 0 ? MUX_CF1M : MUX_CF2M))
-        return 0;
-    if (wiring->shunt_thermistor) {
-        double rise_k = shunt_c(chip) - wiring->shunt_nominal_c;
-        resistance_ohm *= 1 + 1e-6 * rise_k * (wiring->shunt_tempco_ppm + wiring->shunt_tempco2_ppm * rise_k);
-    }
-    return (current_a + chip->damage.offset_a[channel]) * resistance_ohm * (wiring->shunt_inverted ? -1 : 1) +
-           chip->offset_v[channel];
-}
-
 double silicon_shunt_correction(const Silicon *chip, unsigned channel) {
     const Adjustment *adjustment = &chip->adjustment;
     unsigned slot = adjustment->adcconf & NTCSLOT1 ? 0 : channel;
@@ -78,10 +61,44 @@ double silicon_shunt_correction(const Silicon *chip, unsigned channel) {
            (1 + rise_k * (adjustment->tc[channel] + rise_k * adjustment->tc2[channel]));
 }
 
-double silicon_bat_v(const Silicon *chip, double stack_v) {
+/* The tap of two resistors from top_v down to foot_v. */
+static Node divider_node(double top_v, double foot_v, double ratio) {
+    return (Node){foot_v + (top_v - foot_v) / ratio, DIVIDER_OHM};
+}
+
+/* The chip's diodes hold a pin within its absolute maximum. */
+static double clip_v(const Silicon *chip, double voltage_v) {
+    return CLAMP(voltage_v, -PIN_MAXIMUM_V, silicon_supply_v(chip) + PIN_MAXIMUM_V);
+}
+
+static Node bat_node(const Silicon *chip, double stack_v) {
     if (chip->damage.open_pins & 1U << MUX_VBATP)
-        return 0;
-    return stack_v / chip->wiring.pack_divider * silicon_path_gain(chip, PATH_PACK);
+        stack_v = 0;
+    return divider_node(stack_v, 0, chip->wiring.pack_divider / silicon_path_gain(chip, PATH_PACK));
+}
+
+double silicon_bat_v(const Silicon *chip, double stack_v) {
+    return clip_v(chip, bat_node(chip, stack_v).voltage_v);
+}
+
+/* One divider stands on AGND, and a pair on VREF. A load that no switch holds rests where no current flows
+ * through its dividers in sum: with its one wired terminal at their foot, or evenly about it. */
+static Node load_node(const Silicon *chip, unsigned input) {
+    const Ltc2949Settings *wiring = &chip->wiring;
+    const Pins *pins = board_pins(chip->board);
+    bool positive_wired = !(chip->damage.open_pins & 1U << wiring->load_input);
+    bool return_wired =
+        wiring->load_return_input && !(chip->damage.open_pins & 1U << wiring->load_return_input);
+    bool positive = input == wiring->load_input;
+    double foot_v = wiring->load_return_input ? vref_pin_v(chip) : 0;
+    double return_v = pins->return_v;
+
+    if (!(positive ? positive_wired : return_wired))
+        return (Node){foot_v, DIVIDER_OHM};
+    if (isnan(return_v))
+        return_v = foot_v - pins->load_v * positive_wired / (positive_wired + return_wired);
+    return divider_node(return_v + (positive ? pins->load_v : 0), foot_v,
+                        wiring->load_divider / silicon_path_gain(chip, PATH_LOAD));
 }
 
 /* Solves the Steinhart-Hart equation for ln R by Newton's method. */
@@ -112,16 +129,12 @@ static Node input_node(const Silicon *chip, unsigned input) {
     if (drive != DRIVE_TRISTATE)
         return (Node){silicon_supply_v(chip) * (drive - DRIVE_LOW) / 2, 0};
     if (input == wiring->shunt_thermistor)
-        return thermistor_node(chip, shunt_c(chip), open ? SENSOR_OPEN : SENSOR_WIRED);
-    if (input == wiring->load_return_input && !open)
-        return (Node){RETURN_BIAS_V, DIVIDER_OHM};
-    if (input == wiring->load_input && !open)
-        return (Node){(wiring->load_return_input ? RETURN_BIAS_V : 0) +
-                          pins->load_v / wiring->load_divider * silicon_path_gain(chip, PATH_LOAD),
-                      DIVIDER_OHM};
-    if (input == wiring->chassis_input && !open)
-        return (Node){pins->chassis_v / wiring->chassis_divider * silicon_path_gain(chip, PATH_CHASSIS),
-                      DIVIDER_OHM};
+        return thermistor_node(chip, silicon_shunt_c(chip), open ? SENSOR_OPEN : SENSOR_WIRED);
+    if (input == wiring->load_input || input == wiring->load_return_input)
+        return load_node(chip, input);
+    if (input == wiring->chassis_input)
+        return divider_node(open ? 0 : pins->chassis_v, 0,
+                            wiring->chassis_divider / silicon_path_gain(chip, PATH_CHASSIS));
     for (unsigned i = 0; i < wiring->thermistors.count; i++)
         if (input == wiring->thermistors.values[i])
             return thermistor_node(chip, pins->sensor_c[chip->first_sensor + i],
@@ -129,21 +142,13 @@ static Node input_node(const Silicon *chip, unsigned input) {
     return (Node){0, INFINITY};
 }
 
-static Node find_node(const Silicon *chip, uint8_t code, int64_t connected_us) {
+static Node find_node(const Silicon *chip, unsigned code) {
     double vref2_v = VREF2_V * (silicon_has(chip, DEFECT_VREF2) ? DRIFTED : 1);
 
     if (code > MUX_AGND && code <= MUX_V12)
         return input_node(chip, code);
-    if (code >= MUX_CF2M && code <= MUX_CF1P) {
-        bool plus = code == MUX_CF1P || code == MUX_CF2P;
-        /* Behind an open wire a current source has the filter capacitors to charge. */
-        if (chip->damage.open_pins & 1U << code || board_pins(chip->board)->shunt_unplugged)
-            return (Node){0, seconds_from_us(connected_us) / FILTER_F};
-        return (Node){plus ? silicon_shunt_v(chip, code == MUX_CF2P, board_pins(chip->board)->current_a) : 0,
-                      FILTER_OHM};
-    }
     if (code == MUX_VBATP)
-        return (Node){silicon_bat_v(chip, board_pins(chip->board)->stack_v), DIVIDER_OHM};
+        return bat_node(chip, board_pins(chip->board)->stack_v);
     if (code == MUX_VREF2)
         return (Node){vref2_v, 0};
     if (code == MUX_VREF2_250K)
@@ -152,26 +157,43 @@ static Node find_node(const Silicon *chip, uint8_t code, int64_t connected_us) {
     return (Node){0, 0};
 }
 
-static double pin_v(const Silicon *chip, uint8_t code, bool source_on, bool sourcing, int64_t connected_us) {
-    Node node = find_node(chip, code, connected_us);
+double silicon_driven_v(const Silicon *chip, unsigned code) {
+    return find_node(chip, code).voltage_v;
+}
 
-    if (!source_on)
-        return node.voltage_v;
-    if (sourcing)
-        return fmax(node.voltage_v, fmin(node.voltage_v + SOURCE_A * node.resistance_ohm, SOURCED_MAX_V));
-    return fmin(node.voltage_v, fmax(node.voltage_v - SOURCE_A * node.resistance_ohm, 0));
+double silicon_source_a(const Silicon *chip, unsigned code, uint8_t mux_p, uint8_t mux_n) {
+    uint8_t sources = chip->gpio[0];
+    double source_a = 0;
+
+    if (code == mux_p && sources & MUXPCUREN)
+        source_a += sources & MUXPCURPOL ? SOURCE_A : -SOURCE_A;
+    if (code == mux_n && sources & MUXNCUREN)
+        source_a += sources & MUXNCURPOL ? SOURCE_A : -SOURCE_A;
+    return source_a;
+}
+
+static double pin_v(const Silicon *chip, uint8_t code, uint8_t mux_p, uint8_t mux_n) {
+    if (code >= MUX_CF2M && code <= MUX_CF1P)
+        return silicon_filter_v(chip, code, mux_p, mux_n);
+
+    Node node = find_node(chip, code);
+    double source_a = silicon_source_a(chip, code, mux_p, mux_n);
+    double rest_v = clip_v(chip, node.voltage_v);
+
+    if (source_a > 0)
+        return fmax(rest_v, fmin(rest_v + source_a * node.resistance_ohm,
+                                 silicon_supply_v(chip) - SOURCE_HEADROOM_V));
+    return source_a < 0 ? fmin(rest_v, fmax(rest_v + source_a * node.resistance_ohm, 0)) : rest_v;
 }
 
 static bool is_pair(uint8_t mux_p, uint8_t mux_n, uint8_t one, uint8_t other) {
     return (mux_p == one && mux_n == other) || (mux_p == other && mux_n == one);
 }
 
-/* What the auxiliary converter makes of two pins that it has been connected to for a while. */
-double silicon_aux_v(const Silicon *chip, uint8_t mux_p, uint8_t mux_n, int64_t connected_us) {
+/* What the auxiliary converter makes of two pins. */
+double silicon_aux_v(const Silicon *chip, uint8_t mux_p, uint8_t mux_n) {
     const Adjustment *adjustment = &chip->adjustment;
-    uint8_t sources = chip->gpio[0];
-    double voltage_v = pin_v(chip, mux_p, sources & MUXPCUREN, sources & MUXPCURPOL, connected_us) -
-                       pin_v(chip, mux_n, sources & MUXNCUREN, sources & MUXNCURPOL, connected_us);
+    double voltage_v = pin_v(chip, mux_p, mux_p, mux_n) - pin_v(chip, mux_n, mux_p, mux_n);
 
     voltage_v = CLAMP(voltage_v, -INPUT_FULL_SCALE_V, INPUT_FULL_SCALE_V);
     if (is_pair(mux_p, mux_n, MUX_VBATP, MUX_VBATM))

@@ -12,8 +12,8 @@
 #define PUBLISH_DELAY_US 23000
 #define ACKNOWLEDGE_US 600000 /* the shortest that the datasheet allows */
 #define SLEEP_DELAY_US 200000
-#define RESET_UNLOCK_US 130000
-#define RESET_SLEEP_US 20000
+#define RESET_UNLOCK_US 105000 /* these two are all that ADI's library waits */
+#define RESET_SLEEP_US 19000
 #define BROWNOUT_US 250000
 #define SHUTDOWN_C 170.0
 #define RESTART_C 150.0
@@ -24,6 +24,7 @@
 
 static void boot(Silicon *chip) {
     chip->state = CORE_BOOT;
+    chip->map[OPCTRL] = SLEEP;
     chip->tick_us = chip->now_us + BOOT_US;
 }
 
@@ -47,7 +48,7 @@ void silicon_reset(Silicon *chip) {
     chip->fast.latest.lanes = 0;
     chip->fast.stopped_us = chip->fast.aux_used_us = chip->fast.both_shot_us = TIME_LONG_AGO;
     chip->gpio_written_us = chip->factrl_written_us = TIME_LONG_AGO;
-    chip->reset_key_us = TIME_NEVER;
+    chip->reset_key_us = chip->sleep_ordered_us = TIME_NEVER;
     if (silicon_has(chip, DEFECT_SDA_LOW))
         chip->map[EXTFAULTS] = 0;
     boot(chip);
@@ -57,10 +58,11 @@ void silicon_reset(Silicon *chip) {
 void silicon_select(Silicon *chip) {
     if (chip->state == CORE_SLEEP && !chip->overheated)
         boot(chip);
-    chip->sleep_ordered_us = chip->sleep_us == TIME_NEVER ? TIME_NEVER : chip->sleep_us - SLEEP_DELAY_US;
     if (chip->sleep_us != TIME_NEVER) {
+        chip->sleep_ordered_us = chip->sleep_us - SLEEP_DELAY_US;
         chip->sleep_us = TIME_NEVER;
-        chip->map[OPCTRL] &= (uint8_t)~SLEEP;
+        if (!silicon_has(chip, DEFECT_SLEEP_KEPT))
+            chip->map[OPCTRL] &= (uint8_t)~SLEEP;
     }
 }
 
@@ -74,7 +76,7 @@ void silicon_write_opctrl(Silicon *chip, uint8_t value) {
         silicon_reset(chip);
         return;
     }
-    if (value & ADJUPD && (chip->state != CORE_STANDBY || value & CONT)) {
+    if (value & ADJUPD && (chip->map[OPCTRL] | value) & CONT) {
         VIOLATION(chip, "ADJUPD outside STANDBY");
         value &= (uint8_t)~ADJUPD;
     }
@@ -154,7 +156,7 @@ static void finish_boot(Silicon *chip) {
     chip->state = CORE_STANDBY;
     chip->booted_us = chip->ticked_us = chip->now_us;
     chip->tick_us = chip->now_us + STANDBY_TICK_US;
-    chip->map[STATUS] |= UVLOA | UVLOD;
+    chip->map[STATUS] |= UVLOA | PORA | UVLOD;
     chip->map[OPCTRL] = 0;
     chip->map[WKUPACK] = UINT8_MAX;
 }
@@ -174,9 +176,12 @@ static void update_memory(Silicon *chip) {
         silicon_clear_sums(map);
         memset(chip->slow.unbooked, 0, sizeof(chip->slow.unbooked));
     }
-    if (map[OPCTRL] & ADJUPD)
+    map[OPCTRL] &= (uint8_t)~CLR;
+    /* Given just after CONT was cleared, it waits for the last cycle's end. */
+    if (map[OPCTRL] & ADJUPD && chip->state == CORE_STANDBY) {
         silicon_adjust(chip);
-    map[OPCTRL] &= (uint8_t) ~(CLR | ADJUPD);
+        map[OPCTRL] &= (uint8_t)~ADJUPD;
+    }
     if (map[REGSCTRL] & MLK_REQUESTED && !silicon_has(chip, DEFECT_LOCK_STUCK))
         map[REGSCTRL] ^= MLK_REQUESTED | MLK_LOCKED;
 }
@@ -244,6 +249,7 @@ int64_t silicon_advance(Silicon *chip, int64_t now_us) {
             MIN(MIN(chip->tick_us, chip->cycle_end_us), MIN(chip->sleep_us, chip->eeprom.done_us));
 
         chip->now_us = MAX(chip->now_us, MIN(next_us, now_us));
+        silicon_run_filters(chip);
         silicon_run_fast(chip);
         if (next_us > now_us) {
             if (!chip->overheated && fabs(chip->damage.die_rise_k) <= 0)

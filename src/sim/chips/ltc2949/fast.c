@@ -3,7 +3,6 @@
 
 #include "sim/chips/ltc2949/silicon.h"
 
-#define CONVERSION_US 782
 #define READY_US 945
 #define READY_WITH_AUX_US 1260
 #define CURRENT_LSB_V 7.60371e-6
@@ -35,8 +34,7 @@ static void hold_inputs(Silicon *chip) {
         fast->running.volts[LANE_BAT] =
             fmin(silicon_bat_v(chip, pins->stack_v), INPUT_FULL_SCALE_V) * chip->adjustment.bat_gain;
     if (fast->running.lanes & 1U << LANE_AUX) {
-        fast->running.volts[LANE_AUX] = silicon_aux_v(chip, fast->mux_p, fast->mux_n,
-                                                      chip->now_us - fast->trigger_us + CONVERSION_US / 2);
+        fast->running.volts[LANE_AUX] = silicon_aux_v(chip, fast->mux_p, fast->mux_n);
         fast->aux_used_us = chip->now_us;
     }
 }

@@ -6,14 +6,17 @@
 
 #define OFFSET_SPREAD_V 0.3e-6
 #define OSCILLATOR_SPREAD 0.002
+#define OVERVOLTAGE_SHARE 1.1
 
-static void attach(void *model, Board *board, const Config *config UNUSED, const MonitorConfig *wiring) {
+static void attach(void *model, Board *board, const Config *config, const MonitorConfig *wiring) {
     Silicon *chip = model;
     Random *random = board_random(board);
 
     chip->board = board;
     chip->wiring = *ltc2949_settings(wiring);
     chip->first_sensor = wiring->first_sensor;
+    chip->rated_v = OVERVOLTAGE_SHARE * config->pack.n_cells * config->pack.cell_full_v;
+    chip->rated_charge_a = config->pack.charge_current_a;
     chip->oscillator = 1 + random_between(random, -OSCILLATOR_SPREAD, OSCILLATOR_SPREAD);
     for (unsigned i = 0; i < 2; i++)
         chip->offset_v[i] = random_between(random, -OFFSET_SPREAD_V, OFFSET_SPREAD_V);
@@ -31,6 +34,8 @@ static void attach(void *model, Board *board, const Config *config UNUSED, const
 static int64_t advance(void *model, int64_t now_us) {
     Silicon *chip = model;
     int64_t core_us = silicon_advance(chip, now_us);
+
+    silicon_watch_wires(chip);
     int64_t comparator_us = silicon_watch_current(chip);
 
     silicon_drive_outputs(chip);

@@ -101,6 +101,21 @@ static bool is_blocked(Silicon *chip, uint8_t address) {
     return true;
 }
 
+/* Undocumented, but ADI's library reads them: ten bits of the place to write, then ten of that to read. */
+static bool read_fifo_pointers(const Silicon *chip, unsigned at, uint8_t *ret) {
+    static const unsigned addresses[LANE_COUNT] = {0x68, 0x6C, 0x71, 0x75};
+
+    for (unsigned lane = 0; lane < LANE_COUNT; lane++)
+        if (at >= addresses[lane] && at < addresses[lane] + 3) {
+            const Fifo *fifo = &chip->fast.fifos[lane];
+            unsigned oldest = (fifo->head + FIFO_DEPTH - fifo->count) % FIFO_DEPTH;
+
+            *ret = (uint8_t)((fifo->head | oldest << 10) >> 8 * (at - addresses[lane]));
+            return true;
+        }
+    return false;
+}
+
 uint8_t silicon_read(Silicon *chip, uint8_t address) {
     unsigned at = locate(chip, address);
 
@@ -112,7 +127,9 @@ uint8_t silicon_read(Silicon *chip, uint8_t address) {
         return (uint8_t)((chip->now_us - chip->ticked_us) / US_PER_MS);
     if (at == DIGINFO && silicon_has(chip, DEFECT_IDENTITY))
         return 0x12;
-    return chip->map[at];
+
+    uint8_t pointers = 0;
+    return read_fifo_pointers(chip, at, &pointers) ? pointers : chip->map[at];
 }
 
 static bool may_write(Silicon *chip, unsigned at, uint8_t value) {

@@ -4,8 +4,10 @@ sim_sources += files(
   'analog.c',
   'core.c',
   'fast.c',
+  'filter.c',
   'ltc2949-model.c',
   'memory.c',
+  'ratings.c',
   'serial.c',
   'slow.c',
 )

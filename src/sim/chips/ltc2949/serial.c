@@ -80,7 +80,9 @@ static void send_registers(Silicon *chip, uint8_t address, size_t group, uint8_t
     for (size_t sent = 0; sent < size;) {
         uint8_t data[GROUP_MAX];
         for (size_t i = 0; i < MIN(group, size - sent); i++) {
-            data[i] = silicon_is_awake(chip) ? silicon_read(chip, address) : BOOTING;
+            data[i] = silicon_is_awake(chip) || silicon_has(chip, DEFECT_BOOT_READABLE)
+                          ? silicon_read(chip, address)
+                          : BOOTING;
             if (!in_fifo)
                 address++;
             in_fifo = address >= FIFOI1 && address <= FIFOAUX;
@@ -219,6 +221,8 @@ void silicon_transfer(Silicon *chip, const SpiFormat *format, const uint8_t *mos
             direct_command(chip, mosi, miso, size);
         else if (size >= COMMAND_SIZE)
             shared_command(chip, start_us, mosi, miso, size);
+        if (size >= COMMAND_SIZE)
+            chip->sleep_ordered_us = TIME_NEVER;
     }
 
     if (silicon_has(chip, DEFECT_SDO_LOW))

@@ -5,6 +5,7 @@
  *   serial.c   frames and their PECs        memory.c   the register map and what a write sets off
  *   core.c     states and the core's cycle  analog.c   the board around the chip, and its pins
  *   slow.c     results and accumulators     fast.c     single shots, continuous mode and the FIFOs
+ *   filter.c   the shunts and their wires   ratings.c  the range of each pin
  *   alerts.c   comparators and heartbeats   actions.c  the faults that a scenario can cause */
 
 #include <math.h>
@@ -17,6 +18,8 @@
 #define FIFO_DEPTH 1000U
 #define SHUNT_FULL_SCALE_V 0.12458
 #define INPUT_FULL_SCALE_V 6.144
+#define PIN_MAXIMUM_V 0.3 /* beyond either rail */
+#define CONVERSION_US 782
 
 typedef enum CoreState {
     CORE_SLEEP,
@@ -43,8 +46,10 @@ typedef enum Defect {
     DEFECT_FOREIGN_RDCV = 1 << 14, /* another master reads its cell monitors by broadcast */
     DEFECT_RDCVCONF = 1 << 15,
     DEFECT_AUX_STALLED = 1 << 16,
-    DEFECT_FACTRL_KEPT = 1 << 17, /* the datasheet does not promise that leaving CONT clears it */
-    DEFECT_NO_EEPROM = 1 << 18,
+    DEFECT_FACTRL_KEPT = 1 << 17,   /* the datasheet does not promise that leaving CONT clears it */
+    DEFECT_BOOT_READABLE = 1 << 18, /* a booting chip shows its registers, with SLEEP set */
+    DEFECT_SLEEP_KEPT = 1 << 19,    /* a chip select calls a pending sleep off, but leaves the bit */
+    DEFECT_NO_EEPROM = 1 << 20,
 } Defect;
 
 typedef enum Path {
@@ -178,6 +183,17 @@ typedef struct FastChannel {
     Fifo fifos[LANE_COUNT];
 } FastChannel;
 
+typedef enum Side {
+    SIDE_M,
+    SIDE_P,
+} Side;
+
+typedef struct Filter {
+    unsigned open; /* a bit for each Side */
+    double pin_v[2];
+    double injected_vs; /* what the current sources have added in this slow cycle */
+} Filter;
+
 typedef struct Eeprom {
     bool has_signature;
     bool has_content;
@@ -189,6 +205,9 @@ typedef struct Silicon {
     Board *board;
     Ltc2949Settings wiring;
     unsigned first_sensor;
+    double rated_v; /* the most that the board was designed for */
+    double rated_charge_a;
+    bool overdriven;
     Damage damage;
     double offset_v[2]; /* this part's own tolerances */
     double oscillator;
@@ -203,7 +222,7 @@ typedef struct Silicon {
     int64_t port_active_us;
     int64_t gpio_written_us;
     int64_t factrl_written_us;
-    int64_t sleep_ordered_us; /* of the order that this frame broke off, or TIME_NEVER */
+    int64_t sleep_ordered_us; /* of the order that the latest chip selects broke off, or TIME_NEVER */
     int64_t reset_key_us;
     bool single_shot;
     bool overheated;
@@ -220,6 +239,8 @@ typedef struct Silicon {
     Adjustment adjustment;
     SlowChannel slow;
     FastChannel fast;
+    Filter filters[2];
+    int64_t filtered_us;
     Eeprom eeprom;
 } Silicon;
 
@@ -260,13 +281,27 @@ void silicon_calibrate_eeprom(Silicon *chip);
 
 /* analog.c */
 double silicon_path_gain(const Silicon *chip, Path path); /* actual over nominal */
-double silicon_shunt_v(const Silicon *chip, unsigned channel, double current_a);
+double silicon_shunt_c(const Silicon *chip);
 double silicon_shunt_correction(const Silicon *chip, unsigned channel);
 double silicon_bat_v(const Silicon *chip, double stack_v);
-double silicon_aux_v(const Silicon *chip, uint8_t mux_p, uint8_t mux_n, int64_t connected_us);
+double silicon_aux_v(const Silicon *chip, uint8_t mux_p, uint8_t mux_n);
+/* Where the board alone would put a pin, if the chip's diodes let it. */
+double silicon_driven_v(const Silicon *chip, unsigned code);
+/* What the current sources feed into a pin while the converter is on mux_p and mux_n. */
+double silicon_source_a(const Silicon *chip, unsigned code, uint8_t mux_p, uint8_t mux_n);
 double silicon_vref_v(const Silicon *chip);
 double silicon_supply_v(const Silicon *chip);
 double silicon_die_c(const Silicon *chip);
+
+/* filter.c */
+void silicon_run_filters(Silicon *chip);
+void silicon_watch_wires(Silicon *chip);
+double silicon_terminal_v(const Silicon *chip, unsigned channel, Side side);
+double silicon_filter_v(const Silicon *chip, uint8_t code, uint8_t mux_p, uint8_t mux_n);
+double silicon_shunt_v(const Silicon *chip, unsigned channel, double current_a);
+
+/* ratings.c */
+void silicon_check_ratings(Silicon *chip);
 
 /* slow.c */
 extern const Place silicon_sums[SUM_COUNT];

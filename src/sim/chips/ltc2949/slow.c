@@ -13,7 +13,6 @@
 #define SUPPLY_LSB_V 2.26e-3
 #define CURRENT_NOISE_V 320e-9
 #define AUX_NOISE_V 30e-6
-#define AUX_CONVERSION_US 782
 #define ROUND_ROBIN_PAUSE_US 300000
 #define BOTH_FAST_PAUSE_US 160000
 #define HISTORY_DEPTH 4U
@@ -51,14 +50,15 @@ void silicon_start_cycle(Silicon *chip) {
     slow->start_j = pins->energy_in_j - pins->energy_out_j;
     slow->start_vs = pins->stack_vs;
     slow->converting.converted = 0;
+    chip->filters[0].injected_vs = chip->filters[1].injected_vs = 0;
+    silicon_check_ratings(chip);
     memcpy(slow->muxes, chip->map + SLOT1MUXN, sizeof(slow->muxes));
     slow->round_robin = !(chip->map[FACTRL] & FACHA) && !silicon_has(chip, DEFECT_AUX_STALLED) &&
                         chip->now_us - chip->fast.aux_used_us >= ROUND_ROBIN_PAUSE_US;
     if (!slow->round_robin)
         return;
 
-    convert(chip, RESULT_BAT,
-            silicon_aux_v(chip, MUX_VBATP, MUX_VBATM, AUX_CONVERSION_US) + noise(chip, AUX_NOISE_V),
+    convert(chip, RESULT_BAT, silicon_aux_v(chip, MUX_VBATP, MUX_VBATM) + noise(chip, AUX_NOISE_V),
             AUX_LSB_V);
     convert(chip, RESULT_TEMP, silicon_die_c(chip), TEMPERATURE_LSB_K);
     convert(chip, RESULT_VCC, silicon_supply_v(chip), SUPPLY_LSB_V);
@@ -80,8 +80,7 @@ void silicon_convert_slots(Silicon *chip) {
     for (size_t slot = 0; slot < 2; slot++) {
         Result result = slot == 0 ? RESULT_SLOT1 : RESULT_SLOT2;
         double voltage_v =
-            silicon_aux_v(chip, slow->muxes[2 * slot + 1], slow->muxes[2 * slot], AUX_CONVERSION_US) +
-            noise(chip, AUX_NOISE_V);
+            silicon_aux_v(chip, slow->muxes[2 * slot + 1], slow->muxes[2 * slot]) + noise(chip, AUX_NOISE_V);
 
         slow->has_ntc[slot] = chip->adjustment.adcconf & NTC1 << slot;
         if (slow->has_ntc[slot]) {
@@ -142,7 +141,8 @@ static void convert_channel(Silicon *chip, unsigned channel, double duration_s, 
     double power_w = (pins->energy_in_j - pins->energy_out_j - slow->start_j) / duration_s;
     double stack_v = (pins->stack_vs - slow->start_vs) / duration_s;
     double correction = silicon_shunt_correction(chip, channel);
-    double shunt_v = silicon_shunt_v(chip, channel, current_a) + noise(chip, CURRENT_NOISE_V);
+    double shunt_v = silicon_shunt_v(chip, channel, current_a) +
+                     chip->filters[channel].injected_vs / duration_s + noise(chip, CURRENT_NOISE_V);
     bool from_fast = (chip->map[FACTRL] & (FACONV | FACH1)) == (FACONV | FACH1);
     double current_v = correction * (from_fast ? silicon_fast_limit_v(shunt_v)
                                                : CLAMP(shunt_v, -SHUNT_FULL_SCALE_V, SHUNT_FULL_SCALE_V));
