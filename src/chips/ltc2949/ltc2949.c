@@ -2,6 +2,7 @@
 
 #include "chips/ltc2949/ltc2949.h"
 
+#include "chips/ltc2949/doubts.h"
 #include "chips/ltc2949/driver.h"
 
 #define RETRY_US 1000
@@ -271,6 +272,7 @@ const Chip ltc2949_chip = {
     .operations = ltc2949_operations,
     .n_operations = LTC2949_OPERATION_COUNT,
     .probe = ltc2949_probe,
+    .doubts = ltc2949_doubts,
     .decoder_size = sizeof(Ltc2949Decoder),
     .decode = ltc2949_decode,
 };

@@ -4,6 +4,7 @@ chips_sources += files(
   'coding.c',
   'cycle.c',
   'decoder.c',
+  'doubts.c',
   'dump.c',
   'eeprom.c',
   'inputs.c',

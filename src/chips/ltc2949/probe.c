@@ -1,12 +1,14 @@
 /* Walks the link step by step, then lets the driver itself run for a while with its outputs off, and judges
  * what it measures. */
 
+#include "chips/ltc2949/doubts.h"
 #include "chips/ltc2949/driver.h"
 #include "chips/ltc2949/ltc2949.h"
 
 #define WAKE_TIMEOUT_US 300000
 #define IDLE_US 10000 /* longer than isoSPI stays ready */
 #define PEC_READS 200U
+#define ACKNOWLEDGE_READS 20U
 #define CYCLE_US 100000
 #define RUN_US (2500 * US_PER_MS)
 #define EEPROM_US (1500 * US_PER_MS)
@@ -43,13 +45,20 @@ static bool pause_within(Probe *probe, int64_t pause_us, int64_t timeout_us) {
 
 static int probe_wake_up(Probe *probe) {
     uint8_t control[CONTROL_SIZE] = {0};
+    unsigned n_ones = 0, n_asleep = 0, n_failed = 0;
     int r;
 
     do {
         r = ltc2949_link_rewind(probe->link);
         if (r >= 0)
             r = ltc2949_link_read(probe->link, REG_OPCTRL, control, sizeof(control));
+        n_ones += r == -EAGAIN;
+        n_failed += r < 0 && r != -EAGAIN;
+        n_asleep += r >= 0 && control[0] & OPCTRL_SLEEP;
     } while ((r < 0 || control[0] & OPCTRL_SLEEP) && pause_within(probe, POLL_US, WAKE_TIMEOUT_US));
+    if (n_ones + n_asleep + n_failed > 0)
+        probe_show(&probe->step, DOUBT_BOOT, "%u answers of 01, %u with SLEEP, %u missing or damaged", n_ones,
+                   n_asleep, n_failed);
     if (r < 0)
         return fail_with(probe, ltc2949_trouble_from_error(r));
 
@@ -62,8 +71,13 @@ static int probe_pec(Probe *probe) {
     uint8_t control[CONTROL_SIZE];
     unsigned failures = 0;
 
-    for (unsigned i = 0; i < PEC_READS; i++)
+    for (unsigned i = 0; i < PEC_READS; i++) {
+        /* On a slow host the reads outlast the second after which the chip would fall asleep again. */
+        if (i % ACKNOWLEDGE_READS == 0)
+            ltc2949_link_write_byte(probe->link, REG_WKUPACK, 0);
         failures += ltc2949_link_read(probe->link, REG_OPCTRL, control, sizeof(control)) < 0;
+    }
+    probe_show(&probe->step, DOUBT_LEAD_IN, "%u of %u answers are whole", PEC_READS - failures, PEC_READS);
     if (failures > 0)
         return probe_fail(&probe->step, ltc2949_trouble_info(TROUBLE_PEC)->check,
                           "%u of %u answers fail their PEC or are missing", failures, PEC_READS);
@@ -96,6 +110,7 @@ static int probe_identity(Probe *probe) {
                           "page 1 cannot be selected");
     if (r < 0)
         return fail_on_link(probe, r);
+    probe_show(&probe->step, DOUBT_IDENTITY, "%02X and %02X", info[0], info[1]);
     if ((info[0] & DIGINFO_MASK) != DIGINFO_LTC2949 || (info[1] & ANAINFO_MASK) != ANAINFO_LTC2949)
         return probe_fail(
             &probe->step,
@@ -190,7 +205,10 @@ static int probe_measuring(Probe *probe) {
 
 static int probe_self_test(Probe *probe) {
     Trouble finding = ltc2949_first_finding(probe->driver);
+    const double *wires_v = probe->driver->operation.self_test_v;
 
+    probe_show(&probe->step, DOUBT_SOURCES, "I1P %.3f V, I1M %.3f V, I2P %.3f V, I2M %.3f V", wires_v[0],
+               wires_v[1], wires_v[2], wires_v[3]);
     return finding ? fail_with(probe, finding)
                    : probe_pass(&probe->step, "both references agree, and the sense wires are whole");
 }
@@ -203,6 +221,8 @@ static int probe_current(Probe *probe) {
     double other_a =
         probe->driver->settings->channels == LTC2949_SINGLE ? slow_a : measurements->second_current_a.value;
 
+    probe_show(&probe->step, DOUBT_TB4, "%u counts in a cycle at %.2f A",
+               (unsigned)ltc2949_get(probe->driver->results.page + REG_TB4, 4), slow_a);
     if (fmax(fabs(slow_a), fabs(fast_a)) >= monitor->wiring->current_ceiling_a)
         return probe_fail(
             &probe->step,

@@ -102,12 +102,39 @@ TEST(a_host_so_late_that_isospi_goes_idle_is_no_fault_of_the_board) {
     rig_expect_violation(rig, "idle isoSPI");
 }
 
+static int crawl(Rig *rig, const uint8_t *tx, uint8_t *rx, size_t size) {
+    if (rig->n_frames < 250)
+        rig_wait(rig, 8 * MS);
+    return spi_transfer(rig->wire, tx, rx, size);
+}
+
+TEST(the_chip_stays_awake_for_a_slow_host) {
+    RIG rig = rig_new("house-16s", NULL);
+
+    rig->meddle = crawl;
+    rig_expect_probe(rig, true, "PEC: 200 reads without an error");
+}
+
+TEST(the_board_shows_what_it_can_of_the_uncertain_facts) {
+    RIG sound = rig_new("house-16s", NULL);
+    rig_expect_probe(sound, true, "answers of 01, 0 with SLEEP");
+    assert_contains(sound->text, "I1P 0.012 V");
+    assert_contains(sound->text, "TB4: 25");
+
+    RIG broken = rig_new("house-16s", NULL);
+    rig_do(broken, "chip ltc2949 pin i1m open");
+    rig_expect_probe(broken, false, "channel 1");
+    assert_contains(broken->text, "I1M 1.1");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_sound_board_passes_and_no_output_moves),
         cmocka_unit_test(each_fault_has_its_diagnosis),
         cmocka_unit_test(both_readings_of_the_sleep_bit_are_borne),
         cmocka_unit_test(a_host_so_late_that_isospi_goes_idle_is_no_fault_of_the_board),
+        cmocka_unit_test(the_chip_stays_awake_for_a_slow_host),
+        cmocka_unit_test(the_board_shows_what_it_can_of_the_uncertain_facts),
         cmocka_unit_test(isospi_that_the_file_calls_spi_is_named),
     };
 
