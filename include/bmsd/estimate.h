@@ -124,6 +124,9 @@ void estimate_clear(Estimate *estimate);
 /* Makes the curve unknown, and the pass over it. */
 void estimate_clear_curve(Estimate *estimate);
 
+/* How much of the curve, from empty to full, rests on at least half a good pass. */
+double estimate_curve_percent(const Estimate *estimate);
+
 /* The configured model `base` with the curve and hysteresis that were learned, and the doubt that remains. */
 void estimate_learned_curve(const Estimate *estimate, const CellModel *base, CellModel *ret);
 

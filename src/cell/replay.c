@@ -56,7 +56,7 @@ static void add_to_score(ReplayScore *score, const PackEstimate *pack, double so
         share * ((fabs(miss) <= pack->soc_uncertainty_percent ? 100 : 0) - score->covered_percent);
 }
 
-int replay(CellLog *log, const CellModel *model, double initial_soc_percent, FILE *out, ReplayScore *score,
+int replay(CellLog *log, const CellModel *model, double initial_soc_percent, FILE *out, ReplayResult *ret,
            Error *error) {
     CLEANUP(freep) Config *config = calloc(1, sizeof *config);
     CLEANUP(freep) View *view = calloc(1, sizeof *view);
@@ -73,14 +73,19 @@ int replay(CellLog *log, const CellModel *model, double initial_soc_percent, FIL
     Sample sample;
     int r = 0;
 
-    *score = (ReplayScore){0};
+    ret->score = (ReplayScore){0};
     fputs("time_s,soc_percent,soc_uncertainty_percent,capacity_ah,current_offset_a\n", out);
     while (!ferror(out) && (r = cell_log_next(log, &sample, error)) > 0) {
         show(view, &sample, isnan(last_s) ? 0 : sample.time_s - last_s);
         last_s = sample.time_s;
         estimator_update(estimator, view, NULL, false);
         print_row(out, sample.time_s, pack);
-        add_to_score(score, pack, sample.soc);
+        add_to_score(&ret->score, pack, sample.soc);
     }
+
+    estimator_finish(estimator);
+    estimate_learned_model(estimator_estimate(estimator), model, &ret->learned);
+    ret->curve_percent = estimate_curve_percent(estimator_estimate(estimator));
+    ret->capacity_uncertainty_percent = pack->health_uncertainty_percent;
     return MIN(r, 0);
 }

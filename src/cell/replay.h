@@ -15,6 +15,13 @@ typedef struct ReplayScore {
     double covered_percent; /* of the rows, with the error inside the uncertainty */
 } ReplayScore;
 
+typedef struct ReplayResult {
+    ReplayScore score;
+    CellModel learned;
+    double curve_percent;                /* how much of the curve was learned */
+    double capacity_uncertainty_percent; /* NaN if it was not measured */
+} ReplayResult;
+
 /* Prints CSV with a row for each of the log's. `initial_soc_percent` may be NaN. */
-int replay(CellLog *log, const CellModel *model, double initial_soc_percent, FILE *out, ReplayScore *score,
+int replay(CellLog *log, const CellModel *model, double initial_soc_percent, FILE *out, ReplayResult *ret,
            Error *error);

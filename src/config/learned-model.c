@@ -10,6 +10,7 @@
 
 #define PASS_ERROR_V 0.008 /* of one good pass */
 #define OTHER_BRANCH_WEIGHT 0.2
+#define LEARNED_WEIGHT 0.5
 #define FADE_PER_POINT 0.8
 #define ERROR_FLOOR_V 0.006
 #define DOUBT_FLOOR 0.012
@@ -83,6 +84,14 @@ static void correct_row(CellCoefficients *row, double hysteresis_v, double share
     if (row->doubt_soc > 0)
         row->error_v = (float)error_v;
     row->doubt_soc = MIN(row->doubt_soc, (float)doubt);
+}
+
+double estimate_curve_percent(const Estimate *estimate) {
+    unsigned count = 0;
+
+    for (unsigned s = 1; s < LAST; s++)
+        count += estimate->curve[s].discharge.weight + estimate->curve[s].charge.weight >= LEARNED_WEIGHT;
+    return 100.0 * count / (LAST - 1);
 }
 
 void estimate_learned_curve(const Estimate *estimate, const CellModel *base, CellModel *ret) {

@@ -14,12 +14,12 @@ static void replay_log(const CellModel *model) {
     CLEANUP(freep) char *text = NULL;
     size_t size = 0;
     FILE *out = open_memstream(&text, &size);
-    ReplayScore score;
+    ReplayResult result;
     Error error = {""};
 
     int r = cell_log_open(&log, FUZZ_INPUT_PATH, &options, &error);
     if (r >= 0)
-        r = replay(log, model, NAN, out, &score, &error);
+        r = replay(log, model, NAN, out, &result, &error);
     fclose(out);
     REQUIRE(r >= 0 || error.text[0] != '\0');
     REQUIRE(!strstr(text, "nan") && !strstr(text, "inf"));

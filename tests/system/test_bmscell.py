@@ -92,6 +92,28 @@ def test_replay_reports_its_error_and_never_reads_the_reference(model, tmp_path)
     assert float(re.search(r"RMS ([\d.]+)", misled.stderr)[1]) == pytest.approx(10, abs=0.5)
 
 
+def test_a_model_saved_from_daily_use_beats_the_generic_one(tmp_path):
+    day = [-0.3, -0.3, -0.3, -1.1] * 240 + [0] * 30 + [1] * 480 + [0] * 60
+    week = write(tmp_path / "week.csv", make_rows([0] * 10 + day * 5, 30))
+    saved = tmp_path / "learned.ini"
+    said = bmscell("replay", week, "--model", "generic_nmc", "--capacity", "5Ah", "--save-model", saved).stderr
+    assert 70 <= int(re.search(r"(\d+) % of the curve is learned", said)[1]) <= 90
+
+    log = write(tmp_path / "evening.csv", make_rows(day[:600], 30, soc=0.85))
+    generic, learned = (
+        float(re.search(r"RMS ([\d.]+)", bmscell("replay", log, "--model", name, "--capacity", "5Ah").stderr)[1])
+        for name in ("generic_nmc", saved))
+    assert learned < min(1, 0.75 * generic)
+
+
+def test_saving_a_model_says_what_the_log_could_not_teach(tmp_path):
+    log = write(tmp_path / "log.csv", drive(3, soc=0.85))
+    options = "replay", log, "--model", "generic_nmc", "--capacity", "5Ah", "--save-model"
+    said = bmscell(*options, tmp_path / "learned.ini").stderr
+    assert "The curve is not learned" in said and "not yet measured" in said
+    assert "cannot write" in bmscell(*options, tmp_path / "absent" / "learned.ini", status=1).stderr
+
+
 def clock(time_s):
     return f"{time_s // 3600}:{time_s // 60 % 60:02}:{time_s % 60:02}"
 

@@ -3,11 +3,15 @@
 import contextlib
 import os
 import random
+import re
 import sqlite3
+import subprocess
 import time
 
 import dbus
+import pytest
 
+from paths import BUILD, example
 from rig import INTERFACE, wait_for
 
 # A latched fault that is quick to raise and to release.
@@ -56,6 +60,28 @@ def test_charge_on_a_flat_curve_calibration_events_and_a_latch_survive_a_restart
 
     clear(rig)
     assert stored_faults(rig) == []
+
+
+def test_the_learned_model_is_exported_and_outlasts_a_restart_but_not_a_reset(rig, tmp_path):
+    def exported_r0_mohm():
+        text = rig.ctl("export", "model").stdout
+        (tmp_path / "learned.ini").write_text(text)
+        return float(re.search(r"^50 % += +\S+ +\S+ +(\S+)", text.split("[circuit")[1], re.MULTILINE)[1])
+
+    rig.start("demo-14s")
+    wait_for(lambda: rig.get("StateOfCharge") is not None, "a state of charge")
+    assert rig.get("StateOfHealth") is None
+    at_first = exported_r0_mohm()
+    assert rig.daemon.stop() == 0
+    with database(rig) as db:
+        db.execute("UPDATE estimate SET value = 2 * value WHERE name = 'fast_factor'")
+    rig.restart_daemon()
+    assert exported_r0_mohm() == pytest.approx(2 * at_first, rel=0.2)
+    subprocess.run([BUILD / "bmsd", "--check", example("demo-14s"), "--set",
+                    f"estimator.cell_model={tmp_path / 'learned.ini'}"], check=True)
+
+    rig.ctl("reset-model")
+    wait_for(lambda: exported_r0_mohm() == pytest.approx(at_first, rel=0.2), "the generic resistance")
 
 
 def test_no_published_latch_is_lost_to_kill_9(rig):

@@ -16,6 +16,7 @@ typedef enum Option {
     OPTION_CREDIT,
     OPTION_CHEMISTRY,
     OPTION_MODEL,
+    OPTION_SAVE_MODEL,
     OPTION_INITIAL_SOC,
     OPTION_CAPACITY,
     OPTION_CELLS,
@@ -32,6 +33,7 @@ static const struct option options[] = {
     {"credit", required_argument, NULL, OPTION_CREDIT},
     {"chemistry", required_argument, NULL, OPTION_CHEMISTRY},
     {"model", required_argument, NULL, OPTION_MODEL},
+    {"save-model", required_argument, NULL, OPTION_SAVE_MODEL},
     {"initial-soc", required_argument, NULL, OPTION_INITIAL_SOC},
     {"capacity", required_argument, NULL, OPTION_CAPACITY},
     {"cells", required_argument, NULL, OPTION_CELLS},
@@ -60,6 +62,7 @@ void arguments_print_help(FILE *out) {
         "  --model FILE             a model's file, or the name of a shipped one such as generic_lfp\n"
         "  --initial-soc PERCENT    a guess, which may be wrong\n"
         "  --capacity 3Ah           scale the model to this\n"
+        "  --save-model FILE        write the model with what the log has taught about the cell\n"
         "\n"
         "Where a log's header does not tell (ROLE is time, current, voltage, temperature or soc):\n"
         "  --cells N                for a pack's log: the number of cells in series\n"
@@ -127,6 +130,9 @@ static int parse_option(Arguments *arguments, int option, char *value, Error *er
     case OPTION_MODEL:
         arguments->model = value;
         return 0;
+    case OPTION_SAVE_MODEL:
+        arguments->save_model = value;
+        return 0;
     case OPTION_INITIAL_SOC:
         return parse_number(value, UNIT_PERCENT, 0, 100, &arguments->initial_soc_percent, error);
     case OPTION_CAPACITY:
@@ -157,14 +163,15 @@ static int parse_words(Arguments *arguments, int n_words, char **words, Error *e
     bool fits = strcmp(words[0], "fit") == 0;
     bool has_fit_option =
         arguments->output || arguments->name || arguments->credit || arguments->chemistry != CHEMISTRY_COUNT;
-    bool has_replay_option = arguments->model || !isnan(arguments->initial_soc_percent);
+    bool has_replay_option =
+        arguments->model || arguments->save_model || !isnan(arguments->initial_soc_percent);
     if (n_words != 2)
         return error_set(error, -EINVAL, "%s takes one %s", words[0], fits ? "folder" : "log");
     if (fits ? !arguments->output : !arguments->model)
         return error_set(error, -EINVAL, "%s needs %s MODEL.ini", words[0], fits ? "--output" : "--model");
     if (fits ? has_replay_option : has_fit_option)
         return error_set(error, -EINVAL, "%s",
-                         fits ? "--model and --initial-soc are for replay"
+                         fits ? "--model, --save-model and --initial-soc are for replay"
                               : "--output, --name, --credit and --chemistry are for fit");
 
     arguments->verb = fits ? VERB_FIT : VERB_REPLAY;

@@ -22,6 +22,7 @@ typedef struct Arguments {
     Chemistry chemistry; /* CHEMISTRY_COUNT if not given */
 
     const char *model;
+    const char *save_model;
     double initial_soc_percent; /* NaN if not given */
 } Arguments;
 

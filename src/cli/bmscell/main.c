@@ -94,10 +94,31 @@ static int run_fit(const Arguments *arguments) {
     return EXIT_SUCCESS;
 }
 
+static void report_score(const ReplayScore *score) {
+    if (score->n_rows > 0)
+        fprintf(stderr,
+                "Error against soc_ref, in points: RMS %.2f, largest %.2f, last %+.2f. "
+                "Within the uncertainty in %.1f %% of %zu rows.\n",
+                score->rms, score->largest, score->last, score->covered_percent, score->n_rows);
+}
+
+static void report_learned(const ReplayResult *result, const char *path) {
+    fprintf(stderr, "Wrote %s. ", path);
+    if (result->curve_percent > 0)
+        fprintf(stderr, "%.0f %% of the curve is learned. ", result->curve_percent);
+    else
+        fputs("The curve is not learned: that takes light loads between two full charges. ", stderr);
+    if (isnan(result->capacity_uncertainty_percent))
+        fputs("The capacity is not yet measured.\n", stderr);
+    else
+        fprintf(stderr, "The capacity is %.4g Ah, give or take %.0f %%.\n", result->learned.capacity_ah,
+                result->capacity_uncertainty_percent);
+}
+
 static int run_replay(const Arguments *arguments) {
     CLEANUP(cell_log_freep) CellLog *log = NULL;
     CellModel model;
-    ReplayScore score;
+    ReplayResult result;
     Error error;
 
     int r = cell_model_load(&model, arguments->model, &error);
@@ -111,15 +132,17 @@ static int run_replay(const Arguments *arguments) {
     r = cell_log_open(&log, arguments->input, &options, &error);
     if (r < 0)
         return refuse(r, &error);
-    r = replay(log, &model, arguments->initial_soc_percent, stdout, &score, &error);
+    r = replay(log, &model, arguments->initial_soc_percent, stdout, &result, &error);
     if (r < 0)
         return refuse(r, &error);
 
-    if (score.n_rows > 0)
-        fprintf(stderr,
-                "Error against soc_ref, in points: RMS %.2f, largest %.2f, last %+.2f. "
-                "Within the uncertainty in %.1f %% of %zu rows.\n",
-                score.rms, score.largest, score.last, score.covered_percent, score.n_rows);
+    report_score(&result.score);
+    /* A closed output ends the replay early, and main() says so. */
+    if (!arguments->save_model || ferror(stdout))
+        return EXIT_SUCCESS;
+    if (save_model(&result.learned, arguments->save_model, &error) < 0)
+        return fail(EXIT_FAILURE, &error);
+    report_learned(&result, arguments->save_model);
     return EXIT_SUCCESS;
 }
 

@@ -36,7 +36,7 @@ _bmsctl() {
     *:) choices=$("${COMP_WORDS[0]}" --help | sed -n 's/^  \([a-z][a-z-]*\) .*/\1/p') ;;
     *:watch) choices="status cells" ;;
     *:calibrate) choices="zero current voltage reset" ;;
-    *:export) choices="history recording" ;;
+    *:export) choices="history recording model" ;;
     *:"export recording") choices=$(_bmsctl_values sequence "${target[@]}" recordings) ;;
     *:registers | *:operations | *:run) choices=$(_bmsctl_values chip "${target[@]}" operations) ;;
     *:"run ${words[1]-}") choices=$(_bmsctl_values operation operations "${words[1]}") ;;

@@ -145,7 +145,7 @@ static bool was_not_delivered(const Ctl *ctl) {
 }
 
 static bool is_worth_repeating(const Ctl *ctl, const char *method) {
-    static const char *const harmless[] = {"Disconnect",     "GetJson",     "GetEvents",
+    static const char *const harmless[] = {"Disconnect",     "GetJson",     "GetModel",     "GetEvents",
                                            "ListRecordings", "ReadHistory", "ReadRecording"};
 
     if (!failed_with(ctl, BUS_ERROR_BUSY) && !failed_with(ctl, SD_BUS_ERROR_NO_REPLY) &&

@@ -90,6 +90,7 @@ int command_disconnect(Ctl *ctl);
 /* operate.c */
 int command_clear(Ctl *ctl);
 int command_set_soc(Ctl *ctl);
+int command_reset_model(Ctl *ctl);
 int command_reload(Ctl *ctl);
 int command_calibrate(Ctl *ctl);
 /* chips.c */

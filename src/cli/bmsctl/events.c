@@ -182,7 +182,7 @@ static int parse_export(Ctl *ctl, Query *ret) {
         return 0;
     }
     if (strcmp(what, "recording") != 0)
-        return ctl_refuse(ctl, "export takes 'history' or 'recording [NUMBER]'");
+        return ctl_refuse(ctl, "export takes 'history', 'recording [NUMBER]' or 'model'");
     if (ctl->since_us != 0 || ctl->until_us != 0)
         return ctl_refuse(ctl, "--since and --until apply to the history, not to a recording");
 
@@ -193,7 +193,33 @@ static int parse_export(Ctl *ctl, Query *ret) {
     return 0;
 }
 
+static int export_model(Ctl *ctl) {
+    if (ctl->arguments[1] || ctl->since_us || ctl->until_us)
+        return ctl_refuse(ctl, "export model takes no number and no times");
+    if (ctl->state)
+        return ctl_refuse(ctl, "export model needs the running daemon, which has the pack's file");
+
+    MESSAGE *reply = NULL;
+    const char *text;
+    int r = ctl_call(ctl, &reply, "GetModel", "");
+    if (r >= 0)
+        r = ctl_read(ctl, reply, "s", &text);
+    if (r < 0)
+        return r;
+    if (!ctl->json) {
+        fputs(text, stdout);
+        return 0;
+    }
+
+    JSON *object = cJSON_CreateObject();
+    cJSON_AddStringToObject(object, "model", text);
+    return ctl_print_json(ctl, object);
+}
+
 int command_export(Ctl *ctl) {
+    if (strcmp(ctl->arguments[0], "model") == 0)
+        return export_model(ctl);
+
     LISTING listing = {.count = 0};
     Query query = {.recording = 0};
     int r = parse_export(ctl, &query);

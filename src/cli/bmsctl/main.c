@@ -47,11 +47,12 @@ static const Verb verbs[] = {
     {"disconnect", "", 0, 0, command_disconnect, "Open the switches", .options = NO_WAIT},
     {"clear", "", 0, 0, command_clear, .help = "Clear latched faults whose cause is gone"},
     {"set-soc", "PERCENT", 1, 1, command_set_soc, .help = "Correct the state of charge"},
+    {"reset-model", "", 0, 0, command_reset_model, .help = "Forget what was learned of the cells"},
     {"reload", "", 0, 0, command_reload, .help = "Apply changes to the pack's file"},
 
     {"events", "", 0, 0, command_events, "The latest events", SINCE | LINES | FOLLOW | STATE, "Look back"},
     {"recordings", "", 0, 0, command_recordings, "The trips that were recorded", .options = STATE},
-    {"export", "history|recording [N]", 1, 2, command_export, "The history or a recording as CSV",
+    {"export", "WHAT", 1, 2, command_export, "history or recording [N] as CSV, or model",
      .options = SINCE | UNTIL | STATE},
 
     {"chips", "", 0, 0, command_chips, "Each chip's identity, state and error counts", .heading = "Bring up"},

@@ -22,6 +22,10 @@ int command_reload(Ctl *ctl) {
     return ctl_command(ctl, "Reload", NULL);
 }
 
+int command_reset_model(Ctl *ctl) {
+    return ctl_command(ctl, "ResetModel", NULL);
+}
+
 int command_set_soc(Ctl *ctl) {
     double percent;
     int r = parse_value(ctl, ctl->arguments[0], UNIT_PERCENT, &percent);

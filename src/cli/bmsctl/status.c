@@ -133,7 +133,11 @@ static void print_figures(FILE *out, const cJSON *state) {
     print_limits(out, state);
     print_account(out, state);
 
-    fprintf(out, LABEL "%s", "Health", say_number(member_number(state, "health_percent"), 0, "%").text);
+    if (isfinite(member_number(state, "health_percent")))
+        fprintf(out, LABEL "%.0f %% (%s%.0f)", "Health", member_number(state, "health_percent"),
+                glyph("±", "+/-"), member_number(state, "health_uncertainty_percent"));
+    else
+        fprintf(out, LABEL "not yet measured", "Health");
     if (isfinite(member_number(state, "capacity_ah")))
         fprintf(out, ", %.1f Ah", member_number(state, "capacity_ah"));
     if (isfinite(member_number(state, "cycles")))

@@ -35,6 +35,7 @@ static const struct {
     {"GetAll", 6 * KB, 40},
     {"GetManagedObjects", 6 * KB, 40},
     {"GetJson", 3 * KB, 32},
+    {"GetModel", 36 * KB, 0},
     {"Introspect", 16 * KB, 0},
     {"GetEvents", 32 * KB, 0},
     {"ListRecordings", 32 * KB, 0},

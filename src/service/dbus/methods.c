@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "config/cell-model-file.h"
 #include "service/dbus/authority.h"
 #include "service/dbus/names.h"
 #include "service/json.h"
@@ -33,6 +34,7 @@ static const CommandMethod command_methods[] = {
     {"CalibrateCurrent", COMMAND_CALIBRATE_CURRENT, ACTION_MAINTAIN},
     {"CalibrateVoltage", COMMAND_CALIBRATE_VOLTAGE, ACTION_MAINTAIN},
     {"ResetCalibration", COMMAND_CALIBRATE_RESET, ACTION_MAINTAIN},
+    {"ResetModel", COMMAND_RESET_MODEL, ACTION_MAINTAIN},
     {"RunChipOperation", COMMAND_CHIP, ACTION_MAINTAIN},
     {"Reload", COMMAND_RELOAD, ACTION_MAINTAIN},
 };
@@ -177,6 +179,21 @@ static int on_get_json(sd_bus_message *call, void *userdata, sd_bus_error *error
     return sd_bus_error_set(error, ERROR_INVALID, "the documents are state, cells and chips");
 }
 
+static int on_get_model(sd_bus_message *call, void *userdata, sd_bus_error *error UNUSED) {
+    const Methods *methods = userdata;
+    CLEANUP(freep) char *text = NULL;
+    CellModel model;
+    size_t size;
+
+    FILE *out = open_memstream(&text, &size);
+    if (!out)
+        return -ENOMEM;
+    estimate_learned_model(&service_report(methods->service, false)->snapshot->estimate,
+                           &service_config(methods->service)->cell_model, &model);
+    cell_model_print(&model, out);
+    return fclose(out) == 0 ? sd_bus_reply_method_return(call, "s", text_mend(text)) : -ENOMEM;
+}
+
 #define ENTRY_VALUES(entry)                                                                               \
     (entry)->sequence, (entry)->wall_us, event_kind_name((entry)->kind), (entry)->code, (entry)->latched, \
         (entry)->number, (entry)->value, (entry)->text
@@ -270,9 +287,11 @@ static const sd_bus_vtable vtable[] = {
     COMMAND("CalibrateCurrent", "d", "amperes\0"),
     COMMAND("CalibrateVoltage", "d", "volts\0"),
     COMMAND("ResetCalibration", "", ""),
+    COMMAND("ResetModel", "", ""),
     COMMAND("Reload", "", ""),
     METHOD("RunChipOperation", "sss", "chip\0operation\0argument\0", "ss", "message\0csv\0", on_command),
     METHOD("GetJson", "s", "document\0", "s", "json\0", on_get_json),
+    METHOD("GetModel", "", "", "s", "ini\0", on_get_model),
     METHOD("GetEvents", "xtu", "since\0before\0limit\0", ENTRIES, "events\0", on_question),
     METHOD("ListRecordings", "", "", ENTRIES, "trips\0", on_question),
     METHOD("ReadHistory", "xxt", "since\0until\0cursor\0", "st", "csv\0next\0", on_question),

@@ -106,6 +106,17 @@
     </method>
 
     <!--
+      ResetModel:
+      @message: What was done, in words.
+
+      Forgets the curve, the resistances and the capacities that were learned of the cells. Needs
+      org.bmsd.maintain.
+    -->
+    <method name="ResetModel">
+      <arg name="message" type="s" direction="out"/>
+    </method>
+
+    <!--
       Reload:
       @message: What was done, in words.
 
@@ -144,6 +155,16 @@
     <method name="GetJson">
       <arg name="document" type="s" direction="in"/>
       <arg name="json" type="s" direction="out"/>
+    </method>
+
+    <!--
+      GetModel:
+      @ini: The text of a cell model's file.
+
+      The configured cell model with all that has been learned of the cells.
+    -->
+    <method name="GetModel">
+      <arg name="ini" type="s" direction="out"/>
     </method>
 
     <!--
@@ -334,10 +355,12 @@
     <property name="TimeToFull" type="d" access="read"/>
     <!-- SinceFull: The time since the pack was last full. In s. -->
     <property name="SinceFull" type="d" access="read"/>
-    <!-- Capacity: The usable capacity, as learned. In Ah. -->
+    <!-- Capacity: The usable capacity: as rated, until it has been measured. In Ah. -->
     <property name="Capacity" type="d" access="read"/>
-    <!-- StateOfHealth: The learned capacity against the rated one. In %. -->
+    <!-- StateOfHealth: The measured capacity against the rated one; unknown until it has been measured. In %. -->
     <property name="StateOfHealth" type="d" access="read"/>
+    <!-- StateOfHealthUncertainty: How far the true state of health may be from that figure. In %. -->
+    <property name="StateOfHealthUncertainty" type="d" access="read"/>
     <!-- Cycles: Equivalent full cycles over the pack's life. -->
     <property name="Cycles" type="d" access="read"/>
     <!-- EnergyIn: The energy charged over the pack's life. In Wh. -->

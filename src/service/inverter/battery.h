@@ -51,7 +51,7 @@ typedef struct Battery {
     double current_a;
     double temperature_c; /* always a number, since it shares a frame with the voltage */
     double soc_percent;
-    double health_percent; /* always a number, since it shares a frame with the state of charge */
+    double health_percent; /* 100 until measured, since it shares a frame with the state of charge */
     bool connected;
     bool at_rest;
     Extremes cells_v;

@@ -33,6 +33,7 @@ static const char *const migrations[] = {
 
     "CREATE TABLE trips (code TEXT PRIMARY KEY, number INTEGER, value REAL, detail TEXT) WITHOUT ROWID;"
     "CREATE TABLE account (name TEXT PRIMARY KEY, value REAL) WITHOUT ROWID;"
+    "CREATE TABLE curve (name TEXT PRIMARY KEY, floats BLOB);"
     "ALTER TABLE pack ADD COLUMN held_open INTEGER NOT NULL DEFAULT 0;"
     "ALTER TABLE pack ADD COLUMN totals_since_wall_us INTEGER;",
 };

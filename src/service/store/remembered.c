@@ -139,25 +139,76 @@ static bool is_kept(const EstimateField *field, bool rerated) {
     return !rerated || !strstr(field->name, "capacity");
 }
 
+/* A table that holds, for each field, its floats from every item of an array in the estimate. */
+typedef struct Columns {
+    const char *select;
+    const char *insert;
+    const EstimateField *fields;
+    size_t offset;
+    size_t item_size;
+} Columns;
+
+static const Columns cell_columns = {
+    "SELECT floats FROM cell_estimates WHERE name = ?",
+    "INSERT OR REPLACE INTO cell_estimates VALUES (?, ?)",
+    estimate_cell_fields,
+    offsetof(Estimate, cells),
+    sizeof(CellEstimate),
+};
+
+static const Columns curve_columns = {
+    "SELECT floats FROM curve WHERE name = ?",
+    "INSERT OR REPLACE INTO curve VALUES (?, ?)",
+    estimate_curve_fields,
+    offsetof(Estimate, curve),
+    sizeof(CurvePoint),
+};
+
+static size_t offset_of(const Columns *columns, const EstimateField *field, size_t item) {
+    return columns->offset + item * columns->item_size + field->offset;
+}
+
+static int load_columns(sqlite3 *db, const Columns *columns, size_t n_items, bool rerated,
+                        Estimate *estimate) {
+    STATEMENT *row = NULL;
+    int r = sql_prepare(db, &row, columns->select, "");
+
+    for (const EstimateField *field = columns->fields; r >= 0 && field->name; field++)
+        if (is_kept(field, rerated) && (r = sql_rerun(row, "s", field->name)) > 0) {
+            const void *blob = sqlite3_column_blob(row, 0);
+            size_t count = (size_t)sqlite3_column_bytes(row, 0) / sizeof(StoredFloat);
+            for (size_t i = 0; i < MIN(count, n_items); i++)
+                *(float *)((char *)estimate + offset_of(columns, field, i)) = float_unpack(blob, i);
+        }
+    return r;
+}
+
+static int save_columns(sqlite3 *db, const Columns *columns, size_t n_items, const Estimate *estimate) {
+    STATEMENT *row = NULL;
+    StoredFloat blob[CELLS_MAX + CELL_SOC_POINTS];
+    int r = sql_prepare(db, &row, columns->insert, "");
+
+    for (const EstimateField *field = columns->fields; r >= 0 && field->name; field++) {
+        for (size_t i = 0; i < n_items; i++)
+            blob[i] = float_pack(*(const float *)((const char *)estimate + offset_of(columns, field, i)));
+        r = sql_rerun(row, "sb", field->name, blob, n_items * sizeof blob[0]);
+    }
+    return r;
+}
+
 static int load_fields(const Database *database, bool rerated, Estimate *estimate) {
     STATEMENT *pack = NULL;
-    STATEMENT *cells = NULL;
     int r = sql_prepare(database->db, &pack, "SELECT value FROM estimate WHERE name = ?", "");
-    if (r >= 0)
-        r = sql_prepare(database->db, &cells, "SELECT floats FROM cell_estimates WHERE name = ?", "");
 
     estimate_clear(estimate);
     for (const EstimateField *field = estimate_pack_fields; r >= 0 && field->name; field++)
         if (is_kept(field, rerated) && (r = sql_rerun(pack, "s", field->name)) > 0)
             *(double *)((char *)&estimate->pack + field->offset) = sql_column_number(pack, 0);
 
-    for (const EstimateField *field = estimate_cell_fields; r >= 0 && field->name; field++)
-        if (is_kept(field, rerated) && (r = sql_rerun(cells, "s", field->name)) > 0) {
-            const void *blob = sqlite3_column_blob(cells, 0);
-            size_t count = (size_t)sqlite3_column_bytes(cells, 0) / sizeof(StoredFloat);
-            for (size_t i = 0; i < MIN(count, database->pack.n_cells); i++)
-                *(float *)((char *)&estimate->cells[i] + field->offset) = float_unpack(blob, i);
-        }
+    if (r >= 0)
+        r = load_columns(database->db, &cell_columns, database->pack.n_cells, rerated, estimate);
+    if (r >= 0 && has_account(database))
+        r = load_columns(database->db, &curve_columns, CELL_SOC_POINTS, rerated, estimate);
     return r;
 }
 
@@ -180,21 +231,16 @@ static int load_estimate(const Database *database, int64_t wall_us, Memory *memo
 
 int remembered_save_estimate(const Database *database, int64_t wall_us, const Estimate *estimate) {
     STATEMENT *pack = NULL;
-    STATEMENT *cells = NULL;
     int r = sql_prepare(database->db, &pack, "INSERT OR REPLACE INTO estimate VALUES (?, ?)", "");
-    if (r >= 0)
-        r = sql_prepare(database->db, &cells, "INSERT OR REPLACE INTO cell_estimates VALUES (?, ?)", "");
 
     for (const EstimateField *field = estimate_pack_fields; r >= 0 && field->name; field++)
         r = sql_rerun(pack, "sd", field->name,
                       *(const double *)((const char *)&estimate->pack + field->offset));
 
-    StoredFloat blob[CELLS_MAX];
-    for (const EstimateField *field = estimate_cell_fields; r >= 0 && field->name; field++) {
-        for (size_t i = 0; i < database->pack.n_cells; i++)
-            blob[i] = float_pack(*(const float *)((const char *)&estimate->cells[i] + field->offset));
-        r = sql_rerun(cells, "sb", field->name, blob, database->pack.n_cells * sizeof blob[0]);
-    }
+    if (r >= 0)
+        r = save_columns(database->db, &cell_columns, database->pack.n_cells, estimate);
+    if (r >= 0 && has_account(database))
+        r = save_columns(database->db, &curve_columns, CELL_SOC_POINTS, estimate);
     return r < 0 ? r
                  : sql_run(database->db, "UPDATE pack SET saved_wall_us = ?, capacity_ah = ?", "id", wall_us,
                            database->pack.capacity_ah);

@@ -7,6 +7,7 @@ const Form command_forms[] = {
     {COMMAND_DISCONNECT, "disconnect", ""},
     {COMMAND_CLEAR_FAULTS, "clear", "clears latched faults"},
     {COMMAND_SET_SOC, "set-soc PERCENT", ""},
+    {COMMAND_RESET_MODEL, "reset-model", "forgets what was learned of the cells"},
     {COMMAND_CALIBRATE_ZERO, "calibrate zero", ""},
     {COMMAND_CALIBRATE_CURRENT, "calibrate current AMPS", ""},
     {COMMAND_CALIBRATE_VOLTAGE, "calibrate voltage VOLTS", ""},

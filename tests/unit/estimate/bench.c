@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "config/cell-model-file.h"
+#include "sim/physics/cell-type.h"
 #include "unit.h"
 
 #define TEMPERATURE_C 25.0
@@ -21,6 +22,7 @@ Bench *bench_new(Chemistry chemistry, double soc) {
 
     assert_int_equal(cell_model_load_generic(&config->cell_model, chemistry, NULL), 0);
     cell_model_scale(&config->cell_model, BENCH_CAPACITY_AH);
+    bench->type = config->cell_model;
     config->estimator = estimator_default_settings(&config->cell_model);
     config->pack = (PackSettings){
         .n_cells = BENCH_CELLS, .cell_full_v = lfp ? 3.5 : 4.15, .cell_empty_v = lfp ? 2.9 : 3};
@@ -33,6 +35,14 @@ Bench *bench_new(Chemistry chemistry, double soc) {
         };
     bench->period_s = 1;
     start(bench, NULL, NAN);
+    return bench;
+}
+
+Bench *bench_new_unlike(Chemistry chemistry, double soc, uint64_t seed) {
+    Bench *bench = bench_new(chemistry, soc);
+
+    cell_type_draw(&bench->type, 1, (Random){seed});
+    bench->period_s = 10;
     return bench;
 }
 
@@ -53,8 +63,11 @@ void bench_restart(Bench *bench, double off_s) {
     copy_fields(&stored.pack, bench->pack, estimate_pack_fields, sizeof(double));
     for (unsigned i = 0; i < BENCH_CELLS; i++)
         copy_fields(&stored.cells[i], &bench->estimates[i], estimate_cell_fields, sizeof(float));
+    for (unsigned i = 0; i < CELL_SOC_POINTS; i++)
+        copy_fields(&stored.curve[i], &estimator_estimate(bench->estimator)->curve[i], estimate_curve_fields,
+                    sizeof(float));
     if (off_s > 0) {
-        CellStep step = cell_model_step(&bench->config.cell_model, off_s);
+        CellStep step = cell_model_step(&bench->type, off_s);
         cell_history_advance(&bench->history, &step, 0);
     }
     start(bench, &stored, off_s);
@@ -67,7 +80,7 @@ void bench_move_cells(Bench *bench, double soc) {
 
 static double cell_voltage_v(const Bench *bench, unsigned i, double current_a) {
     const BenchCell *cell = &bench->cells[i];
-    CellCircuit circuit = cell_model_circuit(&bench->config.cell_model, cell->soc, TEMPERATURE_C);
+    CellCircuit circuit = cell_model_circuit(&bench->type, cell->soc, TEMPERATURE_C);
 
     return circuit.ocv_v + 0.9 * circuit.hysteresis_v * bench->history.hysteresis +
            cell->resistance_factor * cell_circuit_overpotential_v(&circuit, &bench->history, current_a);
@@ -120,14 +133,14 @@ static void run_cycle(Bench *bench, const CellStep *step, double current_a) {
 }
 
 void bench_run(Bench *bench, double current_a, double duration_s) {
-    CellStep step = cell_model_step(&bench->config.cell_model, bench->period_s);
+    CellStep step = cell_model_step(&bench->type, bench->period_s);
 
     for (long n = lround(duration_s / bench->period_s); n > 0; n--)
         run_cycle(bench, &step, current_a);
 }
 
 void bench_run_to(Bench *bench, double current_a, double soc_percent) {
-    CellStep step = cell_model_step(&bench->config.cell_model, bench->period_s);
+    CellStep step = cell_model_step(&bench->type, bench->period_s);
 
     while ((soc_percent - bench_soc_percent(bench)) * current_a > 0)
         run_cycle(bench, &step, current_a);
@@ -153,8 +166,8 @@ void bench_charge_full(Bench *bench) {
 }
 
 double bench_soc_percent(const Bench *bench) {
-    double low = cell_model_soc(&bench->config.cell_model, bench->config.pack.cell_empty_v);
-    double high = cell_model_soc(&bench->config.cell_model, bench->config.pack.cell_full_v);
+    double low = cell_model_soc(&bench->type, bench->config.pack.cell_empty_v);
+    double high = cell_model_soc(&bench->type, bench->config.pack.cell_full_v);
     double left_ah = INFINITY;
     double room_ah = INFINITY;
 

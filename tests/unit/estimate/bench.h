@@ -19,6 +19,7 @@ typedef struct BenchCell {
 
 typedef struct Bench {
     Config config;
+    CellModel type; /* what the cells really are */
     Estimator *estimator;
     const PackEstimate *pack;
     const CellEstimate *estimates;
@@ -43,6 +44,8 @@ typedef struct Bench {
 } Bench;
 
 Bench *bench_new(Chemistry chemistry, double soc);
+/* With a type of cell that differs from the generic model as real ones do, and a period of 10 s. */
+Bench *bench_new_unlike(Chemistry chemistry, double soc, uint64_t seed);
 void bench_free(Bench *bench);
 DEFINE_CLEANUP(Bench *, bench_free)
 

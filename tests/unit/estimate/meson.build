@@ -1,4 +1,5 @@
 unit_tests += {
-  'estimator': {'sources': files('bench.c', 'test-estimator.c'), 'layers': ['pack']},
-  'estimator-health': {'sources': files('bench.c', 'test-health.c'), 'layers': ['pack']},
+  'estimator': {'sources': files('bench.c', 'test-estimator.c'), 'layers': ['pack', 'sim']},
+  'estimator-health': {'sources': files('bench.c', 'test-health.c'), 'layers': ['pack', 'sim']},
+  'estimator-learning': {'sources': files('bench.c', 'test-learning.c'), 'layers': ['pack', 'sim']},
 }

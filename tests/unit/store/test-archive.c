@@ -41,6 +41,7 @@ TEST(everything_comes_back) {
     saved->has_estimate = true;
     saved->estimate.pack.soc_percent = 83.25;
     saved->estimate.cells[13].capacity_ah = 28.5F;
+    saved->estimate.curve[CELL_SOC_POINTS - 1].charge.above_v = 0.012F;
     saved->n_calibrations = 1;
     saved->calibrations[0] = (__typeof__(saved->calibrations[0])){"ltc2949", {0.02, 1.01, 0.99}};
     f->batch.wall_us = clock_wall_us() - US_PER_DAY;
@@ -51,6 +52,7 @@ TEST(everything_comes_back) {
     const FaultStatus *fault = &f->memory.faults[FAULT_CONTACTOR_WELDED];
     assert_true(fault->latched && fault->number == 3 && isnan(fault->value) && !f->memory.lost);
     assert_string_equal(fault->detail, saved->faults[FAULT_CONTACTOR_WELDED].detail);
+    assert_true(f->memory.estimate.curve[CELL_SOC_POINTS - 1].charge.above_v == 0.012F);
     assert_near(f->memory.estimate.pack.soc_percent, 83.25, 0);
     assert_near(f->memory.estimate.cells[13].capacity_ah, 28.5, 0);
     assert_true(isnan(f->memory.estimate.pack.since_full_s) &&
