@@ -105,12 +105,12 @@ def test_the_install_guide_works_as_written_for_an_ordinary_user(bench):
     assert "sudo bmsctl connect" in commands
 
     for command in commands:
+        if command.endswith("--probe"):  # the first that meets this machine's hardware
+            bench.write("/home/builder/pack.ini", PACK)
         if command == "bmsctl watch":
             command = f"timeout 10 {command}; test $? = 124"
         # A person takes longer between two commands than the pack needs for its first measurements.
         bench.run(f"sleep 3; runuser --login builder --command {shlex.quote(command)}")
-        if command.startswith("cp "):
-            bench.write("/home/builder/pack.ini", PACK)
 
     assert bench.conducts()
     bench.run("systemctl stop bmsd; rm -r /var/lib/bmsd/*")
