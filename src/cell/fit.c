@@ -309,6 +309,7 @@ static void fill_tables(const Fit *fit) {
             for (unsigned k = 0; k < CELL_PAIRS; k++)
                 point->r_ohm[k] = read_term(fit, soc, temperature_c, TERM_PAIRS + k);
             point->error_v = read_error_v(fit, s, temperature_c);
+            point->doubt_soc = 0;
         }
     }
 }
@@ -353,6 +354,7 @@ int fit(const Dataset *dataset, CellModel *model, Error *error) {
         if (round < ROUNDS && band_system_solve(system) < 0)
             return error_set(error, -EDOM, "the logs do not determine a model; check their units");
     }
+    model->resistance_doubt = 0;
     fill_tables(work);
     fold_shift_into_curve(work);
     return 0;

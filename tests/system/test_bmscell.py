@@ -82,6 +82,10 @@ def test_a_fitted_model_finds_the_charge_from_a_wrong_guess_at_another_temperatu
     assert_follows(replay(write(tmp_path / "log.csv", rows), model, "--initial-soc", "50"), rows, 1)
 
 
+def test_a_fitted_model_keeps_none_of_the_generic_doubt_and_so_the_first_format(model):
+    assert "version = 1" in model.read_text() and "doubt" not in model.read_text()
+
+
 def test_replay_reports_its_error_and_never_reads_the_reference(model, tmp_path):
     rows = drive(3)
     honest = bmscell("replay", write(tmp_path / "a.csv", rows), "--model", model)

@@ -77,7 +77,7 @@ def test_the_learned_model_is_exported_and_outlasts_a_restart_but_not_a_reset(ri
         db.execute("UPDATE estimate SET value = 2 * value WHERE name = 'fast_factor'")
     rig.restart_daemon()
     assert exported_r0_mohm() == pytest.approx(2 * at_first, rel=0.2)
-    subprocess.run([BUILD / "bmsd", "--check", example("demo-14s"), "--set",
+    subprocess.run([BUILD / "bmsd", "--check", "--config", example("demo-14s"), "--set",
                     f"estimator.cell_model={tmp_path / 'learned.ini'}"], check=True)
 
     rig.ctl("reset-model")
