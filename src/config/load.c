@@ -52,6 +52,8 @@ static void resolve_given(Loader *loader, const DraftSection *section, size_t in
         return;
     if (given->text[0] == '\0' && (key->flags & KEY_REQUIRED))
         draft_refuse(loader->draft, section, given, "the value is missing");
+    else if (given->text[0] == '\0' && key->type == KEY_COUNT && !key->fallback && !key->derived)
+        value_clear(key, settings);
     else if (key->unit == UNIT_AMPERE && value_parse_rate(given->text, &rate_c) >= 0)
         resolve_rate(loader, section, index, settings, rate_c);
     else if (value_parse(key, settings, given->text, loader->folder, &error) < 0)

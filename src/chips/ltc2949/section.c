@@ -131,7 +131,7 @@ static void finish_shunts(const Config *config, Ltc2949Settings *s, ConfigCheck 
     if (s->dead_band_a * fmax(s->shunt_ohm[0], s->shunt_ohm[1]) > DEAD_BAND_MAX_V)
         config_refuse(check, "ltc2949.dead_band", "can be at most %.3g A with this shunt",
                       DEAD_BAND_MAX_V / fmax(s->shunt_ohm[0], s->shunt_ohm[1]));
-    if (!s->shunt_thermistor && !config_is_given(check, "ltc2949.shunt_thermistor") &&
+    if (!s->shunt_thermistor && !config_is_refused(check, "ltc2949.shunt_thermistor") &&
         (fabs(s->shunt_tempco_ppm) > 0 || fabs(s->shunt_tempco2_ppm) > 0))
         config_refuse(check, "ltc2949.shunt_tempco", "needs a shunt_thermistor");
 }
@@ -219,7 +219,7 @@ static void finish(Config *config, void *settings, ConfigCheck *check) {
         config_refuse(check, "ltc2949.clock_frequency", "is needed for clock = external");
     if (s->clock != LTC2949_CLOCK_EXTERNAL && !isnan(s->clock_hz))
         config_refuse(check, "ltc2949.clock_frequency", "applies only to clock = external");
-    if (s->load_return_input && !config_is_given(check, "ltc2949.load_input"))
+    if (s->load_return_input && !s->load_input && !config_is_refused(check, "ltc2949.load_input"))
         config_refuse(check, "ltc2949.load_return_input", "needs a load_input");
     if (s->watchdog_us < 0)
         s->watchdog_us = MAX(4 * config->pack.period_us, 2 * US_PER_S);

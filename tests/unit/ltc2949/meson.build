@@ -1,4 +1,4 @@
-foreach topic : ['coding', 'driver', 'model', 'model-converters', 'operations', 'probe', 'protection', 'recovery', 'wires']
+foreach topic : ['coding', 'driver', 'model', 'model-converters', 'operations', 'pins', 'probe', 'protection', 'recovery', 'wires']
   sources = files('../chip-rig.c', 'rig.c', 'test-@0@.c'.format(topic))
   if topic.startswith('model')
     sources += files('host.c')
