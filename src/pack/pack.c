@@ -6,6 +6,7 @@
 
 /* The chips wake, enumerate and take their first thermistor readings well within this. */
 #define START_PERIODS_MAX 30
+#define HURRY_RATE 0.2 /* in capacities an hour */
 /* In a strain's margins, and for longer than any switch takes. */
 #define UNSTOPPED_STRAIN 2.0
 #define UNSTOPPED_US (2 * US_PER_S)
@@ -187,7 +188,7 @@ static bool pack_needs_last_resort(Pack *pack, const Situation *situation) {
     const Protection *protection = &pack->protection;
     const Strain *charge = &pack->verdict.strain[SIDE_CHARGE],
                  *discharge = &pack->verdict.strain[SIDE_DISCHARGE];
-    unsigned cell_harms = 1U << HARM_VOLTAGE | 1U << HARM_TEMPERATURE;
+    unsigned real_harms = ~(1U << HARM_NONE);
     bool worsening = fmax(charge->voltage, discharge->voltage) > UNSTOPPED_STRAIN &&
                      switching_path(&pack->switching) != DIRECTION_BOTH;
 
@@ -197,7 +198,7 @@ static bool pack_needs_last_resort(Pack *pack, const Situation *situation) {
            protection_is_tripped(protection, FAULT_CURRENT_WHILE_OPEN) ||
            protection_is_tripped(protection, FAULT_GROSS_OVERVOLTAGE) ||
            (protection_is_tripped(protection, FAULT_CONTACTOR_WELDED) &&
-            (charge->harms | discharge->harms) & cell_harms);
+            (charge->harms | discharge->harms) & real_harms);
 }
 
 static void pack_complete_situation(Pack *pack, Situation *situation) {
@@ -214,6 +215,16 @@ static void pack_complete_situation(Pack *pack, Situation *situation) {
     pack->awaits_insulation &= !pack->insulation.low.known && !pack->insulation.unknown.asserted;
     if (!situation->fresh || pack->awaits_insulation || pack->last_resort)
         situation->verdict.suspect = DIRECTION_BOTH;
+}
+
+/* Near its trip a cell moves fast, and a slow cycle would see it late. */
+static bool pack_is_near_an_end(const Pack *pack) {
+    const View *view = &pack->merge.view;
+    const FaultRule *rules = pack->config->faults;
+    double rate = merge_steady_current_a(&pack->merge) / pack->config->pack.capacity_ah;
+
+    return (rate > HURRY_RATE && view->cell_max_v.reading.value > rules[FAULT_CELL_OVERVOLTAGE].warning) ||
+           (rate < -HURRY_RATE && view->cell_min_v.reading.value < rules[FAULT_CELL_UNDERVOLTAGE].warning);
 }
 
 static void pack_switch(Pack *pack, Situation *situation) {
@@ -233,7 +244,8 @@ static void pack_switch(Pack *pack, Situation *situation) {
     outputs->demand.charge_relief = fets->sides[SIDE_CHARGE].relieving;
     memcpy(outputs->lines.coil, switching->contactors.coils.closed, sizeof(outputs->lines.coil));
     outputs->lines.cutoff = pack->starting || pack->verdict.allowed == DIRECTION_NONE || pack->last_resort;
-    outputs->hurry = pack->verdict.hurry || switching_hurry(switching, situation);
+    outputs->hurry =
+        pack->verdict.hurry || pack_is_near_an_end(pack) || switching_hurry(switching, situation);
 }
 
 void pack_protect(Pack *pack, const InputLines *lines, int64_t now_us) {

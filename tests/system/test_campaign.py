@@ -20,7 +20,6 @@ def campaign(config, *arguments):
                           capture_output=True, text=True)
 
 
-@pytest.mark.xfail(reason="the pack logic does not keep every rule of the referee")
 @pytest.mark.parametrize("config", RUNS)
 def test_a_campaign_finds_no_breach(config):
     runs = RUNS[config] * (34 if FULL else 1)
@@ -30,7 +29,6 @@ def test_a_campaign_finds_no_breach(config):
     assert re.fullmatch(rf"# \w+: {runs} runs .*: 0 failed\n", result.stdout)
 
 
-@pytest.mark.xfail(reason="the pack logic does not keep every rule of the referee")
 def test_no_single_fault_in_the_grid_does_harm():
     result = subprocess.run([ROOT / "scripts" / "check-safety", "grid", *([] if FULL else ["--quick"])],
                             capture_output=True, text=True, env={**os.environ, "BMSD_BUILD": str(FAST_BUILD)})

@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 
-/* Faults with a longer delay gain nothing from earlier samples. */
+/* Faults with a longer delay than this and the period gain nothing from earlier samples. */
 #define HURRY_DELAY_MAX_US (500 * US_PER_MS)
 
 /* The margins of a strain. A cell has more room below its undervoltage trip than above the other. */
@@ -108,7 +108,8 @@ Verdict protection_verdict(Protection *protection) {
                     strain_add_trip(&verdict.strain[side], protection, fault);
         } else if (judge->trip.bad && blocks != DIRECTION_NONE) {
             verdict.suspect |= blocks;
-            verdict.hurry |= protection->config->faults[fault].delay_us <= HURRY_DELAY_MAX_US;
+            verdict.hurry |= protection->config->faults[fault].delay_us <=
+                             MAX(HURRY_DELAY_MAX_US, protection->config->pack.period_us);
         }
     }
     return verdict;

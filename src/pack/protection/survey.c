@@ -2,6 +2,7 @@
 
 /* Long enough to rise above a thermistor's steps; short enough that one jump is over within two of them. */
 #define RISE_WINDOW_US US_PER_S
+#define MEAN_LASTED_US (20 * US_PER_MS)
 #define APART_TAU_S 0.5
 
 /* With readings missing, the worst of the rest can prove a fault but not its absence. */
@@ -119,7 +120,18 @@ static void gather_temperatures(Survey *survey, const Config *config, const Sour
     die->node = sources->items[merge->die_c.index].raw->die_node;
 }
 
-static void gather_currents(const Merge *merge, Evidence *evidence) {
+/* Samples can sit in a ripple's trough. A mean above the peak limit has lasted, so it needs no second one. */
+static void weigh_mean_against_peak(const Config *config, Fault fault, Reading mean_a, Evidence *evidence) {
+    const FaultRule *rule = &config->faults[fault];
+
+    if (!(mean_a.value > rule->trip) || evidence[fault].value > rule->trip || !evidence[fault].known)
+        return;
+    evidence[fault].value = mean_a.value;
+    evidence[fault].asserted = true;
+    evidence[fault].immediate = rule->delay_us <= MEAN_LASTED_US;
+}
+
+static void gather_currents(const Config *config, const Merge *merge, Evidence *evidence) {
     evidence[FAULT_OVERCURRENT] = evidence_of_reading(merge->discharge_a, 0);
     evidence[FAULT_OVERLOAD] = evidence[FAULT_SHORT_CIRCUIT] = evidence[FAULT_OVERCURRENT];
     evidence[FAULT_CHARGE_OVERCURRENT] = evidence_of_reading(merge->charge_a, 0);
@@ -131,6 +143,9 @@ static void gather_currents(const Merge *merge, Evidence *evidence) {
     if (!isnan(mean_a.value)) {
         evidence[FAULT_CHARGE_OVERLOAD] = evidence_of_reading(mean_a, 0);
         evidence[FAULT_OVERLOAD] = evidence_of_reading((Reading){-mean_a.value, mean_a.time_us}, 0);
+        weigh_mean_against_peak(config, FAULT_CHARGE_OVERCURRENT, mean_a, evidence);
+        weigh_mean_against_peak(config, FAULT_OVERCURRENT, (Reading){-mean_a.value, mean_a.time_us},
+                                evidence);
     }
 }
 
@@ -238,10 +253,11 @@ static Fault fault_of_alarm(const Alarm *alarm) {
 static bool is_past_surge(const Config *config, const Source *source, const Alarm *alarm,
                           const Merge *merge) {
     bool by_current = alarm->kind == ALARM_SHORT_CIRCUIT || alarm->kind == ALARM_OVERCURRENT;
+    double mean_a = merge_steady_current_a(merge);
 
     return by_current && !(source->abilities & MONITOR_FETS) && !merge->current_saturated &&
-           merge->charge_a.value < config->faults[FAULT_CHARGE_OVERCURRENT].trip &&
-           merge->discharge_a.value < config->faults[FAULT_OVERCURRENT].trip;
+           fmax(merge->charge_a.value, mean_a) < config->faults[FAULT_CHARGE_OVERCURRENT].trip &&
+           fmax(merge->discharge_a.value, -mean_a) < config->faults[FAULT_OVERCURRENT].trip;
 }
 
 static void assert_alarm(const Config *config, const Sources *sources, unsigned index, const Alarm *alarm,
@@ -313,7 +329,7 @@ void survey_gather(Survey *survey, const Config *config, const Sources *sources,
                    bool starting, Evidence evidence[FAULT_COUNT]) {
     gather_voltages(config, merge, evidence);
     gather_temperatures(survey, config, sources, merge, evidence);
-    gather_currents(merge, evidence);
+    gather_currents(config, merge, evidence);
     gather_mismatches(survey, sources, merge, evidence);
     if (!starting)
         gather_ages(config, sources, merge, evidence);

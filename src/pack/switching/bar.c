@@ -2,7 +2,7 @@
 
 /* As shares of the capacity. Frost and heat harm by the ampere-hour; a full cell's voltage runs away sooner.
  */
-#define BLIP 1e-5
+#define BLIP 3.5e-6
 #define BLIP_AT_TEMPERATURE 5e-5
 /* Where a limit ends the working range, a standby load or a float current is no disobedience. */
 #define STANDBY_PER_HOUR 0.01

@@ -89,6 +89,10 @@ bool coils_are_seen_open(const Coils *coils, const Situation *situation) {
     return situation_shows_no_current(situation, since_us);
 }
 
+bool coils_are_in_doubt(const Coils *coils) {
+    return coils->in_doubt;
+}
+
 Evidence contactor_evidence(Contactor contactor, const char *note, int64_t now_us) {
     Evidence evidence = evidence_of_condition(true, now_us);
 
@@ -131,6 +135,7 @@ static void gather_by_feedback(Coils *coils, const Situation *situation, Evidenc
                                    2 * situation->config->contactors.settle_us);
         Evidence *entry = &evidence[coils->closed[i] ? FAULT_CONTACTOR_STUCK_OPEN : FAULT_CONTACTOR_WELDED];
 
+        coils->in_doubt |= differs && !stands;
         if (stands)
             *entry = contactor_evidence(
                 i, coils->closed[i] ? "its feedback contact shows open" : "its feedback contact shows closed",
@@ -144,6 +149,7 @@ void coils_gather(Coils *coils, const Situation *situation, Evidence evidence[FA
     const Merge *merge = situation->merge;
     bool open = !coils->closed[CONTACTOR_POSITIVE] && !coils->closed[CONTACTOR_PRECHARGE];
 
+    coils->in_doubt = false;
     /* A contactor without supply is not stuck. */
     if (situation->lines->lost || situation->lines->paused) {
         for (Contactor i = 0; i < CONTACTOR_COUNT; i++)

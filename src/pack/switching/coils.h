@@ -12,6 +12,7 @@ typedef struct Coils {
     Streak feedback_differs[CONTACTOR_COUNT];
     Streak load_follows; /* though everything is open */
     Streak load_apart;   /* though the pack is closed */
+    bool in_doubt;
     double closed_share; /* what the two voltage dividers make of one voltage */
 } Coils;
 
@@ -33,6 +34,9 @@ bool coils_show_dropout(const Coils *coils, const Situation *situation);
 
 /* With every coil off: whether all that could show a weld has had its time, and shows none. */
 bool coils_are_seen_open(const Coils *coils, const Situation *situation);
+
+/* Whether a feedback contact has begun to differ, and is about to be judged. */
+bool coils_are_in_doubt(const Coils *coils);
 
 /* Welded and stuck contactors, and current with the pack open. */
 void coils_gather(Coils *coils, const Situation *situation, Evidence evidence[FAULT_COUNT]);

@@ -288,5 +288,5 @@ void contactors_forgive(Contactors *contactors) {
 }
 
 bool contactors_hurry(const Contactors *contactors) {
-    return is_closing(contactors);
+    return is_closing(contactors) || coils_are_in_doubt(&contactors->coils);
 }

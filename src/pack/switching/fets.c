@@ -28,7 +28,9 @@ static bool fet_needs_relief(Fet *fet, const Situation *situation, Side safe) {
     /* The worse of the sensors decides: the least current in the safe direction. */
     const Reading *against =
         safe == SIDE_CHARGE ? &situation->merge->discharge_a : &situation->merge->charge_a;
-    if (!(-against->value > (fet->closed ? diode_a / 2 : diode_a))) {
+    /* Nothing flows in from a load side that is below the pack, whatever they say. */
+    bool uphill = safe == SIDE_CHARGE && !fet->closed && load_share(situation) < 1 - LIFTED_SHARE;
+    if (uphill || !(-against->value > (fet->closed ? diode_a / 2 : diode_a))) {
         fet->flow_seen_us = 0;
         return false;
     }

@@ -12,8 +12,10 @@
 #define RESOLVABLE_TAU_US (150 * US_PER_MS)
 /* A battery does not move this far for a resistor. */
 #define FOLLOWED_SHARE 0.02
-/* A standing load may leave the load side this low, once it has settled. */
-#define STANDING_SHARE 0.8
+/* A standing load may leave the load side this low, once it has settled. Down to the second share it is one
+ * to wait for, and no defect. */
+#define STANDING_SHARE 0.903
+#define HEAVY_STANDING_SHARE 0.75
 #define SETTLED_SHARE 0.02
 /* What the resistor's tolerance and the sensor's can make of the charge. */
 #define MEASURED_LEAST 0.7
@@ -59,14 +61,15 @@ static bool is_near(const Precharge *precharge, const Situation *situation) {
     return !situation->bars[SIDE_CHARGE].tripped || precharge->share - 1 <= LIFTED_SHARE;
 }
 
-static PrechargeResult precharge_time_out_low(Precharge *precharge, const Situation *situation) {
-    bool small = precharge->share >= STANDING_SHARE &&
-                 -gap_v(precharge, situation) <= situation->config->precharge.charger_gap_v;
+static PrechargeResult precharge_time_out_low(Precharge *precharge) {
+    bool settled = precharge->settling < SETTLED_SHARE;
 
     if (!precharge->followed)
         return precharge_end(precharge, PRECHARGE_HELD, "something holds the load side below the pack");
-    if (small && precharge->settling < SETTLED_SHARE)
+    if (settled && precharge->share >= STANDING_SHARE)
         return precharge_end(precharge, PRECHARGE_DONE, "a standing load keeps the load side a little low");
+    if (settled && precharge->share >= HEAVY_STANDING_SHARE)
+        return precharge_end(precharge, PRECHARGE_HELD, "a standing load is too much for the resistor");
     return precharge_end(precharge, PRECHARGE_FAILED,
                          "the load side stays low: a load is running, or the resistor is too large");
 }
@@ -77,7 +80,7 @@ static PrechargeResult precharge_time_out(Precharge *precharge, const Situation 
     if (may_meet_battery(precharge, situation))
         return precharge_end(precharge, PRECHARGE_HELD, JOINING_TOO_HARD);
     if (precharge->share < 1)
-        return precharge_time_out_low(precharge, situation);
+        return precharge_time_out_low(precharge);
 
     /* No resistor can pull a charger down, and waiting for that would strand an empty pack. */
     if (joining_takes_charger(situation, gap_v(precharge, situation)))
@@ -132,11 +135,12 @@ static PrechargeResult precharge_judge_by_current(Precharge *precharge, const Si
 
     if (elapsed_s < -settings->resistance_ohm * settings->capacitance_f * log(missing))
         return PRECHARGE_RUNNING;
-    if (drop_v <= fmax(missing * view->pack_v.value, fmin(noise_v, view->pack_v.value / 2)))
+    if (drop_v <=
+        fmax(missing * view->pack_v.value, fmin(noise_v, (1 - STANDING_SHARE) * view->pack_v.value)))
         return precharge_end(precharge, PRECHARGE_DONE, "the precharge current has died down");
     if (situation->now_us - precharge->start_us < settings->timeout_us)
         return PRECHARGE_RUNNING;
-    if (drop_v <= fmin((1 - STANDING_SHARE) * view->pack_v.value, settings->charger_gap_v))
+    if (drop_v <= (1 - STANDING_SHARE) * view->pack_v.value)
         return precharge_end(precharge, PRECHARGE_DONE, "a standing load keeps the load side a little low");
     return precharge_end(precharge, PRECHARGE_FAILED,
                          "the precharge current does not die down: the load is shorted, or running");

@@ -51,6 +51,9 @@ bool tries_conclude(Tries *tries, const Situation *situation, const Precharge *p
         tries_fail(tries, situation, precharge->finding);
     else if (result == PRECHARGE_DONE)
         tries->sensor_belied = precharge_belies_sensor(precharge, situation);
+    /* What the resistor has lifted falls again by itself, which is no news. */
+    if (result == PRECHARGE_HELD && precharge->followed && precharge->share < 1)
+        tries->held_gap_v = -situation->merge->view.pack_v.value;
 
     /* The fault's own rule says whether a sensor in doubt keeps the pack open. */
     const FaultRule *rule = &situation->config->faults[FAULT_CURRENT_IMPLAUSIBLE];
