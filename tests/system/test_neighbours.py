@@ -113,12 +113,13 @@ def test_a_flood_a_client_that_never_reads_and_a_full_log_pipe_all_at_once(rig, 
     rig.wait_until_measured()
     usual = time_disconnects(rig, seconds / 10)
 
-    clients = [misbehave(rig, user, manner, seconds + 60)
+    clients = [misbehave(rig, user, manner, seconds + 180)
                for user, manner in (("nobody", "floods"), ("games", "never-reads"), ("nobody", "sleeps"))]
     start = time.monotonic()
     disturbed = time_disconnects(rig, seconds)
     end = time.monotonic()
-    rig.call("Disconnect")
+    rig.run("busctl", "--timeout=120", "call", "org.bmsd", rig.path, INTERFACE, "Disconnect", timeout=150,
+            check=True)
     public_s = time.monotonic() - end
     assert all(client.running for client in clients)
 

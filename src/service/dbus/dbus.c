@@ -36,7 +36,6 @@ static int offer(Link *link, sd_bus *bus) {
 static void on_joined(Link *link) {
     Dbus *dbus = CONTAINER_OF(link, Dbus, link);
 
-    peers_move(&dbus->peers, link->bus);
     dbus->urgent = true;
     properties_forget(dbus->properties);
     sd_bus_emit_object_added(link->bus, link->address.path);
@@ -55,6 +54,8 @@ static void dbus_report(void *outlet, const Report *report) {
     int64_t now_us = report->snapshot->time_us;
 
     link_keep(&dbus->link, config->dbus.bus, now_us);
+    if (dbus->link.joined)
+        peers_ask_on(&dbus->peers, link_quietest(&dbus->link));
     gate_log(&dbus->gate, now_us);
 
     /* To the nearest cycle, or jitter would stretch every other interval by one. */

@@ -223,6 +223,10 @@ void link_keep(Link *link, BusKind kind, int64_t now_us) {
     keep_connected(link, now_us);
 }
 
+sd_bus *link_quietest(const Link *link) {
+    return link->reserved && sd_bus_is_ready(link->reserved) > 0 ? link->reserved : link->bus;
+}
+
 bool link_is_ready(Link *link) {
     if (link->joined)
         standby_watch(&link->standby, link->bus);

@@ -42,5 +42,8 @@ void link_release(Link *link);
 /* Call it with each report. */
 void link_keep(Link *link, BusKind kind, int64_t now_us);
 
+/* Once joined: the connection on which an answer is least likely to wait behind a flood. */
+sd_bus *link_quietest(const Link *link);
+
 /* Whether the bus takes what is sent. Call it before a signal that can wait. */
 bool link_is_ready(Link *link);

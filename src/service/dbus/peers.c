@@ -24,6 +24,7 @@ static void drop(Peers *peers, Peer **link) {
 void peers_forget(Peers *peers) {
     while (peers->latest)
         drop(peers, &peers->latest);
+    peers->asked_on = sd_bus_unref(peers->asked_on);
 }
 
 static int on_user(sd_bus_message *reply, void *userdata, sd_bus_error *error UNUSED) {
@@ -32,6 +33,7 @@ static int on_user(sd_bus_message *reply, void *userdata, sd_bus_error *error UN
     peer->question = sd_bus_slot_unref(peer->question);
     peer->known =
         !sd_bus_message_is_method_error(reply, NULL) && sd_bus_message_read(reply, "u", &peer->uid) > 0;
+    peer->gone = sd_bus_message_is_method_error(reply, SD_BUS_ERROR_NAME_HAS_NO_OWNER);
     peer->privileged = peer->known && user_is_privileged(peer->uid);
     if (peer->known)
         users_get(peer->peers->users, peer->uid); /* which starts to look its name up */
@@ -50,7 +52,12 @@ static void ask(Peer *peer, sd_bus *bus) {
                              "GetConnectionUnixUser", on_user, peer, "s", peer->name);
 }
 
-void peers_move(Peers *peers, sd_bus *bus) {
+void peers_ask_on(Peers *peers, sd_bus *bus) {
+    if (bus == peers->asked_on)
+        return;
+    sd_bus_unref(peers->asked_on);
+    peers->asked_on = sd_bus_ref(bus);
+
     for (Peer *peer = peers->latest; peer; peer = peer->next)
         if (peer->question)
             ask(peer, bus);
@@ -90,8 +97,8 @@ Peer *peers_find(Peers *peers, sd_bus_message *call) {
 
     peer->next = peers->latest;
     peers->latest = peer;
-    if (!peer->known && !peer->question)
-        ask(peer, sd_bus_message_get_bus(call));
+    if (!peer->known && !peer->gone && !peer->question)
+        ask(peer, peers->asked_on ? peers->asked_on : sd_bus_message_get_bus(call));
     return peer;
 }
 

@@ -29,6 +29,7 @@ struct Peer {
     Peer *next;
     Peers *peers;
     bool known;
+    bool gone; /* before the bus was asked */
     bool privileged;
     uint32_t uid;
     bool has_called;
@@ -42,7 +43,8 @@ struct Peer {
 
 struct Peers {
     Users *users;
-    Peer *latest; /* the list runs from the last caller back */
+    sd_bus *asked_on; /* NULL for the connection that the call came on */
+    Peer *latest;     /* the list runs from the last caller back */
     size_t count;
 };
 
@@ -53,8 +55,8 @@ Peer *peers_find(Peers *peers, sd_bus_message *call);
  * too many of the sender's calls wait. */
 int peers_identify(Peers *peers, sd_bus_message *call, PeerHandler handler, void *userdata);
 
-/* Asks the open questions again, on a new connection to the same bus. */
-void peers_move(Peers *peers, sd_bus *bus);
+/* From now on the bus is asked on this connection, and so are the questions that are still open. */
+void peers_ask_on(Peers *peers, sd_bus *bus);
 /* Before the bus is closed. Waiting calls are dropped unanswered. */
 void peers_forget(Peers *peers);
 
