@@ -54,7 +54,7 @@ def test_a_viewer_reads_the_packs_alone_and_publishes_nothing(rig, login):
 def test_as_shipped_only_its_own_viewers_get_in(rig):
     site, _ = start(rig, anonymous=False)
     for login, client_id in [(None, "viewer-1"), (("owner", "wrong"), "viewer-2"),
-                             (("house", "secret"), "viewer-3"), (("owner", "secret"), "local.bmsd-dashboard")]:
+                             (("house", "secret"), "viewer-3"), (("owner", "secret"), "local.relay")]:
         with Viewer(site, login, client_id) as viewer:
             assert not viewer.admitted
     assert rig.run("mosquitto_pub", *rig.broker.client_args(), "-t", "x", "-n").returncode != 0
