@@ -240,6 +240,7 @@ def test_the_gravest_problem_comes_first_and_events_name_their_fault(rig, page):
     assert any("cell-undervoltage" in other for other in others)
     page.wait("#events", "cell-undervoltage: cell 2")
     page.wait("#health", "Counted since")
+    page.wait("#health", "Not yet measured")
 
 
 def test_an_open_pack_says_why(rig, page):

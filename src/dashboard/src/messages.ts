@@ -71,6 +71,7 @@ const readStateFields = record({
   time_to_full_s: number,
   capacity_ah: number,
   health_percent: number,
+  health_uncertainty_percent: number,
   cycles: number,
   energy_in_wh: number,
   energy_out_wh: number,

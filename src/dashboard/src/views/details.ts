@@ -1,8 +1,8 @@
 // Temperatures, events and health.
 
 import { byId, element, fill, term } from "../dom";
-import { amount, day, moment, number, scaled, words } from "../format";
-import type { PackEvent } from "../messages";
+import { UNKNOWN, amount, day, moment, number, scaled, words } from "../format";
+import type { PackEvent, State } from "../messages";
 import type { Pack } from "../pack";
 import { extremesOf, markOf } from "./scale";
 
@@ -48,10 +48,16 @@ export function showEvents(events: PackEvent[]): void {
   fill(byId("events"), ...(rows.length > 0 ? rows : [element("li", "muted", "None yet")]));
 }
 
+function healthOf({ health_percent, health_uncertainty_percent, capacity_ah }: State): string {
+  if (health_percent === null) return capacity_ah === null ? UNKNOWN : "Not yet measured";
+  const doubt = health_uncertainty_percent === null ? "" : ` ± ${number(health_uncertainty_percent, 0)}`;
+  return `${amount(health_percent, 0, "%")}${doubt}`;
+}
+
 export function showHealth({ state, chips, info }: Pack): void {
   fill(
     byId("health"),
-    term("State of health", amount(state.health_percent, 0, "%")),
+    term("State of health", healthOf(state)),
     term("Usable capacity", amount(state.capacity_ah, 1, "Ah")),
     term("Cycles", number(state.cycles, 1)),
     term("Charged", scaled(state.energy_in_wh, "Wh")),
