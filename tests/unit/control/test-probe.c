@@ -243,8 +243,8 @@ TEST(what_stops_a_fet_pack_fails_the_probe) {
 }
 
 TEST(a_sound_board_passes_wherever_the_host_stalls_and_no_switch_moves) {
-    static const char *const examples[] = {"house-16s", "traction-96s", "ebike-13s", "demo-14s",
-                                           "storage-416s"};
+    static const char *const examples[] = {"house-16s",    "traction-96s", "ebike-13s",     "demo-14s",
+                                           "storage-416s", "scooter-20s",  "evaluation-12s"};
     unsigned n_repeated = 0;
 
     for (unsigned seed = 0; seed < 8 * ELEMENTSOF(examples); seed++) {
