@@ -172,6 +172,8 @@ static void control_end_cycle(Control *control, int64_t now_us) {
     control->deadline_us = control->slot_us + period_us;
     if (now_us > control->deadline_us)
         control->n_overruns++;
+    else if (control->outputs.rush)
+        control->deadline_us = now_us;
     else if (control->outputs.hurry)
         control->deadline_us = MAX(control->slot_us + MIN(period_us / 2, HURRY_PERIOD_US), now_us);
 

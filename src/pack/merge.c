@@ -241,6 +241,7 @@ void merge_update(Merge *merge, const Config *config, Sources *sources, int64_t 
     View *view = &merge->view;
     Reading before_a = view->current_a;
 
+    merge->earlier_current_a = merge_steady_current_a(merge);
     view->elapsed_s = view->now_us == TIME_LONG_AGO ? 0 : seconds_from_us(now_us - view->now_us);
     view->now_us = now_us;
     merge->fast_since_us = now_us - us_from_seconds(config->faults[FAULT_MONITOR_LOST].trip);

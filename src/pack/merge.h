@@ -20,9 +20,10 @@ typedef struct Merge {
     Extreme cell_difference_v; /* between two monitors */
     Reading discharge_a;       /* the worst on any monitor; negative while the other direction flows */
     Reading charge_a;
-    bool current_saturated; /* every sensor is at the end of its range */
-    Reading mean_current_a; /* free of ripple; unknown where no chip has one */
-    Extreme die_c;          /* the index is the monitor's */
+    bool current_saturated;   /* every sensor is at the end of its range */
+    double earlier_current_a; /* the steady current of the view before */
+    Reading mean_current_a;   /* free of ripple; unknown where no chip has one */
+    Extreme die_c;            /* the index is the monitor's */
 
     /* The time of the oldest reading. */
     int64_t monitor_time_us[MONITORS_MAX]; /* of each monitor's cells and current */

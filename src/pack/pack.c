@@ -143,7 +143,7 @@ static Evidence outlier_evidence(int cell, int64_t now_us) {
 }
 
 /* What takes more than one view to see. */
-static void pack_gather_trends(Pack *pack, Evidence *evidence) {
+static void pack_gather_trends(Pack *pack, Ripple ripple, Evidence *evidence) {
     const PackEstimate *estimate = &estimator_estimate(pack->estimator)->pack;
     const Merge *merge = &pack->merge;
     const Strays *strays = &pack->strays;
@@ -151,12 +151,11 @@ static void pack_gather_trends(Pack *pack, Evidence *evidence) {
     Direction path = switching_path(&pack->switching);
 
     heat_gather(&pack->account, pack->config, merge, evidence);
-    response_update(&pack->response, pack->config, merge, path != DIRECTION_NONE);
     strays_update(&pack->strays, pack->config, merge, pack->outputs->demand.balance);
     evidence[FAULT_CURRENT_IMPLAUSIBLE] = response_take_evidence(&pack->response, now_us);
     evidence[FAULT_JOINT_DROP] =
         joints_gather(&pack->joints, pack->config, merge,
-                      path == DIRECTION_BOTH && pack->switching.state == PACK_CONNECTED);
+                      path == DIRECTION_BOTH && pack->switching.state == PACK_CONNECTED, ripple.likely_v);
     evidence[FAULT_CELL_COLLAPSE] = outlier_evidence(strays->collapsed, now_us);
     evidence[FAULT_CELL_RESISTANCE] = outlier_evidence(estimate->resistance_outlier, now_us);
     evidence[FAULT_CELL_SELF_DISCHARGE] =
@@ -167,11 +166,17 @@ static void pack_weigh_measurements(Pack *pack, const Situation *situation) {
     int64_t now_us = situation->now_us;
     Evidence evidence[FAULT_COUNT] = {0};
 
-    survey_gather(&pack->survey, pack->config, &pack->sources, &pack->merge, pack->starting, evidence);
-    pack_gather_trends(pack, evidence);
+    response_update(&pack->response, pack->config, &pack->merge,
+                    switching_path(&pack->switching) != DIRECTION_NONE);
+    Ripple ripple = response_ripple(&pack->response, pack->config, &pack->merge);
+    double ripple_share = ripple.possible_v / pack->config->pack.cell_empty_v;
+
+    survey_gather(&pack->survey, pack->config, &pack->sources, &pack->merge, ripple.possible_v,
+                  pack->starting, evidence);
+    pack_gather_trends(pack, ripple, evidence);
     switching_gather(&pack->switching, situation, evidence);
     if (pack->chassis_meter)
-        insulation_update(&pack->insulation, pack->config, pack->chassis_meter, now_us,
+        insulation_update(&pack->insulation, pack->config, pack->chassis_meter, ripple_share, now_us,
                           &pack->outputs->demand);
     evidence[FAULT_INSULATION_LOW] = pack->insulation.low;
     evidence[FAULT_INSULATION_UNKNOWN] = pack->insulation.unknown;
@@ -244,6 +249,7 @@ static void pack_switch(Pack *pack, Situation *situation) {
     outputs->demand.charge_relief = fets->sides[SIDE_CHARGE].relieving;
     memcpy(outputs->lines.coil, switching->contactors.coils.closed, sizeof(outputs->lines.coil));
     outputs->lines.cutoff = pack->starting || pack->verdict.allowed == DIRECTION_NONE || pack->last_resort;
+    outputs->rush = fets->inrush.retrying;
     outputs->hurry =
         pack->verdict.hurry || pack_is_near_an_end(pack) || switching_hurry(switching, situation);
 }

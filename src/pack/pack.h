@@ -16,6 +16,7 @@ typedef struct PackOutputs {
     Demand demand;
     OutputLines lines;
     bool hurry; /* the next cycle is wanted early */
+    bool rush;  /* or at once */
 } PackOutputs;
 
 /* Where a monitor keeps what it knows; one for each of config->monitors. */

@@ -80,12 +80,15 @@ static bool insulation_is_consistent(const Insulation *insulation, const Insulat
         return false;
 
     double conductance_s = (1 / (a - b) - 1) / settings->resistance_ohm;
+    double most_s =
+        (1 / fmax(a - b - 2 * insulation->ripple_share, SHARE_RESOLUTION) - 1) / settings->resistance_ohm;
     double final = b / (1 - (a - b));
     double lag = exp(-seconds_from_us(settle_us(settings)) * conductance_s / settings->capacitance_f);
-    double margin = CHECK_MARGIN + CHECK_MARGIN_OF_SWING * (a - b);
+    double margin =
+        CHECK_MARGIN + CHECK_MARGIN_OF_SWING * (a - b) + 2 * insulation->ripple_share / (1 - (a - b));
 
     /* The divider is always there, so less conductance than its own is impossible. */
-    return conductance_s > 0.5 / settings->divider_ohm && open >= final + (b - final) * lag - margin &&
+    return most_s > 0.5 / settings->divider_ohm && open >= final + (b - final) * lag - margin &&
            open <= final + margin;
 }
 
@@ -127,6 +130,8 @@ static void insulation_end_phase(Insulation *insulation, const Config *config, i
     if (insulation->phase == INSULATION_OPEN)
         insulation_check(insulation, insulation_is_consistent(insulation, &config->insulation),
                          "the chassis does not follow the measuring switches", now_us);
+    if (insulation->phase == INSULATION_OPEN)
+        insulation->ripple_share = 0;
     if (insulation->phase != INSULATION_OPEN || (insulation->proven && !was_proven))
         insulation_estimate(insulation, config, now_us);
     insulation_begin(insulation, (insulation->phase + 1) % INSULATION_PHASE_COUNT, now_us);
@@ -155,8 +160,10 @@ void insulation_init(Insulation *insulation, int64_t now_us) {
     insulation_restart(insulation, now_us);
 }
 
-void insulation_update(Insulation *insulation, const Config *config, const Source *source, int64_t now_us,
-                       Demand *demand) {
+void insulation_update(Insulation *insulation, const Config *config, const Source *source,
+                       double ripple_share, int64_t now_us, Demand *demand) {
+    insulation->ripple_share = fmax(insulation->ripple_share, ripple_share);
+
     /* A chip that restarts lets go of the switches. */
     if (source->health->state == MONITOR_RUNNING)
         insulation_sample(insulation, config, source, now_us);

@@ -34,6 +34,7 @@ typedef struct Insulation {
     int64_t phase_start_us;
     int64_t sample_us;
     unsigned n_samples;
+    double ripple_share; /* the most in this round: of the stack's voltage, which the Y capacitors pass on */
     double share_sum;
     double shares[INSULATION_PHASE_COUNT];
 
@@ -47,8 +48,8 @@ typedef struct Insulation {
 void insulation_init(Insulation *insulation, int64_t now_us);
 
 /* Once a cycle, with the source that has the chassis divider. Sets the measuring switches in `demand`. */
-void insulation_update(Insulation *insulation, const Config *config, const Source *source, int64_t now_us,
-                       Demand *demand);
+void insulation_update(Insulation *insulation, const Config *config, const Source *source,
+                       double ripple_share, int64_t now_us, Demand *demand);
 
 /* From the shares a and b; a must exceed b. */
 InsulationResult insulation_solve(const InsulationSettings *settings, double a, double b);

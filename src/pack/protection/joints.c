@@ -16,7 +16,8 @@ static void learn(double *rest_v, double now_v, double elapsed_s) {
         *rest_v += (now_v - *rest_v) * elapsed_s / (elapsed_s + LEARNING_TAU_S);
 }
 
-Evidence joints_gather(Joints *joints, const Config *config, const Merge *merge, bool closed) {
+Evidence joints_gather(Joints *joints, const Config *config, const Merge *merge, bool closed,
+                       double ripple_v) {
     const View *view = &merge->view;
     double current_a = merge_steady_current_a(merge);
     double inner_v = view->pack_v.value - merge->cell_sum_v;
@@ -34,7 +35,8 @@ Evidence joints_gather(Joints *joints, const Config *config, const Merge *merge,
 
     double sign = current_a > 0 ? 1 : -1;
     double inside_v = sign * (inner_v - joints->inner_v), outside_v = sign * (outer_v - joints->outer_v);
-    Evidence evidence = evidence_of_reading((Reading){fmax(inside_v, outside_v), view->now_us}, 0);
+    Evidence evidence =
+        evidence_of_reading((Reading){fmax(inside_v, outside_v) - view->n_cells * ripple_v, view->now_us}, 0);
 
     evidence.note = outside_v > inside_v ? "between the stack and the terminals" : "within the stack";
     return evidence;

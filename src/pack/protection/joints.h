@@ -14,5 +14,7 @@ typedef struct Joints {
 
 void joints_init(Joints *joints);
 
-/* Once for each new view. `closed` means that the terminals are on the stack in both directions. */
-Evidence joints_gather(Joints *joints, const Config *config, const Merge *merge, bool closed);
+/* Once for each new view. `closed` means that the terminals are on the stack in both directions. `ripple_v`
+ * is a cell's. */
+Evidence joints_gather(Joints *joints, const Config *config, const Merge *merge, bool closed,
+                       double ripple_v);

@@ -17,6 +17,8 @@
 #define HEAT_CAPACITY_J_PER_K_AH 20.0
 #define RESISTANCE_PER_K 0.05
 #define RIPPLE_TAU_S 120.0
+/* The samples may have shown only this part of the ripple's swing so far. */
+#define RIPPLE_SEEN_SHARE 0.15
 
 /* Beyond these a cell relaxes far more than any model says. */
 #define SOC_LOW 0.12
@@ -159,6 +161,7 @@ static ResponsePoint response_take_point(Response *response, const Config *confi
     /* The middle of the range, so that the terms move with the current and not with the voltage. */
     CellCircuit circuit = cell_model_circuit(model, 0.5, temperature_c);
     cell_history_advance(&response->history, &half, current_a);
+    response->r0_ohm = circuit.r0_ohm;
     point.terms_v[CELL_PAIRS] = circuit.r0_ohm * current_a;
     for (unsigned k = 0; k < CELL_PAIRS; k++)
         point.terms_v[k] = circuit.r_ohm[k] * response->history.pair_current_a[k];
@@ -246,4 +249,14 @@ Evidence response_take_evidence(Response *response, int64_t now_us) {
     return evidence_of_finding(lie_v > 0 ? "the cells rise as under a charge that it does not show"
                                          : "the cells fall as under a load that it does not show",
                                now_us);
+}
+
+Ripple response_ripple(const Response *response, const Config *config, const Merge *merge) {
+    double current_a = fmax(fabs(merge_steady_current_a(merge)), 0);
+    double resistance_ohm = resistance_scale(response) * response->r0_ohm;
+
+    if (current_a < config->switching.rest_current_a)
+        return (Ripple){0};
+    return (Ripple){resistance_ohm * current_a,
+                    resistance_ohm * fmin(current_a, response->ripple_a / RIPPLE_SEEN_SHARE)};
 }

@@ -49,6 +49,7 @@ typedef struct Response {
     /* Over recent steps: the model's answer times itself, and times the cells'. */
     double steps_v2;
     double answers_v2;
+    double r0_ohm; /* the model's, at the present temperature */
     ResponseScale scales[RESPONSE_SCALES];
 
     bool proven;  /* the last step in the current had its answer */
@@ -60,3 +61,11 @@ typedef struct Response {
 void response_update(Response *response, const Config *config, const Merge *merge, bool closed);
 
 Evidence response_take_evidence(Response *response, int64_t now_us);
+
+/* How far ripple can put one sample of a cell's voltage from its mean. */
+typedef struct Ripple {
+    double possible_v; /* under a single-phase inverter, whose current swings from zero to twice its mean */
+    double likely_v;   /* by what the current's samples have shown */
+} Ripple;
+
+Ripple response_ripple(const Response *response, const Config *config, const Merge *merge);

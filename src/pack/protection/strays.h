@@ -11,24 +11,28 @@ typedef struct Stray {
     /* The highest of late, of its voltage and of its lead over the mean. */
     float peak_v;
     float peak_lead_v;
+    bool fell; /* from those, and has not come back */
 
     float sum_lead_vs;  /* over the present window */
     float lead_v;       /* the mean of the last one */
-    float first_lead_v; /* before the windows in a row in which it sank */
-    unsigned char n_sank;
-    bool bled;
+    float first_lead_v; /* before the windows in a row in which it sank or stayed down */
+    float first_mean_v;
+    unsigned char n_windows;
+    unsigned char n_sank; /* of those */
+    bool bled; /* while above the mean, which explains its sinking */
 } Stray;
 
 typedef struct Strays {
     Stray cells[CELLS_MAX];
     int64_t looked_us;
     bool has_peaks;
+    double drain;  /* the discharge at the last look, in capacities an hour */
     int collapsed; /* a cell from 0, or -1 */
 
     double window_s;
     double sum_mean_vs;
     double sum_as;
-    double mean_v; /* of the last window; NaN before the first */
+    double mean_v; /* of the last window, or at first of the first look */
     double current_a;
     int leaking;
 } Strays;

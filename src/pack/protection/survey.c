@@ -5,6 +5,11 @@
 #define MEAN_LASTED_US (20 * US_PER_MS)
 #define APART_TAU_S 0.5
 
+/* Two chips do not sample at one instant, and one may filter what the other does not. NaN stays NaN. */
+static double beyond_ripple(double apart_v, double ripple_v) {
+    return apart_v < ripple_v ? 0 : apart_v - ripple_v;
+}
+
 /* With readings missing, the worst of the rest can prove a fault but not its absence. */
 static Evidence of_extreme(const Config *config, Fault fault, Extreme extreme, bool whole) {
     Evidence evidence = evidence_of_reading(extreme.reading, extreme.index + 1);
@@ -26,7 +31,7 @@ static Evidence of_gross_overvoltage(const Config *config, const Merge *merge) {
     return evidence;
 }
 
-static void gather_voltages(const Config *config, const Merge *merge, Evidence *evidence) {
+static void gather_voltages(const Config *config, const Merge *merge, double ripple_v, Evidence *evidence) {
     const View *view = &merge->view;
     Extreme lowest = view->cell_min_v, highest = view->cell_max_v;
     bool whole = view->cells_whole;
@@ -35,8 +40,10 @@ static void gather_voltages(const Config *config, const Merge *merge, Evidence *
     evidence[FAULT_GROSS_OVERVOLTAGE] = of_gross_overvoltage(config, merge);
     evidence[FAULT_CELL_UNDERVOLTAGE] = of_extreme(config, FAULT_CELL_UNDERVOLTAGE, lowest, whole);
     evidence[FAULT_DEEP_DISCHARGE] = of_extreme(config, FAULT_DEEP_DISCHARGE, lowest, whole);
-    evidence[FAULT_CELL_VOLTAGE_MISMATCH] =
-        of_extreme(config, FAULT_CELL_VOLTAGE_MISMATCH, merge->cell_difference_v, whole);
+
+    Extreme apart = merge->cell_difference_v;
+    apart.reading.value = beyond_ripple(apart.reading.value, 2 * ripple_v);
+    evidence[FAULT_CELL_VOLTAGE_MISMATCH] = of_extreme(config, FAULT_CELL_VOLTAGE_MISMATCH, apart, whole);
 
     /* The cell to look at is the one further from the mean. */
     double mean_v = merge->cell_sum_v / view->n_cells;
@@ -165,7 +172,7 @@ static double currents_apart_a(Survey *survey, unsigned index, const Source *sou
     return fmin(fabs(survey->apart_a[index]), fabs(apart_a));
 }
 
-static void gather_mismatches(Survey *survey, const Sources *sources, const Merge *merge,
+static void gather_mismatches(Survey *survey, const Sources *sources, const Merge *merge, double ripple_v,
                               Evidence *evidence) {
     const Source *reference = NULL;
 
@@ -174,8 +181,9 @@ static void gather_mismatches(Survey *survey, const Sources *sources, const Merg
         const Measurements *raw = source->raw;
 
         if (reading_is_fresh(source->pack_v, merge->slow_since_us)) {
+            double apart_v = fabs(source->pack_v.value - merge->cell_sum_v);
             double percent =
-                100 * fabs(source->pack_v.value - merge->cell_sum_v) / fmax(merge->cell_sum_v, 1);
+                100 * beyond_ripple(apart_v, merge->view.n_cells * ripple_v) / fmax(merge->cell_sum_v, 1);
             keep_worse(&evidence[FAULT_PACK_VOLTAGE_MISMATCH],
                        of_monitor(sources, s, (Reading){percent, source->pack_v.time_us}));
         }
@@ -326,11 +334,11 @@ void survey_init(Survey *survey) {
 }
 
 void survey_gather(Survey *survey, const Config *config, const Sources *sources, const Merge *merge,
-                   bool starting, Evidence evidence[FAULT_COUNT]) {
-    gather_voltages(config, merge, evidence);
+                   double ripple_v, bool starting, Evidence evidence[FAULT_COUNT]) {
+    gather_voltages(config, merge, ripple_v, evidence);
     gather_temperatures(survey, config, sources, merge, evidence);
     gather_currents(config, merge, evidence);
-    gather_mismatches(survey, sources, merge, evidence);
+    gather_mismatches(survey, sources, merge, ripple_v, evidence);
     if (!starting)
         gather_ages(config, sources, merge, evidence);
     gather_alarms(config, sources, merge, evidence);

@@ -14,6 +14,7 @@ typedef struct Survey {
 
 void survey_init(Survey *survey);
 
-/* While `starting`, a value that has not come yet is no fault. */
+/* While `starting`, a value that has not come yet is no fault. `ripple_v` is how far the load can put a
+ * sample of a cell from its mean. */
 void survey_gather(Survey *survey, const Config *config, const Sources *sources, const Merge *merge,
-                   bool starting, Evidence evidence[FAULT_COUNT]);
+                   double ripple_v, bool starting, Evidence evidence[FAULT_COUNT]);

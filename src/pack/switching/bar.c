@@ -4,8 +4,6 @@
  */
 #define BLIP 3.5e-6
 #define BLIP_AT_TEMPERATURE 5e-5
-/* Where a limit ends the working range, a standby load or a float current is no disobedience. */
-#define STANDBY_PER_HOUR 0.01
 
 /* An overload has its own account in heat, and a limit stands well before the trip that backs it. */
 #define WEIGHT_OF_OVERLOAD 0.25
@@ -30,7 +28,8 @@ static Bar bar_of_trip(const Config *config, const Verdict *verdict, Side side) 
 static Bar bar_of_limit(const Config *config, const Ceiling *ceiling) {
     return (Bar){
         .cause = ceiling->reason,
-        .free_a = ceiling->kind == CEILING_TEMPERATURE ? 0 : STANDBY_PER_HOUR * config->pack.capacity_ah,
+        /* Where a limit only ends the working range, a standby load is no disobedience. */
+        .free_a = ceiling->kind == CEILING_TEMPERATURE ? 0 : BAR_STANDBY_RATE * config->pack.capacity_ah,
         .weight = ceiling->kind == CEILING_CELL_VOLTAGE ? WEIGHT_OF_CELL_VOLTAGE_LIMIT : WEIGHT_OF_LIMIT,
         .wait_s = INFINITY,
         .blip_as = BLIP_AT_TEMPERATURE * pack_capacity_as(&config->pack),

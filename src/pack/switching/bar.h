@@ -8,6 +8,8 @@
 
 /* What a trip may cost in charge the wrong way, over all tries, as a share of the capacity. */
 #define BAR_BUDGET 0.0025
+/* In capacities an hour: the most that counts as a standby load or a float current. */
+#define BAR_STANDBY_RATE 0.01
 
 typedef struct Bar {
     const char *cause; /* NULL while the direction is free */

@@ -3,7 +3,7 @@
 /* Contacts need a rest after they have broken a current. */
 #define OPEN_MIN_US (500 * US_PER_MS)
 /* The longest to wait for the load side to sag, so that a weld has room to show. */
-#define SAG_WAIT_US (3 * US_PER_S)
+#define SAG_WAIT_US (4 * US_PER_S)
 #define PHASE_PERIODS_MAX 20
 /* A contact that the watchdog relay has let go may still be on its way. */
 #define AFTER_PAUSE_US (300 * US_PER_MS)
@@ -78,11 +78,15 @@ static bool may_begin(const Contactors *contactors, const Situation *situation) 
     if (open_us < OPEN_MIN_US || situation->now_us < contactors->wear.rested_us ||
         !coils_have_settled(&contactors->coils, situation) || !tries_may_begin(&contactors->tries, situation))
         return false;
-    if (situation->config->precharge.present && isnan(load_share(situation)))
+    /* A load side that keeps the pack's voltage is either about to sag, or about to prove a weld. */
+    if ((situation->config->precharge.present && isnan(load_share(situation))) ||
+        (contactors->coils.load_follows.holds &&
+         situation->config->faults[FAULT_CONTACTOR_WELDED].blocks != DIRECTION_NONE))
         return false;
     if (coils_see_one_side(situation))
-        return !proof_lacks_room(situation);
-    return fed_back || !proves_by_rise(situation) || !proof_lacks_room(situation) || open_us >= SAG_WAIT_US;
+        return !proof_lacks_room(situation, false);
+    return fed_back || !proves_by_rise(situation) || !proof_lacks_room(situation, true) ||
+           open_us >= SAG_WAIT_US;
 }
 
 static void begin(Contactors *contactors, const Situation *situation, const char *cause) {

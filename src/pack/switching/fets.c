@@ -168,5 +168,5 @@ void fets_gather(Fets *fets, const Situation *situation, Evidence evidence[FAULT
 }
 
 bool fets_hurry(const Fets *fets) {
-    return fets->soft_start.closed || fets->inrush.retrying;
+    return fets->soft_start.closed;
 }

@@ -9,6 +9,8 @@
 #define STRAIN_PER_TRY 0.35
 #define STRAIN_NO_TRY 1.5
 
+/* One for the limit to rise, and one for the charger to follow. */
+#define CURE_PATIENCES 2
 #define LIFTED_US (500 * US_PER_MS)
 #define GENTLE_TOLERANCE 1.2
 
@@ -39,7 +41,9 @@ static void guard_cut(Guard *guard, const Situation *situation, const char *obje
 
     guard->objection = objection;
     guard->retry_us = situation->now_us + situation_backoff_us(situation, *tries);
-    guard->invited = guard->was_lifted = guard->blind = false;
+    /* A charger that did not help invites no more until the next try is due. */
+    guard->was_lifted = guard->charger_seen;
+    guard->invited = guard->blind = guard->charger_seen = false;
     *tries += 1;
 }
 
@@ -58,6 +62,18 @@ static bool guard_sees_worsening(const Guard *guard, const Situation *situation)
            (guard->side == SIDE_CHARGE && strain->harms & 1U << HARM_TEMPERATURE && situation->cells_rising);
 }
 
+/* The limit for the safe direction goes out only once the pack has closed, and a charger takes its lag to
+ * follow. Until then the pack carries a standby load, or any load if it has seen that charger. */
+static bool awaits_cure(const Guard *guard, const Situation *situation) {
+    const Config *config = situation->config;
+    double wrong_a = side_sign(guard->side) * merge_steady_current_a(situation->merge);
+    bool standby = fmax(wrong_a, situation_current_a(situation, guard->side)) <=
+                   BAR_STANDBY_RATE * config->pack.capacity_ah;
+
+    return guard->side == SIDE_DISCHARGE && (standby || guard->charger_seen) &&
+           situation->now_us - guard->open_us < CURE_PATIENCES * config_patience_us(config);
+}
+
 static void guard_watch_bar(Guard *guard, const Situation *situation) {
     const Tally *tally = &guard->tally;
     bool on_trial = is_on_trial(guard, situation) && situation->bars[guard->side].tripped;
@@ -66,8 +82,10 @@ static void guard_watch_bar(Guard *guard, const Situation *situation) {
                       situation->now_us - guard->open_us < FIRST_LOOK_US;
 
     tally_count(&guard->tally, situation, guard->side, guard->zero_a);
-    if ((first_look && tally->flowing && tally->flow_s > 0) ||
-        tally_is_over(tally, situation, guard->side, on_trial)) {
+    bool over = (first_look && tally->flowing && tally->flow_s > 0) ||
+                tally_is_over(tally, situation, guard->side, on_trial);
+
+    if (over && !awaits_cure(guard, situation)) {
         guard_cut(guard, situation, disobedience(guard->side));
     } else if (guard_sees_worsening(guard, situation)) {
         guard_cut(guard, situation, "the cells keep getting worse");
@@ -105,8 +123,9 @@ static void guard_watch_load_side(Guard *guard, const Situation *situation, doub
     bool above = gap_v > LIFTED_SHARE * situation->merge->view.pack_v.value;
     bool lifted = streak_lasts(&guard->lifted, above, situation->now_us, LIFTED_US);
 
-    if (guard->side == SIDE_DISCHARGE && lifted && !guard->was_lifted) {
-        guard->invited = true;
+    if (guard->side == SIDE_DISCHARGE && lifted &&
+        (!guard->was_lifted || situation->now_us >= guard->retry_us)) {
+        guard->invited = guard->charger_seen = true;
     } else if (guard->side == SIDE_CHARGE && guard->was_lifted && gap_v <= 0) {
         guard->retry_us = MIN(guard->retry_us, situation->now_us + situation_backoff_us(situation, 0) / 2);
         guard->was_lifted = false;
@@ -147,6 +166,7 @@ void guard_update(Guard *guard, const Situation *situation, Passage passage) {
     tally_drain(situation, guard->side, passage.closed);
     if (!situation->bars[guard->side].tripped)
         guard->open = (Strain){0};
+    guard->charger_seen &= situation->bars[guard->side].cause != NULL;
 
     if (!passage.closed)
         guard_watch_open(guard, situation, passage);

@@ -19,6 +19,7 @@ typedef struct Guard {
     Streak hasty;    /* a flat cell gets too much */
     Streak lifted;   /* something holds the load side above the pack */
     bool was_lifted;
+    bool charger_seen; /* before this closing of an empty pack */
 
     const char *objection; /* why the direction is cut, or NULL */
     bool blind;            /* the cells showed it, and the current sensor did not */

@@ -1,7 +1,7 @@
 #include "pack/switching/inrush.h"
 
-#define CUTS_MAX 3U
-#define IN_A_ROW_US (10 * US_PER_S)
+#define CUTS_MAX 5U
+#define IN_A_ROW_US (2 * US_PER_S)
 
 void inrush_init(Inrush *inrush) {
     *inrush = (Inrush){.cut_us = TIME_LONG_AGO};

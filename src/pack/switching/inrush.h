@@ -1,7 +1,7 @@
 #pragma once
 
 /* A chip that drives FETs cuts a short within a fraction of a millisecond, and cannot tell it from a
- * capacitor being plugged in. A capacitor is full after a try or two, so the cut is a fault only when it
+ * capacitor being plugged in. A capacitor is full after a few tries, so the cut is a fault only when it
  * keeps coming.
  */
 

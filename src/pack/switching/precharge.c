@@ -12,10 +12,8 @@
 #define RESOLVABLE_TAU_US (150 * US_PER_MS)
 /* A battery does not move this far for a resistor. */
 #define FOLLOWED_SHARE 0.02
-/* A standing load may leave the load side this low, once it has settled. Down to the second share it is one
- * to wait for, and no defect. */
+/* A standing load may leave the load side this low, once it has settled. */
 #define STANDING_SHARE 0.903
-#define HEAVY_STANDING_SHARE 0.75
 #define SETTLED_SHARE 0.02
 /* What the resistor's tolerance and the sensor's can make of the charge. */
 #define MEASURED_LEAST 0.7
@@ -61,6 +59,16 @@ static bool is_near(const Precharge *precharge, const Situation *situation) {
     return !situation->bars[SIDE_CHARGE].tripped || precharge->share - 1 <= LIFTED_SHARE;
 }
 
+/* The voltage reading is some hundred milliseconds old; the current through the resistor is not. */
+static bool current_has_died_down(const Situation *situation) {
+    const Config *config = situation->config;
+    const View *view = &situation->merge->view;
+    double left_a =
+        (1 - config->precharge.done_percent / 100) * view->pack_v.value / config->precharge.resistance_ohm;
+
+    return fabs(view->current_a.value) <= left_a + config->switching.rest_current_a;
+}
+
 static PrechargeResult precharge_time_out_low(Precharge *precharge) {
     bool settled = precharge->settling < SETTLED_SHARE;
 
@@ -68,7 +76,7 @@ static PrechargeResult precharge_time_out_low(Precharge *precharge) {
         return precharge_end(precharge, PRECHARGE_HELD, "something holds the load side below the pack");
     if (settled && precharge->share >= STANDING_SHARE)
         return precharge_end(precharge, PRECHARGE_DONE, "a standing load keeps the load side a little low");
-    if (settled && precharge->share >= HEAVY_STANDING_SHARE)
+    if (precharge->peak_share >= EMPTY_SHARE)
         return precharge_end(precharge, PRECHARGE_HELD, "a standing load is too much for the resistor");
     return precharge_end(precharge, PRECHARGE_FAILED,
                          "the load side stays low: a load is running, or the resistor is too large");
@@ -79,6 +87,8 @@ static PrechargeResult precharge_time_out(Precharge *precharge, const Situation 
         return precharge_end(precharge, PRECHARGE_FAILED, "the load side's voltage is unknown");
     if (may_meet_battery(precharge, situation))
         return precharge_end(precharge, PRECHARGE_HELD, JOINING_TOO_HARD);
+    if (precharge->n_done >= SAMPLES_NEEDED && !current_has_died_down(situation))
+        return precharge_end(precharge, PRECHARGE_FAILED, "current flows past the resistor");
     if (precharge->share < 1)
         return precharge_time_out_low(precharge);
 
@@ -86,16 +96,6 @@ static PrechargeResult precharge_time_out(Precharge *precharge, const Situation 
     if (joining_takes_charger(situation, gap_v(precharge, situation)))
         return precharge_end(precharge, PRECHARGE_DONE, "a charger holds the load side above the pack");
     return precharge_end(precharge, PRECHARGE_HELD, "something holds the load side above the pack");
-}
-
-/* The voltage reading is some hundred milliseconds old; the current through the resistor is not. */
-static bool current_has_died_down(const Situation *situation) {
-    const Config *config = situation->config;
-    const View *view = &situation->merge->view;
-    double left_a =
-        (1 - config->precharge.done_percent / 100) * view->pack_v.value / config->precharge.resistance_ohm;
-
-    return fabs(view->current_a.value) <= left_a + config->switching.rest_current_a;
 }
 
 static void precharge_take_sample(Precharge *precharge, const Situation *situation, int64_t tau_us) {
@@ -117,6 +117,7 @@ static void precharge_take_sample(Precharge *precharge, const Situation *situati
     precharge->followed |= fabs(share - precharge->start_share) > FOLLOWED_SHARE;
     precharge->sample_us = sample_us;
     precharge->share = share;
+    precharge->peak_share = fmax(precharge->peak_share, share);
     precharge->n_done = is_near(precharge, situation) ? precharge->n_done + 1 : 0;
     precharge->n_low = sample_us > closed_us + tau_us && share < SHORTED_SHARE ? precharge->n_low + 1 : 0;
     if (precharge->n_done == 1)

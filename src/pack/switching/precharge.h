@@ -21,7 +21,8 @@ typedef struct Precharge {
     bool followed;       /* the load side moved with the resistor, in this try */
     bool followed_before;
     int64_t sample_us;
-    double share;    /* in that sample */
+    double share; /* in that sample */
+    double peak_share;
     double settling; /* its change since the one before, for each time constant */
     unsigned n_done; /* samples in a row */
     int64_t first_done_us;

@@ -6,6 +6,7 @@
 #define FALL_US (600 * US_PER_MS)
 /* In this part of a time constant, it gains a fifth of what is missing through the resistor. */
 #define RISE_TAUS 0.25
+#define ROOM_THROUGH_RESISTOR 0.12
 #define AT_PACK_SHARE 0.02
 /* Of the current that the resistor would pass. */
 #define DRAWN_SHARE 0.3
@@ -49,6 +50,8 @@ ProofResult proof_judge_fall(const Proof *proof, const Situation *situation) {
     return load_share(situation) < proof->start_share - FALL_SHARE ? PROOF_WELDED : PROOF_OPEN;
 }
 
-bool proof_lacks_room(const Situation *situation) {
-    return fabs(1 - load_share(situation)) < 2 * RISE_SHARE;
+bool proof_lacks_room(const Situation *situation, bool through_resistor) {
+    double room = through_resistor ? ROOM_THROUGH_RESISTOR : 2 * RISE_SHARE;
+
+    return fabs(1 - load_share(situation)) < room;
 }

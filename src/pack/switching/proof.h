@@ -33,4 +33,4 @@ ProofResult proof_judge_rise(Proof *proof, const Situation *situation);
 ProofResult proof_judge_fall(const Proof *proof, const Situation *situation);
 
 /* Whether the load side is so near the pack that it has no room to rise. */
-bool proof_lacks_room(const Situation *situation);
+bool proof_lacks_room(const Situation *situation, bool through_resistor);

@@ -47,11 +47,16 @@ static inline double load_share(const Situation *situation) {
     return view->load_v.value / view->pack_v.value;
 }
 
-/* The same, unless the reading is from before a pause. */
+/* The same after a pause, or NaN if the reading is too old to tell. A load that has gone meanwhile may have
+ * emptied the load side since. */
 static inline double load_share_since_pause(const Situation *situation) {
-    bool recent = situation->now_us - situation->merge->view.load_v.time_us < LOAD_RECENT_US;
+    const Merge *merge = situation->merge;
+    double rest_a = situation->config->switching.rest_current_a;
+    bool recent = situation->now_us - merge->view.load_v.time_us < LOAD_RECENT_US;
+    bool load_gone = situation->lines->paused && fabs(merge->earlier_current_a) > rest_a &&
+                     !(fabs(merge->view.current_a.value) > rest_a);
 
-    return recent ? load_share(situation) : NAN;
+    return recent && !load_gone ? load_share(situation) : NAN;
 }
 
 /* Whether a sample from after `since_us` shows no current through open switches. */
