@@ -48,7 +48,7 @@ static void gather_voltages(const Config *config, const Merge *merge, double rip
     /* The cell to look at is the one further from the mean. */
     double mean_v = merge->cell_sum_v / view->n_cells;
     Extreme spread = highest.reading.value - mean_v > mean_v - lowest.reading.value ? highest : lowest;
-    spread.reading.value = highest.reading.value - lowest.reading.value;
+    spread.reading.value = beyond_ripple(highest.reading.value - lowest.reading.value, ripple_v);
     evidence[FAULT_CELL_SPREAD] = of_extreme(config, FAULT_CELL_SPREAD, spread, whole);
 
     Reading pack_v = view->pack_v;
