@@ -106,25 +106,32 @@ static int restore_factrl(Ltc2949 *driver) {
     return ltc2949_then(driver, NULL, 0);
 }
 
+static Stage *most_urgent_stage(const Ltc2949 *driver, int64_t now_us) {
+    if (driver->wires.testing) /* the link failed in the middle of it */
+        return ltc2949_self_test;
+    if (driver->factrl != driver->setup.factrl && (!driver->side.stage || driver->factrl == 0))
+        return restore_factrl;
+    if (driver->results.wanted || now_us >= ltc2949_results_due_us(driver))
+        return ltc2949_fetch_results;
+    if (driver->must_rearm)
+        return ltc2949_rearm;
+    if (ltc2949_alerts_need_clearing(driver, now_us))
+        return ltc2949_clear_alerts;
+    if (ltc2949_wires_want_test(driver, now_us))
+        return ltc2949_self_test;
+    return now_us >= driver->audit_us && driver->cycle.phase != CYCLE_TRIGGER ? ltc2949_audit : NULL;
+}
+
 static void choose_core_task(Ltc2949 *driver, int64_t now_us) {
+    Stage *stage = most_urgent_stage(driver, now_us);
+
     driver->core.after = NULL;
     if (driver->cycle.error)
         ltc2949_recover(driver, ltc2949_trouble_from_error(driver->cycle.error));
-    else if (driver->wires.testing) /* the link failed in the middle of it */
-        ltc2949_begin(driver, ltc2949_self_test);
-    else if (driver->factrl != driver->setup.factrl && (!driver->side.stage || driver->factrl == 0))
-        ltc2949_begin(driver, restore_factrl);
-    else if (driver->results.wanted || now_us >= ltc2949_results_due_us(driver)) {
-        ltc2949_begin(driver, ltc2949_fetch_results);
-        driver->results.fetching = true;
-    } else if (driver->must_rearm)
-        ltc2949_begin(driver, ltc2949_rearm);
-    else if (ltc2949_alerts_need_clearing(driver, now_us))
-        ltc2949_begin(driver, ltc2949_clear_alerts);
-    else if (ltc2949_wires_want_test(driver, now_us))
-        ltc2949_begin(driver, ltc2949_self_test);
-    else if (now_us >= driver->audit_us && driver->cycle.phase != CYCLE_TRIGGER)
-        ltc2949_begin(driver, ltc2949_audit);
+    else if (stage) {
+        ltc2949_begin(driver, stage);
+        driver->results.fetching = stage == ltc2949_fetch_results;
+    }
 }
 
 static void run_stage(Ltc2949 *driver, Task *task) {
