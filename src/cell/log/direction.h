@@ -10,7 +10,7 @@ typedef struct Direction {
     int sign;
     bool by_state;
     double noise_a;
-    int state; /* the last that was known */
+    signed char state; /* the last that was known */
 } Direction;
 
 /* Whether these records flow one way only, so that later ones may yet show the current to have no sign. */

@@ -200,7 +200,8 @@ static int advance(Timeline *timeline, const Record *record, double *ret_s, Erro
     timeline->time_s = dated || timeline->restarted ? timeline->time_s + step_s : own_s;
     timeline->started = true;
     timeline->last = *record;
-    *ret_s = timeline->time_s;
+    /* So that a time in hours gives the very number that it would in seconds. */
+    *ret_s = round(timeline->time_s * US_PER_S) / US_PER_S;
     return 0;
 }
 
