@@ -63,6 +63,8 @@ MECHANISMS = [Mechanism(*row) for row in (
     ("A falling current", TALLY, "FALLING_SHARE 0.7", "FALLING_SHARE -9",
      "a-charger-on-its-way-down-gets-its-time"),
     ("The mean under ripple", TALLY, "return mean_a > least_a ||", "return", "ripple-does-not-hide-a-slow-charger"),
+    ("The crest of a rated current", SURVEY, "CREST_FACTOR 2.04", "CREST_FACTOR 0",
+     "the-crest-of-a-rated-current-is-no-overcurrent"),
     ("The mean in a mismatch", SURVEY, "currents_apart_a(survey, s, source, reference, merge)",
      "fabs(source->current_a.value - reference->current_a.value)", "ripple-is-no-current-mismatch"),
     ("An inrush on a comparator", SURVEY, "return by_current &&", "return false &&",

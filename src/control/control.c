@@ -162,7 +162,6 @@ static void control_end_cycle(Control *control, int64_t now_us) {
     bool heartbeat = control->outputs.lines.heartbeat;
     pack_protect(control->pack, &control->inputs, now_us);
     control->beating = control->outputs.lines.heartbeat != heartbeat;
-    control->outputs.demand.hurry = control->outputs.hurry;
     control_apply(control);
     pack_estimate(control->pack);
     control_poke_all(control);
@@ -174,7 +173,7 @@ static void control_end_cycle(Control *control, int64_t now_us) {
         control->n_overruns++;
     else if (control->outputs.rush)
         control->deadline_us = now_us;
-    else if (control->outputs.hurry)
+    else if (control->outputs.demand.hurry)
         control->deadline_us = MAX(control->slot_us + MIN(period_us / 2, HURRY_PERIOD_US), now_us);
 
     if (control->stop == STOP_OPENING && pack_is_disconnected(control->pack))

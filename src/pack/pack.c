@@ -250,7 +250,7 @@ static void pack_switch(Pack *pack, Situation *situation) {
     memcpy(outputs->lines.coil, switching->contactors.coils.closed, sizeof(outputs->lines.coil));
     outputs->lines.cutoff = pack->starting || pack->verdict.allowed == DIRECTION_NONE || pack->last_resort;
     outputs->rush = fets->inrush.retrying;
-    outputs->hurry =
+    outputs->demand.hurry =
         pack->verdict.hurry || pack_is_near_an_end(pack) || switching_hurry(switching, situation);
 }
 

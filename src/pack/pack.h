@@ -15,8 +15,7 @@ typedef struct Pack Pack;
 typedef struct PackOutputs {
     Demand demand;
     OutputLines lines;
-    bool hurry; /* the next cycle is wanted early */
-    bool rush;  /* or at once */
+    bool rush; /* the next cycle is wanted at once, and not only early as with demand.hurry */
 } PackOutputs;
 
 /* Where a monitor keeps what it knows; one for each of config->monitors. */

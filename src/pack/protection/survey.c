@@ -2,6 +2,7 @@
 
 /* Long enough to rise above a thermistor's steps; short enough that one jump is over within two of them. */
 #define RISE_WINDOW_US US_PER_S
+#define CREST_FACTOR 2.04
 #define MEAN_LASTED_US (20 * US_PER_MS)
 #define APART_TAU_S 0.5
 
@@ -127,10 +128,16 @@ static void gather_temperatures(Survey *survey, const Config *config, const Sour
     die->node = sources->items[merge->die_c.index].raw->die_node;
 }
 
-/* Samples can sit in a ripple's trough. A mean above the peak limit has lasted, so it needs no second one. */
+/* Samples can sit on the crest of a permitted current's ripple, or in the trough of an excessive one. A mean
+ * above the peak limit has lasted, so it needs no second one. */
 static void weigh_mean_against_peak(const Config *config, Fault fault, Reading mean_a, Evidence *evidence) {
     const FaultRule *rule = &config->faults[fault];
+    double lasting_a =
+        config->faults[fault == FAULT_OVERCURRENT ? FAULT_OVERLOAD : FAULT_CHARGE_OVERLOAD].trip;
 
+    if (mean_a.value <= fmin(lasting_a, rule->warning) &&
+        evidence[fault].value <= CREST_FACTOR * mean_a.value)
+        evidence[fault].value = fmin(evidence[fault].value, mean_a.value);
     if (!(mean_a.value > rule->trip) || evidence[fault].value > rule->trip || !evidence[fault].known)
         return;
     evidence[fault].value = mean_a.value;

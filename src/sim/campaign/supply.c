@@ -4,6 +4,7 @@
 #define DARK_US (20 * US_PER_MIN)
 #define OPENINGS_FORGIVEN 2U /* a pack that has tripped more often may stay open */
 #define OVER_RATING 1.05
+#define CUT_BY_CHIP 3.0           /* times the rating, which is a hazard in itself */
 #define SURGE_US (20 * US_PER_MS) /* a capacitor's inrush is shorter */
 #define BLIP 1e-5                 /* of the capacity */
 
@@ -80,6 +81,10 @@ static void follow_bars(Supply *supply, const Facts *before, const Facts *now) {
 static void follow_current(Supply *supply, const Facts *now) {
     const Config *config = &supply->world->config;
 
+    /* A chip cuts an excess so fast that no look sees it flow. */
+    if (config_find_monitor(config, MONITOR_FETS) &&
+        per_rating(config, supply->world->load.fixed_a) > CUT_BY_CHIP)
+        supply_excuse(supply);
     if (now->now_us - supply->over_since_us > SURGE_US)
         supply->damaged = true;
     if (per_rating(config, now->current_a) <= OVER_RATING) {

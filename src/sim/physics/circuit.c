@@ -83,7 +83,7 @@ static void solve_main_path(Circuit *circuit, double source_v) {
 
     circuit->switched_a = current_a;
     if (wanted_a == load_demand_a(load))
-        circuit->ripple_a = load->ripple * load->fixed_a;
+        circuit->ripple_a = load->ripple * load->fixed_a / (1 + feed.siemens * series_ohm);
     circuit->pins->load_v = source_v + series_ohm * current_a;
     if (circuit->conducting != DIRECTION_BOTH && current_a != 0) {
         circuit->diode_a = fabs(current_a);
