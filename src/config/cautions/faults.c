@@ -159,6 +159,11 @@ static unsigned cells_in_level(const Review *review) {
     }
 }
 
+/* Of a fault that blocks nothing, the warning is all that protects. */
+static double loosest_warning(const Review *review) {
+    return review->info->falling ? review->usual.warning / 2 : review->usual.warning * 2;
+}
+
 static void review_warning(const Review *review) {
     const FaultRule *rule = review->rule;
     double full_v = cells_in_level(review) * review->config->pack.cell_full_v;
@@ -171,7 +176,7 @@ static void review_warning(const Review *review) {
     if (limits_current && (review->info->falling ? rule->warning > 15 : rule->warning < 30))
         CAUTION("warning", "the current limit falls to zero at this level, and a room may be at %s",
                 LEVEL(rule->warning));
-    if (review->usual.blocks == DIRECTION_NONE && is_worse(review, rule->warning, loosest_trip(review)))
+    if (review->usual.blocks == DIRECTION_NONE && is_worse(review, rule->warning, loosest_warning(review)))
         CAUTION("warning", "at %s the warning comes too late; it is usually at %s", LEVEL(rule->warning),
                 LEVEL(review->usual.warning));
 }

@@ -139,6 +139,9 @@ static void review_precharge(const Config *config, ConfigCheck *check) {
                        precharge->tries);
     if (precharge->cool_down_us < 2 * US_PER_S)
         config_caution(check, "precharge.cool_down", "the resistor has no time to cool between tries");
+    if (!config->contactors.present && !line_is_wired(&config->fets.precharge))
+        config_caution(check, "fets.precharge",
+                       "without it the discharge FET closes onto the load's empty capacitors, and may fail");
     if (!config->contactors.present)
         return;
     if (!precharge->require_load)

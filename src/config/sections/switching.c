@@ -212,10 +212,16 @@ static void contactors_finish(Config *config, void *settings, ConfigCheck *check
                       "needs a [precharge] section that describes the circuit");
 }
 
+/* A mistyped line has its error already. An empty one names nothing. */
+static bool names_line(const ConfigCheck *check, const char *key, const LineSettings *line) {
+    return line_is_wired(line) || config_is_refused(check, key);
+}
+
 static void fets_finish(Config *config, void *settings, ConfigCheck *check) {
     const FetSettings *fets = settings;
     const MonitorConfig *chip = config_find_monitor(config, MONITOR_FETS);
-    bool charge = config_is_given(check, "fets.charge"), discharge = config_is_given(check, "fets.discharge");
+    bool charge = names_line(check, "fets.charge", &fets->charge),
+         discharge = names_line(check, "fets.discharge", &fets->discharge);
 
     if (chip && (charge || discharge))
         config_refuse(check, charge ? "fets.charge" : "fets.discharge",

@@ -111,6 +111,10 @@ static const Case unsafe[] = {
     {"house-16s", "balancing.min_soc=100%"},
     {"house-16s", "store.save_interval=1d"},
     {"house-16s", "pack.charge_current=140A;pack.capacity=10000Ah"},
+    {"house-16s", "temperature-spread.warning=60K;temperature-spread.trip=80K"},
+    {"house-16s", "cell-spread.warning=700mV;cell-spread.trip=800mV"},
+    {"house-16s", "joint-drop.warning=3V;joint-drop.trip=4V"},
+    {"scooter-20s", "fets.precharge="},
     {"ebike-13s", "lines.cutoff="},
     {"ebike-13s", "lines.heartbeat_timeout=1s"},
     {"ebike-13s", "ml5236.shunt=100uOhm"},
@@ -307,6 +311,14 @@ TEST(fets_on_lines_need_a_heartbeat_and_no_cutoff) {
     assert_string_equal(result.cautions, "");
 }
 
+TEST(a_fet_without_its_line_is_refused) {
+    RESULT charge = load_example("scooter-20s", "fets.charge=");
+    RESULT discharge = load_example("scooter-20s", "fets.discharge=");
+
+    assert_non_null(strstr(charge.errors, "fets.charge: is missing"));
+    assert_non_null(strstr(discharge.errors, "fets.discharge: is missing"));
+}
+
 TEST(a_caution_has_its_line_and_a_refused_file_has_none) {
     static const char text[] = "[pack]\nname = a\nchemistry = NMC\ncells = 13\ncapacity = 14 Ah\n"
                                "charge_current = 5 A\ndischarge_current = 25 A\n"
@@ -327,6 +339,7 @@ int main(void) {
         cmocka_unit_test(no_example_gets_a_caution_nor_does_its_printed_form),
         cmocka_unit_test(no_fault_can_be_weakened_in_silence),
         cmocka_unit_test(fets_on_lines_need_a_heartbeat_and_no_cutoff),
+        cmocka_unit_test(a_fet_without_its_line_is_refused),
         cmocka_unit_test(a_caution_has_its_line_and_a_refused_file_has_none),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
