@@ -38,7 +38,7 @@ MECHANISMS = [Mechanism(*row) for row in (
     ("A load may heat the cells", GUARD, "situation->sensor_proven", "false",
      "a-load-may-warm-a-pack-that-is-too-hot-to-charge"),
     ("No blind try on a worse cell", GUARD, "STRAIN_NO_TRY 1.5", "STRAIN_NO_TRY 99",
-     "blind-tries-do-not-ratchet-a-cell-up"),
+     "no-blind-try-on-a-cell-that-has-got-worse"),
     ("The cells' response", "pack/protection/response.c", "LIE_LEAST_V 0.008", "LIE_LEAST_V 9",
      "../faults/current-implausible"),
     ("The cells' response in frost", GUARD, "situation->cells_rising", "false",

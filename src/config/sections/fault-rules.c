@@ -72,7 +72,9 @@ static void derive_levels(const Config *config, Fault fault, FaultRule *rule, co
         break;
     }
     case FAULT_JOINT_DROP:
-        derive_multiples(rule, 2 + 0.004 * pack->n_cells, 0.5, 1, 0.3);
+        /* The warning has to come below the drop of a body diode, which carries the load of a dead FET. */
+        derive_multiples(rule, line_is_wired(&config->fets.charge) ? 1 : 2 + 0.004 * pack->n_cells, 0.5, 1,
+                         0.3);
         break;
     case FAULT_PACK_OVERVOLTAGE:
         derive_from_cells(rule, config, FAULT_CELL_OVERVOLTAGE, check);

@@ -1,13 +1,9 @@
 #include "pack/switching/coils.h"
 
-/* A capacitor or a charger stays this near the pack only by chance. */
-#define FOLLOWS_SHARE 0.005
 /* The two voltages are not sampled together, so a load step parts them by less than this, and not for as
  * long. */
 #define APART_SHARE 0.2
 #define APART_US US_PER_S
-#define SHARE_LEARNING_RATE 0.02
-#define DIVIDER_ERROR_MAX 0.03
 /* Longer than Y capacitors hold a floating load side up. */
 #define ONE_SIDED_WELD_US (2 * US_PER_S)
 
@@ -110,8 +106,8 @@ static void gather_by_voltage(Coils *coils, const Situation *situation, Evidence
     bool open = settled && !coils_any_closed(coils) && discharge_time_us > 0;
     double share = load_share(situation);
 
-    if (closed && fabs(share - 1) < DIVIDER_ERROR_MAX)
-        coils->closed_share += SHARE_LEARNING_RATE * (share - coils->closed_share);
+    if (closed)
+        closed_share_learn(&coils->closed_share, situation);
 
     bool follows = open && fabs(share - coils->closed_share) < FOLLOWS_SHARE;
     if (streak_lasts(&coils->load_follows, follows, sample_us, discharge_time_us))

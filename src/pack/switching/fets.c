@@ -82,7 +82,7 @@ static void fet_update(Fets *fets, const Situation *situation, Side side, const 
 }
 
 void fets_init(Fets *fets) {
-    *fets = (Fets){.moved_us = TIME_LONG_AGO};
+    *fets = (Fets){.moved_us = TIME_LONG_AGO, .closed_share = 1};
     soft_start_init(&fets->soft_start);
     inrush_init(&fets->inrush);
 }
@@ -128,9 +128,14 @@ Direction fets_conducting(const Fets *fets) {
     return conducting;
 }
 
+static bool terminals_follow(const Fets *fets, const Situation *situation) {
+    return !fets->sides[SIDE_DISCHARGE].closed && !fets->sides[SIDE_CHARGE].closed &&
+           !fets->soft_start.closed && fabs(load_share(situation) - fets->closed_share) < FOLLOWS_SHARE;
+}
+
 bool fets_are_seen_open(const Fets *fets, const Situation *situation) {
-    return driver_is_heard(situation) && !shows_closed(fets, situation, SIDE_CHARGE) &&
-           !shows_closed(fets, situation, SIDE_DISCHARGE) &&
+    return !terminals_follow(fets, situation) && driver_is_heard(situation) &&
+           !shows_closed(fets, situation, SIDE_CHARGE) && !shows_closed(fets, situation, SIDE_DISCHARGE) &&
            situation_shows_no_current(situation, fets->moved_us);
 }
 
@@ -145,6 +150,10 @@ void fets_gather(Fets *fets, const Situation *situation, Evidence evidence[FAULT
     Evidence *protection = &evidence[FAULT_CHIP_PROTECTION];
 
     tries_gather(&fets->soft_start.tries, situation, evidence);
+    evidence[FAULT_TERMINALS_LIVE] =
+        evidence_of_condition(terminals_follow(fets, situation), situation->now_us);
+    if (fets_conducting(fets) == DIRECTION_BOTH)
+        closed_share_learn(&fets->closed_share, situation);
     /* Without the link the FETs are not ours to answer for. */
     if (!driver_is_heard(situation))
         return;

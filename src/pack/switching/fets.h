@@ -19,6 +19,7 @@ typedef struct Fet {
 typedef struct Fets {
     Fet sides[SIDE_COUNT];
     int64_t moved_us;
+    double closed_share; /* what the two voltage dividers make of one voltage */
     SoftStart soft_start;
     Inrush inrush;
 } Fets;

@@ -8,6 +8,10 @@
 
 /* A load side this far above the pack is held there, and is no error of the dividers. */
 #define LIFTED_SHARE 0.015
+/* A capacitor or a charger stays this near the pack only by chance. */
+#define FOLLOWS_SHARE 0.005
+#define DIVIDER_ERROR_MAX 0.03
+#define SHARE_LEARNING_RATE 0.02
 #define LOAD_RECENT_US (350 * US_PER_MS)
 #define BACKOFF_DOUBLINGS_MAX 5
 
@@ -47,8 +51,16 @@ static inline double load_share(const Situation *situation) {
     return view->load_v.value / view->pack_v.value;
 }
 
-/* The same after a pause, or NaN if the reading is too old to tell. A load that has gone meanwhile may have
- * emptied the load side since. */
+/* While the pack is closed: follows what the two dividers make of one voltage. */
+static inline void closed_share_learn(double *closed_share, const Situation *situation) {
+    double share = load_share(situation);
+
+    if (fabs(share - 1) < DIVIDER_ERROR_MAX)
+        *closed_share += SHARE_LEARNING_RATE * (share - *closed_share);
+}
+
+/* The load side's share after a pause, or NaN if the reading is too old to tell. A load that has gone
+ * meanwhile may have emptied the load side since. */
 static inline double load_share_since_pause(const Situation *situation) {
     const Merge *merge = situation->merge;
     double rest_a = situation->config->switching.rest_current_a;
