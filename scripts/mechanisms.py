@@ -27,6 +27,7 @@ class Mechanism(NamedTuple):
 GUARD, TALLY, BAR = (f"pack/switching/{name}.c" for name in ("guard", "tally", "bar"))
 PRECHARGE, CONTACTORS, WEAR = (f"pack/switching/{name}.c" for name in ("precharge", "contactors", "wear"))
 PROTECTION, SURVEY, PACK = "pack/protection/protection.c", "pack/protection/survey.c", "pack/pack.c"
+RESORT = "pack/switching/last-resort.c"
 
 MECHANISMS = [Mechanism(*row) for row in (
     ("A cell that keeps rising", PROTECTION, "MARGIN_UP_V 0.03", "MARGIN_UP_V 9",
@@ -67,7 +68,7 @@ MECHANISMS = [Mechanism(*row) for row in (
      "the-crest-of-a-rated-current-is-no-overcurrent"),
     ("The mean in a mismatch", SURVEY, "currents_apart_a(survey, s, source, reference, merge)",
      "fabs(source->current_a.value - reference->current_a.value)", "ripple-is-no-current-mismatch"),
-    ("An inrush on a comparator", SURVEY, "return by_current &&", "return false &&",
+    ("An inrush on a comparator", "pack/protection/alarms.c", "return by_current &&", "return false &&",
      "an-inrush-opens-no-contactor"),
     ("An inrush that a chip cut", "pack/switching/inrush.c", "CUTS_MAX 5U", "CUTS_MAX 1U",
      "capacitor-inrush-does-not-lock-a-fet-pack"),
@@ -96,9 +97,9 @@ MECHANISMS = [Mechanism(*row) for row in (
      "no-closing-without-precharge-after-a-pause"),
     ("Precharge after a pause, with FETs", "pack/switching/fets.c", "situation->lines->paused", "false",
      "a-pause-of-a-fet-pack-needs-a-precharge"),
-    ("The last resort", PACK, "protection_is_tripped(protection, FAULT_CURRENT_WHILE_OPEN) ||", "",
+    ("The last resort", RESORT, "protection_is_tripped(protection, FAULT_CURRENT_WHILE_OPEN) ||", "",
      "current-through-open-switches-stops-the-heartbeat"),
-    ("The last resort for a trickle", PACK, "UNSTOPPED_STRAIN 2.0", "UNSTOPPED_STRAIN 99",
+    ("The last resort for a trickle", RESORT, "UNSTOPPED_STRAIN 2.0", "UNSTOPPED_STRAIN 99",
      "the-watchdog-relay-stops-a-trickle-through-a-shorted-driver"),
     ("A disconnect outlasts a restart", PACK, "memory && memory->held_open", "false",
      "a-disconnect-outlasts-a-crash"),

@@ -1,4 +1,6 @@
-pack_sources = files('calibrator.c', 'merge.c', 'pack-command.c', 'pack-describe.c', 'pack.c', 'source.c')
+pack_sources = files(
+  'calibrator.c', 'merge.c', 'pack-command.c', 'pack-describe.c', 'pack-weigh.c', 'pack.c', 'source.c',
+)
 subdir('balancing')
 subdir('estimate')
 subdir('limits')

@@ -19,6 +19,7 @@ static void pack_connect(Pack *pack, const Command *command, Reply *reply) {
     if (!pack->switching.requested)
         pack->peak_charge_a = pack->peak_discharge_a = 0;
     pack->awaits_insulation = pack->held_open = false;
+    last_resort_forgive(&pack->last_resort, verdict);
     switching_forgive(&pack->switching, &pack->account);
     switching_connect(&pack->switching, command->origin);
     if (verdict->allowed == DIRECTION_BOTH)

@@ -1,6 +1,6 @@
 #pragma once
 
-/* The pack's state, for the three files that make up the object. */
+/* The pack's state, for the files that make up the object. */
 
 #include "pack/balancing/balancer.h"
 #include "pack/calibrator.h"
@@ -12,6 +12,7 @@
 #include "pack/protection/response.h"
 #include "pack/protection/strays.h"
 #include "pack/protection/survey.h"
+#include "pack/switching/last-resort.h"
 #include "pack/switching/switching.h"
 
 struct Pack {
@@ -24,8 +25,6 @@ struct Pack {
     bool awaits_insulation; /* with nobody there, the pack closes only on a first result */
     bool held_open;         /* by an operator's disconnect */
     Account account;
-    Streak unstopped; /* a tripped cell goes on getting worse */
-    bool last_resort; /* the heartbeat is held, so that the watchdog relay drops */
 
     Sources sources;
     const Source *fet_driver;
@@ -39,6 +38,7 @@ struct Pack {
     Protection protection;
     Verdict verdict;
     Switching switching;
+    LastResort last_resort;
 
     Estimator *estimator;
     Limiter *limiter;
@@ -54,3 +54,6 @@ struct Pack {
 
 /* Why each direction must carry no current. */
 Stops pack_stops(const Pack *pack);
+
+void pack_weigh_lines(Pack *pack, const InputLines *lines, int64_t now_us);
+void pack_weigh_measurements(Pack *pack, const Situation *situation);

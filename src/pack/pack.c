@@ -2,14 +2,10 @@
 #include <string.h>
 
 #include "pack/pack-private.h"
-#include "pack/protection/heat.h"
 
 /* The chips wake, enumerate and take their first thermistor readings well within this. */
 #define START_PERIODS_MAX 30
 #define HURRY_RATE 0.2 /* in capacities an hour */
-/* In a strain's margins, and for longer than any switch takes. */
-#define UNSTOPPED_STRAIN 2.0
-#define UNSTOPPED_US (2 * US_PER_S)
 
 static void pack_restore_calibration(Pack *pack, Source *source, const Memory *memory, int64_t now_us) {
     for (unsigned i = 0; memory && i < memory->n_calibrations; i++) {
@@ -122,90 +118,6 @@ static bool pack_has_started(const Pack *pack, int64_t now_us) {
     return whole || now_us - pack->started_us > START_PERIODS_MAX * pack_wait_period_us(&pack->config->pack);
 }
 
-static void pack_weigh_lines(Pack *pack, const InputLines *lines, int64_t now_us) {
-    Evidence lost = evidence_of_condition(lines->lost, now_us);
-    Evidence interlock = evidence_of_condition(lines->interlock_open, now_us);
-    Evidence stop = evidence_of_condition(lines->emergency_stop, now_us);
-
-    lost.name = lines->lost;
-    lost.known = !pack->starting;
-    interlock.known = stop.known = !lines->lost;
-    protection_weigh(&pack->protection, FAULT_INTERLOCK_OPEN, &interlock, now_us);
-    protection_weigh(&pack->protection, FAULT_EMERGENCY_STOP, &stop, now_us);
-    protection_weigh(&pack->protection, FAULT_GPIO_LOST, &lost, now_us);
-}
-
-static Evidence outlier_evidence(int cell, int64_t now_us) {
-    Evidence evidence = evidence_of_condition(cell >= 0, now_us);
-
-    evidence.number = (unsigned)(cell + 1);
-    return evidence;
-}
-
-/* What takes more than one view to see. */
-static void pack_gather_trends(Pack *pack, Ripple ripple, Evidence *evidence) {
-    const PackEstimate *estimate = &estimator_estimate(pack->estimator)->pack;
-    const Merge *merge = &pack->merge;
-    const Strays *strays = &pack->strays;
-    int64_t now_us = merge->view.now_us;
-    Direction path = switching_path(&pack->switching);
-
-    heat_gather(&pack->account, pack->config, merge, evidence);
-    strays_update(&pack->strays, pack->config, merge, pack->outputs->demand.balance);
-    evidence[FAULT_CURRENT_IMPLAUSIBLE] = response_take_evidence(&pack->response, now_us);
-    evidence[FAULT_JOINT_DROP] =
-        joints_gather(&pack->joints, pack->config, merge,
-                      path == DIRECTION_BOTH && pack->switching.state == PACK_CONNECTED, ripple.likely_v);
-    evidence[FAULT_CELL_COLLAPSE] = outlier_evidence(strays->collapsed, now_us);
-    evidence[FAULT_CELL_RESISTANCE] = outlier_evidence(estimate->resistance_outlier, now_us);
-    evidence[FAULT_CELL_SELF_DISCHARGE] =
-        outlier_evidence(strays->leaking >= 0 ? strays->leaking : estimate->self_discharge_outlier, now_us);
-}
-
-static void pack_weigh_measurements(Pack *pack, const Situation *situation) {
-    int64_t now_us = situation->now_us;
-    Evidence evidence[FAULT_COUNT] = {0};
-
-    response_update(&pack->response, pack->config, &pack->merge,
-                    switching_path(&pack->switching) != DIRECTION_NONE);
-    Ripple ripple = response_ripple(&pack->response, pack->config, &pack->merge);
-    double ripple_share = ripple.possible_v / pack->config->pack.cell_empty_v;
-
-    survey_gather(&pack->survey, pack->config, &pack->sources, &pack->merge, ripple.possible_v,
-                  pack->starting, evidence);
-    pack_gather_trends(pack, ripple, evidence);
-    switching_gather(&pack->switching, situation, evidence);
-    if (pack->chassis_meter)
-        insulation_update(&pack->insulation, pack->config, pack->chassis_meter, ripple_share, now_us,
-                          &pack->outputs->demand);
-    evidence[FAULT_INSULATION_LOW] = pack->insulation.low;
-    evidence[FAULT_INSULATION_UNKNOWN] = pack->insulation.unknown;
-    evidence[FAULT_CYCLE_OVERRUN] = evidence_of_reading((Reading){pack->merge.view.elapsed_s, now_us}, 0);
-    evidence[FAULT_STATE_LOST] = evidence_of_condition(false, now_us);
-
-    for (Fault fault = 0; fault < FAULT_COUNT; fault++)
-        if (fault != FAULT_INTERLOCK_OPEN && fault != FAULT_EMERGENCY_STOP && fault != FAULT_GPIO_LOST)
-            protection_weigh(&pack->protection, fault, &evidence[fault], now_us);
-}
-
-/* A switch does not obey, and harm goes on: only the watchdog relay is left. */
-static bool pack_needs_last_resort(Pack *pack, const Situation *situation) {
-    const Protection *protection = &pack->protection;
-    const Strain *charge = &pack->verdict.strain[SIDE_CHARGE],
-                 *discharge = &pack->verdict.strain[SIDE_DISCHARGE];
-    unsigned real_harms = ~(1U << HARM_NONE);
-    bool worsening = fmax(charge->voltage, discharge->voltage) > UNSTOPPED_STRAIN &&
-                     switching_path(&pack->switching) != DIRECTION_BOTH;
-
-    if (!line_is_wired(&pack->config->lines.heartbeat))
-        return false;
-    return streak_lasts(&pack->unstopped, worsening, situation->now_us, UNSTOPPED_US) ||
-           protection_is_tripped(protection, FAULT_CURRENT_WHILE_OPEN) ||
-           protection_is_tripped(protection, FAULT_GROSS_OVERVOLTAGE) ||
-           (protection_is_tripped(protection, FAULT_CONTACTOR_WELDED) &&
-            (charge->harms | discharge->harms) & real_harms);
-}
-
 static void pack_complete_situation(Pack *pack, Situation *situation) {
     const Protection *protection = &pack->protection;
 
@@ -217,8 +129,10 @@ static void pack_complete_situation(Pack *pack, Situation *situation) {
     situation->sensor_doubted = protection_is_tripped(protection, FAULT_CURRENT_IMPLAUSIBLE) ||
                                 protection_is_tripped(protection, FAULT_CURRENT_MISMATCH);
 
+    last_resort_update(&pack->last_resort, protection, situation, switching_path(&pack->switching),
+                       pack->starting);
     pack->awaits_insulation &= !pack->insulation.low.known && !pack->insulation.unknown.asserted;
-    if (!situation->fresh || pack->awaits_insulation || pack->last_resort)
+    if (!situation->fresh || pack->awaits_insulation || pack->last_resort.needed)
         situation->verdict.suspect = DIRECTION_BOTH;
 }
 
@@ -238,7 +152,6 @@ static void pack_switch(Pack *pack, Situation *situation) {
     PackOutputs *outputs = pack->outputs;
 
     pack->verdict = protection_verdict(&pack->protection);
-    pack->last_resort = pack_needs_last_resort(pack, situation);
     pack_complete_situation(pack, situation);
     if (!pack->starting)
         switching_update(&pack->switching, situation);
@@ -248,7 +161,8 @@ static void pack_switch(Pack *pack, Situation *situation) {
     outputs->lines.precharge_fet = fets->soft_start.closed;
     outputs->demand.charge_relief = fets->sides[SIDE_CHARGE].relieving;
     memcpy(outputs->lines.coil, switching->contactors.coils.closed, sizeof(outputs->lines.coil));
-    outputs->lines.cutoff = pack->starting || pack->verdict.allowed == DIRECTION_NONE || pack->last_resort;
+    outputs->lines.cutoff =
+        pack->starting || pack->verdict.allowed == DIRECTION_NONE || pack->last_resort.needed;
     outputs->rush = fets->inrush.retrying;
     outputs->demand.hurry =
         pack->verdict.hurry || pack_is_near_an_end(pack) || switching_hurry(switching, situation);
@@ -262,7 +176,7 @@ void pack_protect(Pack *pack, const InputLines *lines, int64_t now_us) {
     pack_weigh_lines(pack, lines, now_us);
     pack_weigh_measurements(pack, &situation);
     pack_switch(pack, &situation);
-    if (!pack->last_resort)
+    if (!pack->last_resort.needed)
         pack->outputs->lines.heartbeat = !pack->outputs->lines.heartbeat;
 }
 

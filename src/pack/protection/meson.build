@@ -1,4 +1,4 @@
 pack_sources += files(
-  'detail.c', 'heat.c', 'insulation.c', 'joints.c', 'judge.c', 'protection.c', 'response.c', 'strays.c',
-  'survey.c',
+  'alarms.c', 'detail.c', 'heat.c', 'insulation.c', 'joints.c', 'judge.c', 'protection.c', 'response.c',
+  'strays.c', 'survey.c',
 )
