@@ -48,22 +48,26 @@ MECHANISMS = [Mechanism(*row) for row in (
      "worn-cells-are-no-lying-sensor"),
     ("The precharge current", PRECHARGE, "MEASURED_LEAST 0.7", "MEASURED_LEAST -9",
      "wrong-shunt-value-is-noticed"),
-    ("The account of charge", TALLY, "budget_as - spent_as", "budget_as", "trickle-charge-is-stopped-for-good"),
-    ("Blips add up", TALLY, "*account_ah(situation, side) += bar->weight", "*account_ah(situation, side) += 0",
+    ("The account of charge", TALLY, "budget_as - spent_as", "budget_as",
+     "trickle-charge-is-stopped-for-good"),
+    ("Blips add up", TALLY, "*account_ah(situation, side) += bar->weight",
+     "*account_ah(situation, side) += 0",
      "blips-add-up"),
     ("The account outlasts a restart", PACK, "memory ? memory->account : (Account){0}", "(Account){0}",
      "restarts-do-not-empty-the-account"),
     ("Overload by heat", "pack/protection/heat.c", "*heat >= 1", "false", "overload-goes-by-heat"),
     ("The rest after breaks", WEAR, "BREAKS_FREE 3", "BREAKS_FREE 99",
      "a-loose-plug-does-not-cycle-the-contactor"),
-    ("A crash is a break", WEAR, "if (situation->account->loaded > 0)\n        wear_count", "if (0) wear_count",
+    ("A crash is a break", WEAR, "if (situation->account->loaded > 0)\n        wear_count",
+     "if (0) wear_count",
      "a-restart-under-load-counts-as-a-break"),
     ("The lag in frost", BAR, "strain->harms == 1U << HARM_TEMPERATURE", "false",
      "a-slow-charger-gets-its-lag-in-frost"),
     ("A blip", BAR, "BLIP 3.5e-6", "BLIP 0", "a-blip-at-a-full-cell-does-not-open"),
     ("A falling current", TALLY, "FALLING_SHARE 0.7", "FALLING_SHARE -9",
      "a-charger-on-its-way-down-gets-its-time"),
-    ("The mean under ripple", TALLY, "return mean_a > least_a ||", "return", "ripple-does-not-hide-a-slow-charger"),
+    ("The mean under ripple", TALLY, "return mean_a > least_a ||", "return",
+     "ripple-does-not-hide-a-slow-charger"),
     ("The crest of a rated current", SURVEY, "CREST_FACTOR 2.04", "CREST_FACTOR 0",
      "the-crest-of-a-rated-current-is-no-overcurrent"),
     ("The mean in a mismatch", SURVEY, "currents_apart_a(survey, s, source, reference, merge)",
@@ -82,7 +86,8 @@ MECHANISMS = [Mechanism(*row) for row in (
      "a-deaf-charger-is-paced-on-a-flat-cell"),
     ("A charger invites", GUARD, "guard->side == SIDE_DISCHARGE && lifted", "false",
      "a-charger-ends-the-wait-of-an-empty-pack"),
-    ("Time for the charger", GUARD, "CURE_PATIENCES 2", "CURE_PATIENCES 0", "an-empty-house-wakes-at-sunrise"),
+    ("Time for the charger", GUARD, "CURE_PATIENCES 2", "CURE_PATIENCES 0",
+     "an-empty-house-wakes-at-sunrise"),
     ("A charger lets go", GUARD, "guard->side == SIDE_CHARGE && guard->was_lifted", "false",
      "a-long-wait-ends-when-the-charger-lets-go"),
     ("A standing load", PRECHARGE, "STANDING_SHARE 0.903", "STANDING_SHARE 1.0",
@@ -115,8 +120,8 @@ def commands_for(source: str) -> tuple[list[str], list[str]]:
     entry = next(entry for entry in json.loads((BUILD / "compile_commands.json").read_text())
                  if entry["file"].endswith(f"src/{source}"))
     target = (BUILD / "bmsim").resolve().relative_to(BUILD.resolve())
-    steps = subprocess.run(["ninja", "-C", BUILD, "-t", "commands", "-s", target], capture_output=True, text=True,
-                           check=True)
+    steps = subprocess.run(["ninja", "-C", BUILD, "-t", "commands", "-s", target], capture_output=True,
+                           text=True, check=True)
     words = shlex.split(entry["command"])
     return words[:words.index("-MD")], shlex.split(steps.stdout)
 
@@ -136,8 +141,10 @@ def passes(program: Path, scenario: str) -> bool:
     path = ROOT / "tests" / "scenarios" / "protection" / f"{scenario}.scn"
     text = path.read_text()
     settings = [f"--set={setting}" for setting in re.findall(r"^# set: (.*)", text, re.MULTILINE)]
-    return all(subprocess.run([program, "trace", example(name), path, *settings], capture_output=True).returncode == 0
-               for name in re.findall(r"^# config: (.*)", text, re.MULTILINE)[0].split())
+    names = re.findall(r"^# config: (.*)", text, re.MULTILINE)[0].split()
+    runs = (subprocess.run([program, "trace", example(name), path, *settings], capture_output=True)
+            for name in names)
+    return all(run.returncode == 0 for run in runs)
 
 
 def outcome(mechanism: Mechanism, tried: bool) -> str:

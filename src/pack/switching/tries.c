@@ -81,7 +81,8 @@ void tries_fail(Tries *tries, const Situation *situation, const char *finding) {
      * so it is tried again, ever more rarely. */
     if (situation->verdict.allowed != DIRECTION_BOTH) {
         tries->next_us =
-            MAX(tries->next_us, situation->now_us + situation_backoff_us(situation, tries->n_waits++));
+            MAX(tries->next_us, situation->now_us + situation_backoff_us(situation, tries->n_waits));
+        tries->n_waits++;
         tries->held_gap_v = -situation->merge->view.pack_v.value;
         snprintf(tries->waiting, sizeof(tries->waiting), "%s", finding);
     } else if (++tries->n_failures >= settings->tries) {
