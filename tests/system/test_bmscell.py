@@ -100,12 +100,13 @@ def test_a_model_saved_from_daily_use_beats_the_generic_one(tmp_path):
     day = [-0.3, -0.3, -0.3, -1.1] * 240 + [0] * 30 + [1] * 480 + [0] * 60
     week = write(tmp_path / "week.csv", make_rows([0] * 10 + day * 5, 30))
     saved = tmp_path / "learned.ini"
-    said = bmscell("replay", week, "--model", "generic_nmc", "--capacity", "5Ah", "--save-model", saved).stderr
+    rating = "--capacity", "5Ah"
+    said = bmscell("replay", week, "--model", "generic_nmc", *rating, "--save-model", saved).stderr
     assert 70 <= int(re.search(r"(\d+) % of the curve is learned", said)[1]) <= 90
 
     log = write(tmp_path / "evening.csv", make_rows(day[:600], 30, soc=0.85))
     generic, learned = (
-        float(re.search(r"RMS ([\d.]+)", bmscell("replay", log, "--model", name, "--capacity", "5Ah").stderr)[1])
+        float(re.search(r"RMS ([\d.]+)", bmscell("replay", log, "--model", name, *rating).stderr)[1])
         for name in ("generic_nmc", saved))
     assert learned < min(1, 0.75 * generic)
 

@@ -21,7 +21,7 @@
 static const ConfigKey keys[] = {
     {KEY("cell_model", KEY_PATH, EstimatorSettings, cell_model), .derived = "the chemistry's generic model",
      .help =
-         "A file from bmscell fit, or the name of a shipped model such as panasonic_18650pf or a123_26650. "
+         "A file from bmscell or bmsctl export model, or the name of a shipped model such as panasonic_18650pf or a123_26650. "
          "It is scaled to the pack's capacity."},
     {KEY("current_offset", KEY_QUANTITY, EstimatorSettings, current_offset_a), .unit = UNIT_AMPERE,
      .min = 1e-6, .max = 1000, .derived = "the capacity over 125 hours",
@@ -32,7 +32,7 @@ static const ConfigKey keys[] = {
      .derived = TEXT(FITTED_TOLERANCE_PERCENT) " % with a fitted cell_model, else " TEXT(
          GENERIC_TOLERANCE_PERCENT) " %",
      .help = "How far the real capacity may be from pack.capacity at first, as one standard deviation. Raise "
-             "it for used cells, so that their capacity is learned sooner."},
+             "it for used cells, so that the uncertainty allows for it until it is measured."},
     {KEY("full_margin", KEY_QUANTITY, EstimatorSettings, full_margin_v), .unit = UNIT_VOLT, .min = 0,
      .max = 0.2, .fallback = TEXT(FULL_MARGIN_MV) " mV", .flags = KEY_RELOADABLE,
      .help = "The pack counts as full only while its highest cell is this near its full voltage."},
