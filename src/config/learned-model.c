@@ -11,6 +11,7 @@
 #define PASS_ERROR_V 0.008 /* of one good pass */
 #define OTHER_BRANCH_WEIGHT 0.2
 #define LEARNED_WEIGHT 0.5
+#define ONE_SIDE_WEIGHT_MAX 0.15
 #define FADE_PER_POINT 0.8
 #define ERROR_FLOOR_V 0.006
 #define DOUBT_FLOOR 0.012
@@ -25,6 +26,18 @@ typedef struct Correction {
     double hysteresis_v;
 } Correction;
 
+static double share_of(double weight, double error_v) {
+    return weight / (weight + PASS_ERROR_V * PASS_ERROR_V / (error_v * error_v));
+}
+
+/* How much of the doubt is gone. One side of the hysteresis says little about the other. */
+static double settled_share(const CurvePoint *point, double error_v) {
+    double weight = 2 * MIN(point->discharge.weight, point->charge.weight) +
+                    fmin(point->discharge.weight + point->charge.weight, ONE_SIDE_WEIGHT_MAX);
+
+    return weight > 0 ? share_of(weight, error_v) : 0;
+}
+
 static Correction weigh(const CurvePoint *point, double error_v) {
     double discharge = point->discharge.weight > 0 ? point->discharge.weight : 0;
     double charge = point->charge.weight > 0 ? point->charge.weight : 0;
@@ -37,7 +50,7 @@ static Correction weigh(const CurvePoint *point, double error_v) {
     double both_v = OTHER_BRANCH_WEIGHT * (discharge_sum_v + charge_sum_v) / weight;
     double low_v = (discharge_sum_v + both_v) / (discharge + OTHER_BRANCH_WEIGHT);
     double high_v = (charge_sum_v + both_v) / (charge + OTHER_BRANCH_WEIGHT);
-    double share = weight / (weight + PASS_ERROR_V * PASS_ERROR_V / (error_v * error_v));
+    double share = share_of(weight, error_v);
 
     return (Correction){share, share * (high_v + low_v) / 2, share * (high_v - low_v) / 2};
 }
@@ -73,7 +86,9 @@ static void make_rising(float *ocv_v) {
     }
 }
 
-static void correct_row(CellCoefficients *row, double hysteresis_v, double share, double scatter_v) {
+static void correct_row(CellCoefficients *row, double hysteresis_v, const CurvePoint *point) {
+    double share = settled_share(point, row->error_v);
+    double scatter_v = point->scatter_v;
     double learned_v2 = ERROR_FLOOR_V * ERROR_FLOOR_V + (scatter_v > 0 ? scatter_v * scatter_v : 0);
     double error_v = sqrt((1 - share) * row->error_v * row->error_v + share * learned_v2);
     double doubt = (1 - share) * row->doubt_soc + share * DOUBT_FLOOR;
@@ -116,7 +131,7 @@ void estimate_learned_curve(const Estimate *estimate, const CellModel *base, Cel
     make_rising(ret->ocv_v);
     for (unsigned t = 0; t < base->n_temperatures; t++)
         for (unsigned s = 1; s < LAST; s++)
-            correct_row(&ret->table[t][s], all[s].hysteresis_v, own[s].share, estimate->curve[s].scatter_v);
+            correct_row(&ret->table[t][s], all[s].hysteresis_v, &estimate->curve[s]);
 }
 
 void estimate_learned_model(const Estimate *estimate, const CellModel *base, CellModel *ret) {

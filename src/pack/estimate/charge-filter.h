@@ -34,13 +34,6 @@ typedef struct Past {
     double hysteresis; /* NaN if unknown; a single filter needs it known */
 } Past;
 
-/* How well a voltage agreed with a filter. */
-typedef struct Agreement {
-    double log_likelihood;
-    double surprise; /* the miss, in standard deviations of the model's error */
-    bool ruled_out;
-} Agreement;
-
 /* Sets the sensor's offset and the capacity to what the configuration says. */
 void charge_filter_init(ChargeFilter *filter, const Config *config, const CellModel *model);
 
@@ -51,19 +44,28 @@ void charge_filter_place(ChargeFilter *filter, const CellModel *model, double so
 void charge_filter_predict(ChargeFilter *filter, const Config *config, const CellModel *model,
                            const Interval *interval);
 
-/* The first voltage counts for more than a later one, whose error is mostly that of the one before. */
-Agreement charge_filter_correct(ChargeFilter *filter, const CellModel *model, const Interval *interval,
-                                bool first);
+/* After the states have changed. */
+void charge_filter_keep_in_range(ChargeFilter *filter);
 
-/* All that parts the cell's voltage from cell_model_ocv_v() at `place`, but for the bias. */
-double charge_filter_departure_v(const ChargeFilter *filter, const CellModel *model,
-                                 const Interval *interval);
+/* Without the sensor's offset. */
+double charge_filter_current_a(const ChargeFilter *filter, const Interval *interval);
 
-/* The voltage across the slow pairs, and all that current causes, by the lasting factors alone. */
+/* The lasting factor on the model's resistances: CHARGE_FAST_FACTOR or CHARGE_SLOW_FACTOR. */
+double charge_filter_factor(const ChargeFilter *filter, ChargeState state);
+
+/* The voltage that current causes by those factors alone: its fast part, its slow part, and both. */
+double charge_filter_fast_v(const ChargeFilter *filter, const CellCircuit *circuit, double current_a);
 double charge_filter_slow_v(const ChargeFilter *filter, const CellCircuit *circuit);
 double charge_filter_usual_overpotential_v(const ChargeFilter *filter, const CellCircuit *circuit,
                                            double current_a);
 
-/* The voltage that current causes, as far as the filter can tell. */
+/* The voltage that current causes just now, as far as the filter can tell. */
 double charge_filter_overpotential_v(const ChargeFilter *filter, const CellCircuit *circuit,
                                      double current_a);
+
+/* What a resting cell shows beyond the curve. */
+double charge_filter_off_curve_v(const ChargeFilter *filter, const CellCircuit *circuit);
+
+/* All that parts the cell's voltage from cell_model_ocv_v() at `place`, but for the bias. */
+double charge_filter_departure_v(const ChargeFilter *filter, const CellModel *model,
+                                 const Interval *interval);

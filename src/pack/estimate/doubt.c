@@ -4,32 +4,37 @@
 
 #include "base/duration.h"
 
-/* In units of the model's resistance_doubt. Age and joints only ever add resistance. */
-#define FAST_MEAN 0.8
-#define SLOW_MEAN 0.4
-#define SLOW_SIGMA 1.0
-#define SLOW_OF_FAST 0.5
-#define HYSTERESIS_SCALE_SIGMA 0.6
+/* The figures were tuned on real and made-up cells: run scripts/score-estimator after a change. */
+
+/* Age and joints only ever add resistance, so a factor's logarithm starts at this times the doubt squared. */
+#define FAST_MEAN 1.3
+#define SLOW_MEAN 1.05
+#define SLOW_OF_DOUBT 0.62
+#define SLOW_CORRELATION 0.3 /* with the fast factor */
+#define HYSTERESIS_OF_DOUBT 0.38
 #define FACTOR_SIGMA_PER_DAY 0.1
 #define LOG_FACTOR_MAX 2.5
 
-#define LAG_SOC_PER_V 0.7
+#define LAG_SOC_PER_V 0.44 /* across the slow pairs */
 #define LAG_IN_CHARGE 0.2
-#define SHIFT_MIN 0.01
 #define LAG_SIGMA 0.7
+
 #define LEVEL_SIGMA 0.22
-#define SHIFT_SIGMA 1.2
-#define SHIFT_CORRELATION 0.31
-#define UNUSUAL_OF_DOUBT 6.0
-#define UNUSUAL_CORRELATION 0.8
-#define USUAL_DOUBT 0.015 /* a curve that is known this well is of no other family */
-#define UNUSUAL_MAX 0.2
-#define SHIFT_MAX 0.15
-#define SHIFT_MAX_AT_EMPTY 0.45 /* upwards: a manganese cell keeps its voltage to the end */
-#define SHIFT_MAX_DOWN 0.3
-#define TIE_MAX 0.95
+#define SHIFT_OF_DOUBT 1.2 /* between two knots, their blend has less */
+#define SHIFT_MIN 0.01     /* a full cell that has rested looks so much emptier */
+#define SHIFT_CORRELATION 0.3
 #define CURVE_MEMORY_S (200 * S_PER_DAY)
-#define CURVE_MEMORY_SOC 100
+#define CURVE_MEMORY_SOC 100.0
+#define TIE_MAX 0.95
+
+/* Curves of other families. */
+#define USUAL_DOUBT 0.015 /* where a curve is known this well, it is of no other family */
+#define UNUSUAL_OF_DOUBT 6.0
+#define UNUSUAL_MAX 0.2
+#define UNUSUAL_CORRELATION 0.8
+#define SHIFT_MAX_AT_FULL 0.15
+#define SHIFT_MAX_AT_EMPTY 0.45 /* a manganese cell keeps its voltage to the end */
+#define SHIFT_MAX_DOWN 0.3
 
 #define STORED_SIGMAS_MAX 6.0
 
@@ -40,9 +45,9 @@ static const double knots[CHARGE_SHIFT_COUNT] = {0, 0.1, 0.3, 0.5, 0.7, 0.92, 1}
 void doubt_init_resistances(Kalman *kalman, const CellModel *model) {
     double doubt = model->resistance_doubt;
 
-    kalman_set(kalman, CHARGE_FAST_FACTOR, FAST_MEAN * square(doubt) / 0.6, doubt);
-    kalman_set(kalman, CHARGE_SLOW_FACTOR, SLOW_MEAN * square(doubt) / 0.6, SLOW_SIGMA * doubt);
-    kalman_correlate(kalman, CHARGE_SLOW_FACTOR, CHARGE_FAST_FACTOR, SLOW_OF_FAST);
+    kalman_set(kalman, CHARGE_FAST_FACTOR, FAST_MEAN * square(doubt), doubt);
+    kalman_set(kalman, CHARGE_SLOW_FACTOR, SLOW_MEAN * square(doubt), SLOW_OF_DOUBT * doubt);
+    kalman_correlate(kalman, CHARGE_SLOW_FACTOR, CHARGE_FAST_FACTOR, SLOW_CORRELATION);
     kalman_set(kalman, CHARGE_LAG, 0, LAG_SIGMA);
 }
 
@@ -53,10 +58,10 @@ double doubt_of_curve(double doubt_soc, bool unusual) {
 }
 
 static double shift_sigma(const CellModel *model, unsigned knot, bool unusual) {
-    unsigned row = (unsigned)(knots[knot] * (CELL_SOC_POINTS - 1) + 0.5);
+    unsigned row = (unsigned)lround(knots[knot] * (CELL_SOC_POINTS - 1));
     double doubt = MAX(model->table[model->n_temperatures - 1][row].doubt_soc, SHIFT_MIN);
 
-    return SHIFT_SIGMA * doubt_of_curve(doubt, unusual);
+    return SHIFT_OF_DOUBT * doubt_of_curve(doubt, unusual);
 }
 
 void doubt_reset_curve(Kalman *kalman, const CellModel *model, bool unusual) {
@@ -64,7 +69,7 @@ void doubt_reset_curve(Kalman *kalman, const CellModel *model, bool unusual) {
         return;
 
     kalman_set(kalman, CHARGE_LEVEL, 0, LEVEL_SIGMA);
-    kalman_set(kalman, CHARGE_HYSTERESIS_SCALE, 0, HYSTERESIS_SCALE_SIGMA * model->resistance_doubt);
+    kalman_set(kalman, CHARGE_HYSTERESIS_SCALE, 0, HYSTERESIS_OF_DOUBT * model->resistance_doubt);
     for (unsigned k = 0; k < CHARGE_SHIFT_COUNT; k++) {
         kalman_set(kalman, CHARGE_SHIFTS + k, 0, shift_sigma(model, k, unusual));
         if (k > 0)
@@ -92,9 +97,9 @@ void doubt_age(Kalman *kalman, const CellModel *model, bool unusual, double dura
 }
 
 double doubt_lag_soc(const Kalman *kalman, double slow_v) {
-    return kalman->n > CHARGE_LAG
-               ? LAG_SOC_PER_V * exp(kalman->x[CHARGE_LAG]) * slow_v * (slow_v > 0 ? LAG_IN_CHARGE : 1)
-               : 0;
+    if (kalman->n < CHARGE_STATE_COUNT)
+        return 0;
+    return LAG_SOC_PER_V * exp(kalman->x[CHARGE_LAG]) * slow_v * (slow_v > 0 ? LAG_IN_CHARGE : 1);
 }
 
 void doubt_find_place(const Kalman *kalman, double slow_v, Place *ret) {
@@ -121,7 +126,8 @@ void doubt_find_place(const Kalman *kalman, double slow_v, Place *ret) {
 bool doubt_is_plausible(const Kalman *kalman) {
     for (unsigned k = 0; k < CHARGE_SHIFT_COUNT; k++) {
         double shift = kalman->x[CHARGE_SHIFTS + k];
-        if (shift < -SHIFT_MAX_DOWN || shift > SHIFT_MAX + (1 - knots[k]) * (SHIFT_MAX_AT_EMPTY - SHIFT_MAX))
+        if (shift < -SHIFT_MAX_DOWN ||
+            shift > SHIFT_MAX_AT_FULL + (1 - knots[k]) * (SHIFT_MAX_AT_EMPTY - SHIFT_MAX_AT_FULL))
             return false;
     }
     return true;

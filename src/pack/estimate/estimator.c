@@ -1,5 +1,6 @@
 /* Joins the parts. The sampler makes intervals; the filter bank follows the mean cell; the tracker and the
- * resistances say how each cell differs; from these come the pack's figures, and the gauge shows them. */
+ * resistances say how each cell differs; the learner improves the model; from these come the pack's figures,
+ * and the gauge shows them. */
 
 #include "pack/estimate/estimator.h"
 
@@ -14,13 +15,12 @@
 #include "pack/estimate/screen.h"
 #include "pack/estimate/summary.h"
 
-#define UNCERTAINTY_SIGMAS 2.3 /* more than SIGMAS_95, since real errors have heavier tails */
+#define UNCERTAINTY_SIGMAS 2.3 /* more than SIGMAS_95, since a fit's errors have heavier tails */
 #define UNCERTAINTY_FLOOR 0.002
 
 #define GUESS_SIGMA 0.01
 #define GUESS_DOUBT 0.8
-#define FULL_GUESS_DOUBT 0.02
-#define STILL_SIGMA_OF_OFFSET 0.2
+#define FULL_GUESS_DOUBT 0.03 /* whoever says full has mostly seen it */
 #define OPERATOR_SIGMA 0.02
 #define OPERATOR_DOUBT 0.005
 #define STORED_SIGMA_MIN 0.003
@@ -31,13 +31,15 @@
 #define OFF_SIGMA_PER_S (0.03 / (30 * S_PER_DAY)) /* self-discharge, and the monitors' own draw */
 #define OFF_SIGMA_MAX 0.1
 #define UNKNOWN_OFF_SIGMA 0.02
-#define START_JUMP 0.1 /* a stored value that is this wrong is replaced at once */
+#define START_JUMP 0.1   /* a stored value that is this wrong is replaced at once */
+#define START_MOVED 0.05 /* by this much, the pack was used while nothing counted */
 
 #define FULL_SIGMA 0.007
 #define LEAD_TOLERANCE 0.015
 #define LEAD_SIGMA_MAX 0.03
 #define FULL_OVERSHOOT_V 0.15
 #define OPEN_NOISE_OF_OFFSET 0.3 /* in one second */
+#define STILL_SIGMA_OF_OFFSET 0.2
 #define OFFSET_RESTART_SHARE 0.1
 #define TREND_S 60.0
 #define TREND_MIN_C 0.002
@@ -229,6 +231,25 @@ static void update_filters(Estimator *estimator, const Interval *interval) {
     cell_tracker_update(&estimator->tracker, &estimator->bank.mean, &estimator->resistances, interval);
 }
 
+/* Returns whether the filters have just been anchored at full. */
+static bool watch_ends(Estimator *estimator, const Interval *interval, double current_a) {
+    bool became_full = gauge_watch_ends(&estimator->gauge, interval, current_a);
+
+    estimator->estimate.pack.since_full_s += interval->step.duration_s;
+    if (!gauge_is_full(&estimator->gauge) || isnan(interval->voltage_v))
+        return false;
+    estimator->estimate.pack.since_full_s = 0;
+    return anchor_at_full(estimator, interval, became_full);
+}
+
+static void learn(Estimator *estimator, const Interval *interval, bool anchored) {
+    const Kalman *mean = &estimator->bank.mean.kalman;
+    Fix full = {mean->x[CHARGE_SOC], fmax(kalman_sigma(mean, CHARGE_SOC), FULL_SIGMA)};
+
+    learner_update(&estimator->learner, &estimator->bank, &estimator->tracker, interval,
+                   anchored ? &full : NULL);
+}
+
 static void run_interval(Estimator *estimator) {
     Interval interval = sampler_close(&estimator->sampler);
     double duration_s = interval.step.duration_s;
@@ -247,19 +268,10 @@ static void run_interval(Estimator *estimator) {
 
     double offset_as = estimator->bank.mean.kalman.x[CHARGE_OFFSET] * interval.counted_s;
     double current_a = interval.current_a - offset_as / duration_s;
-    bool became_full = gauge_watch_ends(&estimator->gauge, &interval, current_a);
-    estimator->estimate.pack.since_full_s += duration_s;
-    bool anchored = false;
-    if (gauge_is_full(&estimator->gauge) && !isnan(interval.voltage_v)) {
-        anchored = anchor_at_full(estimator, &interval, became_full);
-        estimator->estimate.pack.since_full_s = 0;
-    }
-    const Kalman *mean = &estimator->bank.mean.kalman;
-    Fix full = {mean->x[CHARGE_SOC], fmax(kalman_sigma(mean, CHARGE_SOC), FULL_SIGMA)};
-    if (starting && !(fabs(mean->x[CHARGE_SOC] - estimator->belief.soc) < START_JUMP / 2))
+    if (starting && !(fabs(estimator->bank.mean.kalman.x[CHARGE_SOC] - estimator->belief.soc) < START_MOVED))
         learner_drop_count(&estimator->learner);
-    learner_update(&estimator->learner, &estimator->bank, &estimator->tracker, &interval,
-                   anchored ? &full : NULL);
+    bool anchored = watch_ends(estimator, &interval, current_a);
+    learn(estimator, &interval, anchored);
     estimator->trend_s = fmin(estimator->trend_s + duration_s, TREND_S);
     estimator->trend_a += (current_a - estimator->trend_a) * fmin(duration_s / estimator->trend_s, 1);
 

@@ -2,8 +2,12 @@
 
 #include <math.h>
 
+#include "pack/estimate/correction.h"
+
 #define SIGMA_OF_SPACING 0.6
-#define FULL_SHARE 0.16 /* packs are found full more often than at any other charge */
+#define FULL_SHARE 0.25 /* packs are found full more often than at any other charge */
+#define EMPTY_SHARE 0.6 /* and at a low charge less often than at a middling one */
+#define UNUSUAL_SHARE 0.03
 #define WEIGHT_MIN 1e-5
 #define RULED_OUT_CHANCE 1e-4
 #define JOIN_SIGMAS 0.6
@@ -14,8 +18,6 @@
 #define LEAN_MAX 0.4
 #define BETWEEN_SHARE 0.3
 
-#define UNUSUAL_SHARE 0.05
-#define TEMPER 1.0
 #define CONTRADICTION_SIGMAS 5.0
 #define CONTRADICTION_S 120.0
 #define CONTRADICTED_DOUBT 0.01
@@ -131,7 +133,9 @@ static void spread(FilterBank *bank, double weight, const Past *past) {
     for (unsigned i = 0; i <= last; i++) {
         double spacing = (grid[MIN(i + 1, last)] - grid[i > 0 ? i - 1 : 0]) / 2;
         Belief place = {.soc = grid[i], .sigma = SIGMA_OF_SPACING * spacing, .doubt = 1};
-        add(bank, place, weight * (spacing + (i == last ? FULL_SHARE : 0)), past);
+        double density = EMPTY_SHARE + 2 * (1 - EMPTY_SHARE) * grid[i];
+
+        add(bank, place, weight * (spacing * density + (i == last ? FULL_SHARE : 0)), past);
     }
     bank->first = true;
     bank->activity = 1;
@@ -185,8 +189,8 @@ static double correct(FilterBank *bank, const Interval *interval) {
     double surprise = INFINITY;
 
     for (unsigned i = 0; i < bank->n_filters; i++) {
-        Agreement agreement = charge_filter_correct(&bank->filters[i], bank->model, interval, bank->first);
-        log_weights[i] = log(bank->weights[i]) + TEMPER * bank->activity * agreement.log_likelihood +
+        Agreement agreement = correction_apply(&bank->filters[i], bank->model, interval, bank->first);
+        log_weights[i] = log(bank->weights[i]) + bank->activity * agreement.log_likelihood +
                          (agreement.ruled_out ? log(RULED_OUT_CHANCE) : 0);
         highest = fmax(highest, log_weights[i]);
         surprise = fmin(surprise, agreement.surprise);

@@ -4,7 +4,8 @@
  *
  * One filter cannot hold "either 40 % or 65 %", which is what a flat curve says at a start. The bank spreads
  * filters over the whole range, drops those that fail and joins those that meet, so that it soon runs a
- * single one. It spreads them again if the voltage contradicts them all for long. */
+ * single one, or with a doubted model two: one of them allows for an unusual curve. It spreads them again if
+ * the voltage contradicts them all for long. */
 
 #include "pack/estimate/charge-filter.h"
 

@@ -8,6 +8,7 @@
 #define CATCH_UP_S 10.0
 #define CATCH_UP_PER_S 0.001
 #define HOLD_S 60.0
+#define DRAWN_OF_TAIL 0.4 /* a pack that gives more is leaving full, however high its voltage stays */
 #define LIFT_FADES_OVER 0.1
 #define LIFT_MAX 0.1
 
@@ -50,7 +51,8 @@ bool gauge_watch_ends(Gauge *gauge, const Interval *interval, double current_a) 
         highest_v = MAX(highest_v, interval->cell_v[i]);
     }
     bool quiet = fabs(current_a) <= config->estimator.tail_current_a;
-    bool full = quiet && highest_v >= config->pack.cell_full_v - config->estimator.full_margin_v;
+    bool drawn = current_a < -DRAWN_OF_TAIL * config->estimator.tail_current_a;
+    bool full = quiet && !drawn && highest_v >= config->pack.cell_full_v - config->estimator.full_margin_v;
     bool empty = quiet && lowest_v <= config->pack.cell_empty_v;
 
     /* With one cell at each end, a reading is more likely wrong than the pack both full and empty. */

@@ -2,6 +2,7 @@ pack_sources += files(
   'capacity.c',
   'cell-tracker.c',
   'charge-filter.c',
+  'correction.c',
   'curve.c',
   'doubt.c',
   'estimator.c',
@@ -14,4 +15,5 @@ pack_sources += files(
   'sampler.c',
   'screen.c',
   'summary.c',
+  'trust.c',
 )

@@ -108,6 +108,7 @@ TEST(reading_offsets_on_a_flat_curve_are_not_a_difference_in_charge) {
 TEST(totals_and_times_follow_the_current) {
     CLEANUP(bench_freep) Bench *bench = bench_new(CHEMISTRY_NCA, 0.9);
 
+    bench_run(bench, 0, 10);
     bench_run(bench, -40, S_PER_HOUR);
     assert_near(bench->pack->charge_out_ah, 40, 0.01);
     assert_near(bench->pack->cycles, 0.4, 1e-3);
