@@ -14,7 +14,6 @@
 #define SOC_SIGMA_MAX 0.3
 
 /* The model's passing error; trust.h has the rest. */
-#define BIAS_SIGMA 0.45
 #define BIAS_MEMORY_S (10 * S_PER_DAY)
 #define FAST_SCALE_MEMORY_S 600.0
 #define SLOW_SCALE_MEMORY_S 12000.0
@@ -53,7 +52,7 @@ void charge_filter_place(ChargeFilter *filter, const CellModel *model, double so
     filter->roughness_v2 = 0;
     filter->place = soc;
     kalman_set(kalman, CHARGE_SOC, soc, sigma);
-    kalman_set(kalman, CHARGE_BIAS, 0, BIAS_SIGMA);
+    kalman_set(kalman, CHARGE_BIAS, 0, CHARGE_BIAS_SIGMA);
     kalman_set(kalman, CHARGE_FAST_SCALE, 0, trust_in(model)->fast_sigma);
     kalman_set(kalman, CHARGE_SLOW_SCALE, 0, trust_in(model)->slow_sigma);
 
@@ -136,7 +135,8 @@ void charge_filter_predict(ChargeFilter *filter, const Config *config, const Cel
     filter->wear = model_is_doubted(model) ? 1 : find_wear(interval->resistance_factor);
     double moved = count_charge(kalman, config, interval);
     kalman_forget(kalman, CHARGE_BIAS,
-                  step->duration_s / BIAS_MEMORY_S + moved / trust_in(model)->bias_memory_soc, BIAS_SIGMA);
+                  step->duration_s / BIAS_MEMORY_S + moved / trust_in(model)->bias_memory_soc,
+                  CHARGE_BIAS_SIGMA);
     kalman_forget(kalman, CHARGE_FAST_SCALE, step->duration_s / FAST_SCALE_MEMORY_S,
                   trust_in(model)->fast_sigma);
     kalman_forget(kalman, CHARGE_SLOW_SCALE,

@@ -9,6 +9,7 @@
 #define CHARGE_GAIN_MIN 0.6
 #define CHARGE_GAIN_MAX 3.0
 #define CHARGE_GAIN_SIGMA_MAX 0.1
+#define CHARGE_BIAS_SIGMA 0.45
 #define CHARGE_OVERSHOOT 0.01 /* of the state of charge, beyond empty and full */
 #define CHARGE_UNSEEN_C 0.3   /* the current that may flow while none is measured, in capacities per hour */
 #define CHARGE_SHIFT_COUNT 7U

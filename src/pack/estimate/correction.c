@@ -7,6 +7,8 @@
 #define BIAS_OF_ROUGHNESS 1.0
 #define KNEE_SOC 0.03 /* how far the curve's features may lie from the model's, at empty */
 #define KNEE_OF_DOUBT 0.3
+#define KNEE_MIN 0.015 /* of a doubted curve, whose knees have another shape than the cell's */
+#define KNEE_MEMORY_V 0.1
 
 #define NOISE_MEMORY_S 60.0
 #define FIRST_NOISE_OF_OVERPOTENTIAL 0.35 /* the current may only just have begun */
@@ -151,7 +153,13 @@ static void take_slope(Outlook *outlook, ChargeFilter *filter, const CellModel *
     else
         take_mean_slope(outlook, filter, model, interval->temperature_c);
 
-    double knee_soc = fmax(KNEE_SOC * (1 - x[CHARGE_SOC]), KNEE_OF_DOUBT * outlook->circuit.doubt_soc);
+    double knee_soc = KNEE_SOC * (1 - x[CHARGE_SOC]);
+    if (model_is_doubted(model)) {
+        double moved_v = outlook->slope_v * fabs(interval->charge_ah) / model->capacity_ah;
+
+        knee_soc = fmax(knee_soc, fmax(KNEE_OF_DOUBT * outlook->circuit.doubt_soc, KNEE_MIN));
+        kalman_forget(&filter->kalman, CHARGE_BIAS, moved_v / KNEE_MEMORY_V, CHARGE_BIAS_SIGMA);
+    }
     filter->bias_unit_v =
         sqrt(square(trust->bias_of_error * outlook->circuit.error_v) + square(knee_soc * outlook->slope_v) +
              square(BIAS_OF_ROUGHNESS) * filter->roughness_v2);
@@ -199,7 +207,7 @@ Agreement correction_apply(ChargeFilter *filter, const CellModel *model, const I
 
     double total = projection.variance + noise / news;
     return (Agreement){
-        .ruled_out = !doubt_is_plausible(kalman) ||
+        .ruled_out = !doubt_is_plausible(kalman->x[CHARGE_SOC], outlook.place.shift) ||
                      is_too_high(&outlook.place, model, interval->voltage_v, overpotential_v),
         .log_likelihood = -0.5 * (square(miss_v) / (total * sqrt(outlier)) +
                                   trust->cost_of_states * log(total * news / noise) +

@@ -8,10 +8,10 @@
 
 /* Age and joints only ever add resistance, so a factor's logarithm starts at this times the doubt squared. */
 #define FAST_MEAN 1.3
-#define SLOW_MEAN 1.05
+#define SLOW_MEAN 0.8
 #define SLOW_OF_DOUBT 0.62
 #define SLOW_CORRELATION 0.3 /* with the fast factor */
-#define HYSTERESIS_OF_DOUBT 0.38
+#define HYSTERESIS_OF_DOUBT 0.6
 #define FACTOR_SIGMA_PER_DAY 0.1
 #define LOG_FACTOR_MAX 2.5
 
@@ -112,10 +112,10 @@ void doubt_find_place(const Kalman *kalman, double slow_v, Place *ret) {
 
     double share = (soc - knots[k]) / (knots[k + 1] - knots[k]);
     double lag = doubt_lag_soc(kalman, slow_v);
+    double shift = (1 - share) * x[CHARGE_SHIFTS + k] + share * x[CHARGE_SHIFTS + k + 1];
     double *h = ret->projection.h;
 
-    *ret = (Place){.soc = x[CHARGE_SOC] + lag + (1 - share) * x[CHARGE_SHIFTS + k] +
-                          share * x[CHARGE_SHIFTS + k + 1]};
+    *ret = (Place){.soc = x[CHARGE_SOC] + lag + shift, .shift = shift};
     h[CHARGE_SOC] = 1;
     h[CHARGE_LAG] = h[CHARGE_SLOW_FACTOR] = lag;
     h[CHARGE_SHIFTS + k] = 1 - share;
@@ -123,14 +123,9 @@ void doubt_find_place(const Kalman *kalman, double slow_v, Place *ret) {
     kalman_project(kalman, &ret->projection);
 }
 
-bool doubt_is_plausible(const Kalman *kalman) {
-    for (unsigned k = 0; k < CHARGE_SHIFT_COUNT; k++) {
-        double shift = kalman->x[CHARGE_SHIFTS + k];
-        if (shift < -SHIFT_MAX_DOWN ||
-            shift > SHIFT_MAX_AT_FULL + (1 - knots[k]) * (SHIFT_MAX_AT_EMPTY - SHIFT_MAX_AT_FULL))
-            return false;
-    }
-    return true;
+bool doubt_is_plausible(double soc, double shift) {
+    return shift > -SHIFT_MAX_DOWN &&
+           shift < SHIFT_MAX_AT_EMPTY + soc * (SHIFT_MAX_AT_FULL - SHIFT_MAX_AT_EMPTY);
 }
 
 void doubt_tie_to_charge(Kalman *kalman, double variance) {

@@ -11,6 +11,7 @@
 /* The place on the model's curve whose voltage the cell shows. */
 typedef struct Place {
     double soc;
+    double shift;          /* the part of it that is put down to the curve */
     Projection projection; /* its sensitivity to the states, and its variance */
 } Place;
 
@@ -33,7 +34,7 @@ void doubt_age(Kalman *kalman, const CellModel *model, bool unusual, double dura
 void doubt_find_place(const Kalman *kalman, double slow_v, Place *ret);
 
 /* Whether any cell's curve lies so far from its chemistry's. */
-bool doubt_is_plausible(const Kalman *kalman);
+bool doubt_is_plausible(double soc, double shift);
 
 /* After a restart: this much of the charge's variance is what the voltage could not resolve before, so that
  * the same voltage is no news. */

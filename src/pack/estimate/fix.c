@@ -106,7 +106,10 @@ FixResult fix_finder_update(FixFinder *finder, const ChargeFilter *mean, const C
     if (finder->duration_s < FIX_EVERY_S)
         return FIX_NONE;
 
-    Fix fix = read_curve(model, mean->unusual, finder->rest_vs / finder->duration_s,
+    /* Other families keep a higher voltage. One that falls early is a lost capacity, which must be measured.
+     */
+    bool unusual = mean->unusual && mean->place > soc;
+    Fix fix = read_curve(model, unusual, finder->rest_vs / finder->duration_s,
                          finder->doubt_vs / finder->duration_s, interval->temperature_c);
     finder->duration_s = finder->rest_vs = finder->doubt_vs = 0;
 
