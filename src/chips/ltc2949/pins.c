@@ -35,15 +35,16 @@ bool ltc2949_pins_see_one_side(const Config *config, const Ltc2949Settings *sett
 }
 
 static void review_supply(const Config *config, const Ltc2949Settings *s, ConfigCheck *check) {
-    bool given = config_is_given(check, "ltc2949.supply");
-    double need_v = ltc2949_pins_need_v(config, s);
+    double lowest_v = s->supply_v * (1 - SUPPLY_TOLERANCE);
 
-    if (s->supply_v * (given ? 1 - SUPPLY_TOLERANCE : 1) < need_v)
-        config_caution(
-            check, given ? "ltc2949.supply" : "ltc2949.load_return_input",
-            "a divider puts up to %.1f V on its pin, which is out of range once the supply of %.3g V "
-            "is below %.1f V: feed the chip 12 V and set ltc2949.supply, or use larger dividers",
-            highest_pin_v(config, s), s->supply_v, need_v);
+    if (lowest_v < ltc2949_pins_need_v(config, s))
+        config_caution(check, "ltc2949.supply",
+                       "a divider puts up to %.2f V on its pin, but the range ends at %.2f V when %s%g V are "
+                       "%.0f %% low: feed the chip 12 V, and set this key to that",
+                       highest_pin_v(config, s),
+                       lowest_v - (lowest_v < FULL_RANGE_SUPPLY_V ? LOW_SUPPLY_HEADROOM_V : 0),
+                       config_is_given(check, "ltc2949.supply") ? "" : "the default ", s->supply_v,
+                       100 * SUPPLY_TOLERANCE);
     else if (s->supply_v * (1 + SUPPLY_TOLERANCE) > SUPPLY_HIGH_V)
         config_caution(check, "ltc2949.supply",
                        "is within %.0f %% of the alarm at %.1f V, and 14.5 V damage the chip: use 12 V",
