@@ -317,7 +317,7 @@ static const FaultInfo faults[FAULT_COUNT] = {
         REACTION("0 s", "60 s", yes, 0, both),
         .gravity = GRAVITY_SERIOUS,
         .source = "The load side's voltage during each try",
-        .advice = "Look for a short, a running or missing load, or a broken resistor or relay, then clear."),
+        .advice = "Look for a short, a running or missing load, or a broken resistor, relay or divider, then clear."),
     CONDITION(FAULT_CONTACTOR_WELDED, "contactor-welded", "A contactor stays closed.",
         REACTION("0 s", "2 s", yes, 0, both), .subject = SUBJECT_CONTACTOR,
         .gravity = GRAVITY_DANGEROUS,

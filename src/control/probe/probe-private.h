@@ -43,3 +43,4 @@ typedef struct Probe {
 } Probe;
 
 void probe_print_report(const Probe *probe, const char *host);
+void probe_print_untested(const Config *config, FILE *out);

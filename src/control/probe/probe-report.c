@@ -1,4 +1,4 @@
-/* The probe's last words: all that a bug report needs, in one block. */
+/* The probe's last words: all that a bug report needs, in one block, and what a pass leaves open. */
 
 #include <inttypes.h>
 
@@ -50,4 +50,26 @@ void probe_print_report(const Probe *probe, const char *host) {
     if (rehearsal->was_tried)
         print_outcome(out, rehearsal);
     fputs(RULE "\n", out);
+}
+
+void probe_print_untested(const Config *config, FILE *out) {
+    const struct {
+        bool is_fitted;
+        const char *what;
+    } parts[] = {
+        {config->contactors.present, "that each contactor closes, and that its feedback follows"},
+        {!config->contactors.present, "that each FET switches on and off"},
+        {config->precharge.present, "the precharge resistor"},
+        {config_find_monitor(config, MONITOR_LOAD_VOLTAGE) != NULL,
+         "the load side's divider: a broken wire or a wrong ratio makes the precharge fail"},
+        {true, "the main fuse and the power cables"},
+        {true, "the shunt's value and direction"},
+        {true, "that the watchdog and the chips' own outputs can open the pack"},
+    };
+
+    fputs("Not tested, since the probe closes no switch:\n", out);
+    for (size_t i = 0; i < ELEMENTSOF(parts); i++)
+        if (parts[i].is_fitted)
+            fprintf(out, "  - %s\n", parts[i].what);
+    fputs("If the first connection fails, look at these.\n\n", out);
 }

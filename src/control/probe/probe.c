@@ -159,6 +159,8 @@ int probe_run(const Config *config, Ports *ports, const char *host, FILE *out) {
     int r = n_failed > 0 ? -EIO : run_part(probe, config->n_monitors);
 
     probe_print_report(probe, host);
+    if (r >= 0)
+        probe_print_untested(config, out);
     if (n_failed > 0)
         fprintf(out, "%u of %u links failed.\n", n_failed, config->n_monitors);
     else

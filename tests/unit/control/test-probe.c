@@ -1,6 +1,6 @@
 /* The whole probe against the simulator's defects, with the daemon as the judge: whatever keeps it from
- * connecting must fail the probe, in words that name the part. The chips' defects come from their models' own
- * tables, so a new one is tried without a change here. */
+ * connecting must fail the probe, in words that name the part, or be listed as not tested. The chips' defects
+ * come from their models' own tables, so a new one is tried without a change here. */
 
 #include "base/text.h"
 #include "chip-rig.h"
@@ -101,9 +101,22 @@ static const char *find_failure(char *text) {
     return strrchr(text, '\n') + 1;
 }
 
-/* Only a closed switch puts a voltage on the load side's divider. docs/probe.md says so. */
-static bool is_out_of_sight(const char *defect) {
-    return strcmp(defect, "chip ltc2949 pin v1 open") == 0 || strstr(defect, "chip ltc2949 gain load");
+/* Only a closed switch shows these, so a probe that passes must list the part as not tested. */
+static bool is_owned_up_to(const char *defect, const char *text) {
+    static const char *const unseen[][2] = {
+        {"chip ltc2949 pin v1 open", "the load side's divider"},
+        {"chip ltc2949 gain load", "the load side's divider"},
+        {"contactor positive stuck", "each contactor closes"},
+        {"contactor negative stuck", "each contactor closes"},
+        {"precharge open", "the precharge resistor"},
+        {"fuse blow", "the main fuse"},
+    };
+    const char *untested = strstr(text, "Not tested");
+
+    for (size_t i = 0; untested && i < ELEMENTSOF(unseen); i++)
+        if (strstr(defect, unseen[i][0]))
+            return strstr(untested, unseen[i][1]);
+    return false;
 }
 
 static void try_defect(Walk *walk, const char *defect, const char *part) {
@@ -112,7 +125,7 @@ static void try_defect(Walk *walk, const char *defect, const char *part) {
     CLEANUP(freep) char *text = NULL;
     bool is_sound = strstr(defect, " assume ");
 
-    if (is_out_of_sight(defect) || !pack_build(&judged, walk->example, defect, 1))
+    if (!pack_build(&judged, walk->example, defect, 1))
         return;
     walk->n_defects++;
     if (!is_sound && daemon_connects(&judged))
@@ -122,7 +135,7 @@ static void try_defect(Walk *walk, const char *defect, const char *part) {
     pack_build(&probed, walk->example, defect, 1);
     bool passes = probe_passes(&probed, &(LateHost){0}, &text);
     const char *failure = find_failure(text);
-    if (is_sound ? passes : !passes && failure && strstr(failure, part))
+    if (passes ? is_sound || is_owned_up_to(defect, text) : !is_sound && failure && strstr(failure, part))
         return;
     print_error("%s with \"%s\": %s\n", walk->example, defect, failure ?: "the probe passes");
     walk->n_missed++;
@@ -203,6 +216,10 @@ static void walk_through_defects(const char *example) {
         {"insulation switch positive stuck", "insulation"},
         {"insulation switch negative dead", "insulation"},
         {"contactor positive weld", "positive"},
+        {"contactor positive stuck", "positive"},
+        {"contactor negative stuck", "negative"},
+        {"precharge open", "precharge"},
+        {"fuse blow", "fuse"},
         {"contactor positive feedback closed", "positive"},
         {"contactor precharge feedback closed", "precharge"},
         {"skew tle9012 cell all 170mV", "tle9012"},
