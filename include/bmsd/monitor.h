@@ -39,6 +39,8 @@ struct Monitor {
     bool rearm;
     /* The daemon is ending: open the FETs, stop balancing and heartbeats, and clear it. */
     bool stopping;
+    /* A contactor or FET is driven closed. */
+    bool is_switched_on;
     /* A driver may name the next moment at which a late step would lengthen its scan; otherwise 0. Around
      * that moment the other monitors' blocking transfers wait. */
     int64_t urgent_us;

@@ -102,6 +102,16 @@ static void control_publish(Control *control) {
     handover_publish(control->handover);
 }
 
+static bool drives_a_switch(const PackOutputs *outputs) {
+    const OutputLines *lines = &outputs->lines;
+
+    for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
+        if (lines->coil[i])
+            return true;
+    return lines->charge_fet || lines->discharge_fet || lines->precharge_fet || outputs->demand.charge_fet ||
+           outputs->demand.discharge_fet;
+}
+
 /* The lines now, and the chip that drives the FETs before anything else is done. */
 static void control_apply(Control *control) {
     lines_write(&control->lines, &control->outputs.lines, ports_now_us(control->ports));
@@ -110,6 +120,7 @@ static void control_apply(Control *control) {
         const Measurements *shown = &station->monitor->measurements;
         const Demand *demand = &control->outputs.demand;
 
+        station->monitor->is_switched_on = drives_a_switch(&control->outputs);
         if (station->monitor->wiring->abilities & MONITOR_FETS &&
             (shown->charge_fet != demand->charge_fet || shown->discharge_fet != demand->discharge_fet)) {
             station_poke(station);

@@ -101,7 +101,6 @@ static void end_chain(Driver *driver, int64_t now_us) {
         return;
     }
 
-    driver_reset_error_line(driver, false);
     driver->activity = ACTIVITY_RUNNING;
     driver->deaf_cycles = 0;
     if (complete)
@@ -283,7 +282,7 @@ void tle_bring_up(Driver *driver, int64_t now_us) {
 
     driver->activity = ACTIVITY_RAISING;
     driver->bring_up.trouble[0] = '\0';
-    driver_reset_error_line(driver, true);
+    tle_error_line_pulse(driver, now_us);
     if (second->n_nodes > 0 && tle_chain_is_awake(second, now_us)) {
         tle_chain_order(second, tle_sleep_request(driver));
         second->fed_us = TIME_LONG_AGO;

@@ -42,6 +42,12 @@ static void review_checks(const Config *config, const Tle9012Settings *settings,
     if (!settings->open_wire_check)
         config_caution(check, "tle9012.open_wire_check",
                        "behind a broken sense wire, a cell can read as healthy whatever its voltage");
+    if (line_is_wired(&settings->error_line) && settings->error_signal == TLE9012_SIGNAL_EMM &&
+        !line_is_wired(&settings->error_reset_line))
+        config_caution(
+            check, "tle9012.error_reset_line",
+            "without it ERRQ stays latched after the first fault: it then wakes no sleeping chain, "
+            "and keeps a safety chain open");
     if (settings->resolution <= TLE9012_11_BIT)
         config_caution(check, "tle9012.resolution",
                        "so short a conversion passes ripple and noise on to the trips and to balancing");

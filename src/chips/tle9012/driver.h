@@ -76,6 +76,9 @@ struct Driver {
     const Tle9012Settings *settings;
     Line *error_line; /* either is NULL if it is not wired */
     Line *error_reset_line;
+    bool is_pulsing; /* that line */
+    int64_t pulse_end_us;
+    int64_t retry_release_us;
 
     Node nodes[NODES_MAX];
     unsigned n_nodes;
@@ -107,11 +110,6 @@ struct Driver {
 static inline void driver_continue(Driver *driver, Stage stage, int64_t at_us) {
     driver->stage = stage;
     driver->resume_us = at_us;
-}
-
-static inline void driver_reset_error_line(const Driver *driver, bool active) {
-    if (driver->error_reset_line)
-        line_set(driver->error_reset_line, active);
 }
 
 /* Lets the chains write what is dirty and read what is wanted, and then goes on. */
@@ -182,6 +180,13 @@ bool tle_wires_look_dragged(const Driver *driver, Node *node, int64_t now_us);
  */
 void tle_revival_watch(Driver *driver, int64_t now_us);
 bool tle_revival_goes_on(Driver *driver, int64_t now_us);
+
+/* error-line.c */
+#define RESET_PULSE_US (2 * US_PER_MS)
+/* Does nothing while a switch is driven closed. */
+void tle_error_line_pulse(Driver *driver, int64_t now_us);
+/* Goes after each step. It ends a pulse or begins one, and returns when it next wants to run. */
+int64_t tle_error_line_tend(Driver *driver, int64_t now_us);
 
 /* ring.c */
 void tle_ring_listen(Driver *driver);

@@ -5,6 +5,7 @@ chips_sources += files(
   'decoder.c',
   'diagnosis.c',
   'doubts.c',
+  'error-line.c',
   'frame.c',
   'link.c',
   'operation-inspect.c',

@@ -6,7 +6,6 @@
 #define SLEEP_MIN_S 1.0
 #define SLEEP_MAX_S (366 * S_PER_DAY)
 #define LINE_SETTLE_US (20 * US_PER_MS)
-#define RESET_PULSE_US (2 * US_PER_MS)
 
 /* The TLE9015's ERRQ latches, unlike the nodes' ERR pins. */
 static bool stays_latched(const Driver *driver) {
@@ -14,15 +13,14 @@ static bool stays_latched(const Driver *driver) {
            driver->settings->error_signal == TLE9012_SIGNAL_EMM;
 }
 
-static void end_pulse(Driver *driver, int64_t now_us) {
-    driver_reset_error_line(driver, false);
+static void await_settling(Driver *driver, int64_t now_us) {
     driver_continue(driver, driver->task.after_release, now_us + LINE_SETTLE_US);
 }
 
 static void release_error_line(Driver *driver, Stage then, int64_t now_us) {
     driver->task.after_release = then;
-    driver_reset_error_line(driver, true);
-    driver_continue(driver, driver->error_reset_line ? end_pulse : then, now_us + RESET_PULSE_US);
+    tle_error_line_pulse(driver, now_us);
+    driver_continue(driver, driver->error_reset_line ? await_settling : then, now_us + RESET_PULSE_US);
 }
 
 static void park(Driver *driver, int64_t duration_us, int64_t now_us, const char *detail) {

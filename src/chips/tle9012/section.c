@@ -156,11 +156,11 @@ static unsigned count_thermistors(Tle9012Settings *settings, ConfigCheck *check)
 }
 
 static void check_links(const Tle9012Settings *settings, ConfigCheck *check) {
-    if (line_is_wired(&settings->error_reset_line) && !settings->transceiver)
+    if (settings->transceiver || config_is_refused(check, "tle9012.transceiver"))
+        return;
+    if (line_is_wired(&settings->error_reset_line))
         config_refuse(check, "tle9012.error_reset_line",
                       "only a TLE9015 has ERRQ_res, but tle9012.transceiver is no");
-    if (settings->transceiver)
-        return;
     if (tle9012_is_ring(settings))
         config_refuse(check, "tle9012.ring_device", "a ring needs a TLE9015, but tle9012.transceiver is no");
     if (line_is_wired(&settings->error_line) && settings->error_signal == TLE9012_SIGNAL_EMM)

@@ -240,6 +240,8 @@ static int64_t step(Monitor *monitor, int64_t now_us) {
     tle_revival_watch(driver, now_us);
     tle_ring_listen(driver);
     int64_t next_us = run_stages(driver, now_us);
+    int64_t pulse_us = tle_error_line_tend(driver, ports_now_us(monitor->ports));
+    next_us = MIN(next_us, pulse_us);
     /* Waking arms the nodes from the limits of that time. */
     if (driver->activity == ACTIVITY_PARKED || driver->activity == ACTIVITY_STOPPED)
         monitor->rearm = false;

@@ -225,15 +225,39 @@ TEST(errq_latches_until_its_reset_line_is_pulsed) {
     rig_free(rig);
 
     rig = rig_start(CELLS, WATCHED);
+    rig->monitor->is_switched_on = true;
     rig_do(rig, "cell 3 voltage 2V");
     rig_run(rig, 400 * MS);
     rig_do(rig, "cell 3 voltage 3.3V");
     rig_run(rig, SECONDS);
     assert_near(rig_signal(rig, "errq"), 1, 0);
+    rig->monitor->is_switched_on = false;
     expect_done(rig, "sleep", "", "");
     rig_run(rig, 20 * SECONDS);
     assert_int_equal(rig->health->state, MONITOR_ASLEEP);
     assert_near(rig_signal(rig, "errq"), 0, 0);
+    rig_free(rig);
+}
+
+TEST(errq_is_released_only_with_the_pack_open_and_the_fault_gone) {
+    Rig *rig = rig_start(CELLS, WATCHED);
+
+    rig_do(rig, "cell 3 voltage 2V");
+    rig_run(rig, 2 * SECONDS);
+    rig->monitor->is_switched_on = true;
+    rig_do(rig, "cell 3 voltage 3.3V");
+    rig_run(rig, 3 * SECONDS);
+    assert_near(rig_signal(rig, "errq"), 1, 0);
+    rig_do(rig, "chip tle9012 reset");
+    rig_run(rig, 3 * SECONDS);
+    assert_near(rig_signal(rig, "errq"), 1, 0);
+    rig->monitor->is_switched_on = false;
+    rig_run(rig, 200 * MS);
+    assert_near(rig_signal(rig, "errq"), 0, 0);
+
+    rig_do(rig, "cell 3 voltage 2V");
+    rig_run(rig, 400 * MS);
+    assert_near(rig_signal(rig, "errq"), 1, 0);
     rig_free(rig);
 }
 
@@ -254,6 +278,7 @@ int main(void) {
         cmocka_unit_test(timed_balancing_outlasts_the_daemon_and_ends_by_itself),
         cmocka_unit_test(waking_ends_timed_balancing_and_the_extended_watchdog),
         cmocka_unit_test(errq_latches_until_its_reset_line_is_pulsed),
+        cmocka_unit_test(errq_is_released_only_with_the_pack_open_and_the_fault_gone),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
