@@ -1,9 +1,11 @@
 .PS
 # scooter-20s.ini
 Begin
-Sheet(-0.35,-1.2, 13.75,8.9)
+Sheet(-0.35,-1.4, 15.15,9.05)
 Stack("20 cells", "2 x", "750 kOhm", "200 uOhm")
-Barrier(13.6)
+Barrier(15)
+Supply(12.15, 8.85)
+CanLead(12.9)
 
 # Fet(x, y, side of the source: -1 or 1, name): 1.2 wide about x, with its gate below and its body diode above
 define(`Fet', `Wire($1-0.6,$2, $1-0.15,$2, $1-0.15,$2-0.2); Wire($1+0.6,$2, $1+0.15,$2, $1+0.15,$2-0.2)
@@ -14,11 +16,11 @@ define(`Fet', `Wire($1-0.6,$2, $1-0.15,$2, $1-0.15,$2-0.2); Wire($1+0.6,$2, $1+0
     diode(from ($1+0.4*($3),$2+0.22) to ($1-0.4*($3),$2+0.22))')
 
 # An open FET passes the other direction through its diode
-Fet(5,7, -1, "Charge"); Wire(5.6,7, 6,7); Joint(5.8,7); Fet(6.6,7, 1, "Discharge"); Wire(7.2,7, 11.8,7)
+Fet(5,7, -1, "Charge"); Wire(5.6,7, 6,7); Joint(5.8,7); Fet(6.6,7, 1, "Discharge"); Wire(7.2,7, 12.9,7)
 Wire(5.8,7, 5.8,8.3, 6,8.3); Fet(6.6,8.3, 1, "Precharge"); Res(7.2,8.3, 8.2,8.3); "100 Ohm" at (7.7,8.52)
 Wire(8.2,8.3, 8.2,7)
-Wire(5.4,3.6, 11.8,3.6)
-LoadSide(11.8, "3 mF")
+Wire(5.4,3.6, 12.9,3.6)
+LoadSide(12.9, "3 mF")
 LoadDivider("750 kOhm")
 
 # GateDriver(x, gate, GPIO)
@@ -34,5 +36,6 @@ WatchdogRelay; Wire(4.2,0, 6.8,0); Detectors; Wire(8.2,0, 10.65,0)
     at (0,-0.75) ljust
 `"Each driver works between the gate of its name and the source of that FET, and holds the gate off without power."' \
     at (0,-0.95) ljust
+`"A short circuit stops GPIO5. Its detector then takes the enable away, without the gateway."' at (0,-1.15) ljust
 End
 .PE

@@ -78,6 +78,7 @@ define(`GatewayLink', `
     Wire(0.55,2.45, 0.55,2.1); Block(0.05,1.6, 1.05,2.1) "TLE9015"
     Wire(1.05,1.85, 2,1.85); "UART" at (1.52,1.95)
     Block(2,1.1, 4.3,2.1) "Gateway with bmsd"
+    Wire(2.4,1.1, 2.4,0.85); Terminal(2.4,0.85); "5 V" at (2.4,0.68)
 ')
 
 # Barrier(right end): all that crosses it between the monitors and the gateway, and the gateway
@@ -89,10 +90,30 @@ define(`Barrier', `
 
     "isoSPI" at (5.8,4.42); Wire(5.8,4.3, 5.8,3.15, 5.3,3.15, 5.3,2.95); Isolating(4.8,2.45, 5.8,2.95) "Transformer"
     Wire(5.3,2.45, 5.3,2.1); Block(4.8,1.6, 5.8,2.1) "LTC6820"; Wire(4.8,1.85, 4.3,1.85); "SPI" at (4.55,1.95)
-    "AVCC" at (6.45,4.42); Wire(6.45,4.3, 6.45,2.95); Isolating(5.95,2.45, 6.95,2.95) "12 V" "converter"
+    "AVCC" at (6.45,4.42); Wire(6.45,4.3, 6.45,2.95); Isolating(5.95,2.45, 6.95,2.95) "Isolated 12 V" "converter"
     Wire(6.45,2.45, 6.45,2.1); Terminal(6.45,2.1); "12 V" at (6.45,1.93)
+    Heartbeats
+')
+
+# Heartbeats(): the LTC2949's two outputs, through their isolator to their detectors
+define(`Heartbeats', `
     "GPIO4, GPIO5" at (7.22,4.42); Wire(7.5,4.3, 7.5,2.95); Isolating(7.1,2.45, 7.9,2.95) "Digital" "isolator"
     Wire(7.5,2.45, 7.5,2.1); Block(7,1.6, 8,2.1) "Two 400 kHz" "detectors"
+')
+
+# Supply(x, y of the feed): the source of 12 V and 5 V. It is fed from inside the switches, and returns through the shunt.
+define(`Supply', `
+    Joint(3.8,7); Wire(3.8,7, 3.8,$2, $1+0.2,$2, $1+0.2,6.85); FuseLink($1+0.2,6.85, $1+0.2,6.1); Wire($1+0.2,6.1, $1+0.2,3)
+    Joint($1-0.2,3.6); Wire($1-0.2,3.6, $1-0.2,3)
+    Isolating($1-0.65,2.4, $1+0.65,3) "Isolated converter" "with undervoltage" "lock-out"
+    Wire($1-0.3,2.4, $1-0.3,2.1); Terminal($1-0.3,2.1); "12 V" at ($1-0.3,1.93)
+    Wire($1+0.3,2.4, $1+0.3,2.1); Terminal($1+0.3,2.1); "5 V" at ($1+0.3,1.93)
+')
+
+# CanLead(x of the load's terminals): from the gateway to the load and charger
+define(`CanLead', `
+    Wire(4.3,1.3, $1+1.6,1.3, $1+1.6,2.45); Isolating($1+1.25,2.45, $1+1.95,2.95) "Isolated" "CAN"
+    Wire($1+1.6,2.95, $1+1.6,4.8)
 ')
 
 # WatchdogRelay(): the relay on the heartbeat, and its contact in the chain at y = 0
