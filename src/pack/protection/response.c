@@ -83,10 +83,10 @@ static Range explained_v(const Response *response, const Config *config, const R
     CellCircuit circuit = cell_model_circuit(model, soc, to->temperature_c);
     double per_as = DOUBT * slope_v(model, &circuit, soc) / capacity_as;
     double warming_k = (to->heat_j - from->heat_j) / (HEAT_CAPACITY_J_PER_K_AH * config->pack.capacity_ah);
+    double ripple_a = fmin(response->ripple_a, fmax(fabs(from->current_a), fabs(to->current_a)));
     double doubt = DOUBT * resistance_scale(response);
-    double either_v =
-        NOISE_V + ENTROPIC_V_PER_K * fabs(to->temperature_c - from->temperature_c) +
-        2 * doubt * circuit.r0_ohm * fmax(response->ripple_a, fmax(from->unseen_a, to->unseen_a));
+    double either_v = NOISE_V + ENTROPIC_V_PER_K * fabs(to->temperature_c - from->temperature_c) +
+                      2 * doubt * circuit.r0_ohm * fmax(ripple_a, fmax(from->unseen_a, to->unseen_a));
     Range range = {-either_v, either_v};
 
     for (unsigned k = 0; k < RESPONSE_TERMS; k++)
@@ -141,7 +141,8 @@ static void response_end_window(Response *response, const Config *config, unsign
 
     response_judge(response, config, scale, point, point->time_s - scale->start.time_s);
     scale->before_v = drift_v;
-    scale->onset_v = 0;
+    scale->onset_v = scale->next_onset_v;
+    scale->next_onset_v = 0;
     scale->start = *point;
 }
 
@@ -186,6 +187,9 @@ static void response_note_step(Response *response, const Config *config, const R
 
     if (rate > STEP_RATE)
         response->proven = answer_v / expected_v > 1 / DOUBT;
+    /* A step that the cells ignore begins a drift too: they go on as before. */
+    for (unsigned i = 0; i < RESPONSE_SCALES && rate > STEP_RATE && !response->proven; i++)
+        response->scales[i].onset_v = response->scales[i].next_onset_v = -expected_v;
     if (rate > SCALE_STEP_RATE) {
         response->steps_v2 = SCALE_MEMORY * response->steps_v2 + expected_v * expected_v;
         response->answers_v2 = SCALE_MEMORY * response->answers_v2 + expected_v * answer_v;

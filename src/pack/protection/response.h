@@ -28,8 +28,9 @@ typedef struct ResponsePoint {
 
 typedef struct ResponseScale {
     ResponsePoint start;
-    double before_v;    /* the last window's drift beyond the range; NaN before the first */
-    double onset_v;     /* a shorter window saw a drift of this sign begin */
+    double before_v; /* the last window's drift beyond the range; NaN before the first */
+    double onset_v;  /* a shorter window saw a drift of this sign begin */
+    double next_onset_v;
     unsigned n_windows; /* of the present streak */
     double total_v;
     double owed_v; /* what of that may be the way back from a dip just before */

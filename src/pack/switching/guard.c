@@ -29,7 +29,7 @@ static const char *disobedience(Side side) {
 void guard_init(Guard *guard, Side side, const Situation *situation) {
     double tries = *tries_of(situation->account, side);
 
-    *guard = (Guard){.side = side, .open_us = situation->now_us};
+    *guard = (Guard){.side = side, .born_us = situation->now_us, .open_us = situation->now_us};
     if (tries > 0) {
         guard->objection = disobedience(side);
         guard->retry_us = situation->now_us + situation_backoff_us(situation, tries - 1);
@@ -77,9 +77,12 @@ static bool awaits_cure(const Guard *guard, const Situation *situation) {
 static void guard_watch_bar(Guard *guard, const Situation *situation) {
     const Tally *tally = &guard->tally;
     bool on_trial = is_on_trial(guard, situation) && situation->bars[guard->side].tripped;
-    /* A cell at its voltage's end cannot afford a new wait with each closing. */
-    bool first_look = (is_on_trial(guard, situation) || guard->open.harms & 1U << HARM_VOLTAGE) &&
-                      situation->now_us - guard->open_us < FIRST_LOOK_US;
+    /* A cell at its voltage's end cannot afford a new wait with each closing, once the equipment has had its
+     * limit. */
+    bool forewarned = guard->open.harms & 1U << HARM_VOLTAGE &&
+                      guard->open_us - guard->born_us > config_patience_us(situation->config);
+    bool first_look =
+        (is_on_trial(guard, situation) || forewarned) && situation->now_us - guard->open_us < FIRST_LOOK_US;
 
     tally_count(&guard->tally, situation, guard->side, guard->zero_a);
     bool over = (first_look && tally->flowing && tally->flow_s > 0) ||

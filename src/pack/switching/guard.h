@@ -13,7 +13,8 @@
 typedef struct Guard {
     Side side;
     Tally tally;
-    double zero_a;   /* what the sensor reads with everything open */
+    double zero_a; /* what the sensor reads with everything open */
+    int64_t born_us;
     int64_t open_us; /* when the switch was last open */
     Strain open;     /* the strain then */
     Streak hasty;    /* a flat cell gets too much */

@@ -75,7 +75,9 @@ static const Guard *objecting_guard(const Switching *switching) {
 
 static void update_switches(Switching *switching, const Situation *situation, bool wanted) {
     const Guard *guard = objecting_guard(switching);
-    Wish wish = {.wanted = wanted, .cause = switching->cause, .blind = situation->sensor_doubted};
+    Wish wish = {.wanted = wanted,
+                 .cause = switching->cause,
+                 .blind = situation->sensor_doubted || isnan(situation->merge->view.current_a.value)};
 
     if (!situation->config->contactors.present) {
         const char *cuts[] = {switching->guards[SIDE_CHARGE].objection,
