@@ -24,7 +24,7 @@ typedef struct Event {
     bool latched;    /* for a fault: it latched. For a release: a latch was cleared */
     unsigned number; /* as FaultStatus.number */
     double value;    /* NaN if there is none; 1 or 0 for a switch */
-    char text[192];  /* with the cause */
+    char text[256];  /* with the cause */
 } Event;
 
 /* Where the pack logic puts its events. */

@@ -1,5 +1,7 @@
 #include "pack/calibrator.h"
 
+#include <string.h>
+
 #include "base/text.h"
 
 #define SAMPLES 20U
@@ -104,15 +106,13 @@ static void describe_change(const Source *source, const Calibration *result, Com
     const Calibration *old = &source->calibration;
     const char *unit = kind == COMMAND_CALIBRATE_VOLTAGE ? "V" : "A";
 
-    text_append(reply->text, sizeof(reply->text), "; %s read %.5g %s and now reads %.5g %s",
-                source->raw->name, corrected(old, kind, raw), unit, corrected(result, kind, raw), unit);
-    if (kind == COMMAND_CALIBRATE_ZERO)
-        text_append(reply->text, sizeof(reply->text), " (offset %.4g A, was %.4g A)",
-                    result->current_offset_a, old->current_offset_a);
-    else
-        text_append(reply->text, sizeof(reply->text), " (gain %.4f, was %.4f)",
-                    kind == COMMAND_CALIBRATE_VOLTAGE ? result->voltage_gain : result->current_gain,
-                    kind == COMMAND_CALIBRATE_VOLTAGE ? old->voltage_gain : old->current_gain);
+    text_append(reply->text, sizeof(reply->text), "%s %s %.5g -> %.5g %s",
+                strchr(reply->text, '>') ? ";" : "", source->raw->name, corrected(old, kind, raw),
+                corrected(result, kind, raw), unit);
+    if (kind != COMMAND_CALIBRATE_ZERO)
+        text_append(reply->text, sizeof(reply->text), ", gain %.4f -> %.4f",
+                    kind == COMMAND_CALIBRATE_VOLTAGE ? old->voltage_gain : old->current_gain,
+                    kind == COMMAND_CALIBRATE_VOLTAGE ? result->voltage_gain : result->current_gain);
 }
 
 static void calibrator_apply(const Calibrator *calibrator, const Config *config, Sources *sources,
@@ -147,7 +147,7 @@ static void calibrator_apply(const Calibrator *calibrator, const Config *config,
     if (would_raise_fault(command, config, merge, reply))
         return;
 
-    reply_set(reply, OUTCOME_DONE, "calibrated over %u samples", SAMPLES);
+    reply_set(reply, OUTCOME_DONE, "calibrated:");
     for (unsigned s = 0; s < sources->count; s++) {
         if (calibrator->means[s].count > 0)
             describe_change(&sources->items[s], &results[s], command->kind,

@@ -43,6 +43,19 @@ static void pack_gather_trends(Pack *pack, Ripple ripple, Evidence *evidence) {
         outlier_evidence(strays->leaking >= 0 ? strays->leaking : estimate->self_discharge_outlier, now_us);
 }
 
+/* The other sensors say nothing about the spot that tripped. */
+static void pack_doubt_broken_sensors(const Pack *pack, Evidence *evidence) {
+    for (Fault fault = 0; fault < FAULT_COUNT; fault++) {
+        const FaultStatus *status = &pack->protection.judges[fault].status;
+        bool by_reading = status->severity == SEVERITY_TRIP && fault_info(fault)->subject == SUBJECT_SENSOR &&
+                          fault_info(fault)->unit != UNIT_NONE;
+
+        if (by_reading && status->number > 0 && status->number <= pack->merge.view.n_sensors &&
+            isnan(pack->merge.view.sensor_c[status->number - 1]))
+            evidence[fault].known = false;
+    }
+}
+
 void pack_weigh_measurements(Pack *pack, const Situation *situation) {
     int64_t now_us = situation->now_us;
     Evidence evidence[FAULT_COUNT] = {0};
@@ -63,6 +76,7 @@ void pack_weigh_measurements(Pack *pack, const Situation *situation) {
     evidence[FAULT_INSULATION_UNKNOWN] = pack->insulation.unknown;
     evidence[FAULT_CYCLE_OVERRUN] = evidence_of_reading((Reading){pack->merge.view.elapsed_s, now_us}, 0);
     evidence[FAULT_STATE_LOST] = evidence_of_condition(false, now_us);
+    pack_doubt_broken_sensors(pack, evidence);
 
     for (Fault fault = 0; fault < FAULT_COUNT; fault++)
         if (fault != FAULT_INTERLOCK_OPEN && fault != FAULT_EMERGENCY_STOP && fault != FAULT_GPIO_LOST)

@@ -79,8 +79,13 @@ static int judge_disconnect(Move *move, const cJSON *state) {
 
     if (set_open && live)
         return fail_on(ctl, MAY_BE_LIVE, live);
-    if (member_flag(state, "seen_open"))
+    if (member_flag(state, "seen_open")) {
+        if (!cJSON_IsNumber(cJSON_GetObjectItem(state, "load_voltage_v")))
+            fprintf(stderr,
+                    "bmsctl: nothing measures the terminals, so a switch that has failed closed shows "
+                    "only by a feedback contact or a current\n");
         return ctl_print_done(ctl, "disconnected");
+    }
     if (!set_open && member_flag(state, "connect_requested"))
         return error_set(&ctl->error, -EIO, "someone has connected the pack again; see bmsctl events");
     if (has_lasted(move, set_open, CONFIRM_US)) {

@@ -47,12 +47,14 @@ static void gather_voltages(const Config *config, const Merge *merge, double rip
     Extreme apart = merge->cell_difference_v;
     apart.reading.value = beyond_ripple(apart.reading.value, 2 * ripple_v);
     evidence[FAULT_CELL_VOLTAGE_MISMATCH] = of_extreme(config, FAULT_CELL_VOLTAGE_MISMATCH, apart, whole);
+    evidence[FAULT_CELL_VOLTAGE_MISMATCH].note = "between two monitors";
 
     /* The cell to look at is the one further from the mean. */
     double mean_v = merge->cell_sum_v / view->n_cells;
     Extreme spread = highest.reading.value - mean_v > mean_v - lowest.reading.value ? highest : lowest;
     spread.reading.value = beyond_ripple(highest.reading.value - lowest.reading.value, ripple_v);
     evidence[FAULT_CELL_SPREAD] = of_extreme(config, FAULT_CELL_SPREAD, spread, whole);
+    evidence[FAULT_CELL_SPREAD].note = "the highest cell less the lowest";
 
     Reading pack_v = view->pack_v;
     evidence[FAULT_PACK_OVERVOLTAGE] =
@@ -118,6 +120,7 @@ static void gather_temperatures(Survey *survey, const Config *config, const Sour
     evidence[FAULT_GROSS_OVERTEMPERATURE] = of_extreme(config, FAULT_GROSS_OVERTEMPERATURE, hottest, whole);
     evidence[FAULT_TEMPERATURE_SPREAD] =
         of_extreme(config, FAULT_TEMPERATURE_SPREAD, hottest_lead(view), whole);
+    evidence[FAULT_TEMPERATURE_SPREAD].note = "its lead over the others";
     evidence[FAULT_UNDERTEMPERATURE] = of_extreme(config, FAULT_UNDERTEMPERATURE, coldest, whole);
     evidence[FAULT_CHARGE_OVERTEMPERATURE] = of_extreme(config, FAULT_CHARGE_OVERTEMPERATURE, hottest, whole);
     evidence[FAULT_CHARGE_UNDERTEMPERATURE] =
@@ -233,7 +236,7 @@ static void gather_ages(const Config *config, const Sources *sources, const Merg
     for (unsigned s = 0; s < sources->count; s++) {
         const MonitorHealth *health = sources->items[s].health;
         Evidence age = of_monitor(sources, s, age_of(merge, merge->monitor_time_us[s]));
-        age.note = health->state == MONITOR_RUNNING ? NULL : health->detail;
+        age.note = health->state == MONITOR_RUNNING ? "the age of its oldest reading" : health->detail;
         keep_worse(lost, age);
     }
 
