@@ -306,7 +306,11 @@ int csv_number(Csv *csv, unsigned column, double *ret, Error *error) {
         return csv_refuse(csv, error,
                           "%s is \"%.40s\", but the numbers before it have '%c' as their decimal mark",
                           csv->names[column], text, csv->decimal_mark);
-    return csv_refuse(csv, error, "%s is \"%.40s\", which is not a number", csv->names[column], text);
+
+    size_t n_figures = strspn(text, "+-0123456789.,");
+    bool has_unit = n_figures > 0 && isalpha((unsigned char)text[n_figures + strspn(text + n_figures, " ")]);
+    return csv_refuse(csv, error, "%s is \"%.40s\", which is not a number%s", csv->names[column], text,
+                      has_unit ? "; a unit belongs in the column's name, so export unformatted data" : "");
 }
 
 int csv_refuse(const Csv *csv, Error *error, const char *format, ...) {

@@ -34,7 +34,8 @@ def count_joins(rig):
 ], ids=["no retain", "qos 0", "qos 1", "neither"])
 def test_a_broker_that_takes_less_is_joined(rig, version, limits, qos, told):
     heard = start(rig, limits, version=version, qos=qos, event_backlog=16)
-    rig.daemon.wait_for_log(f"port {rig.broker.port}; {told}\n")
+    doubt = "" if version == "5" else " (guessed from its refusals)"
+    rig.daemon.wait_for_log(f"port {rig.broker.port}; {told}{doubt}\n")
     heard.wait("state")
     for _ in range(20):
         rig.call("Disconnect")

@@ -137,6 +137,13 @@ def test_a_test_time_that_is_zero_as_each_step_begins_goes_on(tmp_path):
     assert table(result)[-1][:2] == pytest.approx(table(plain(tmp_path))[-1][:2], abs=0.5)
 
 
+def test_a_spreadsheets_serial_dates_count_days(tmp_path):
+    log = write(tmp_path / "log.csv", ROWS, "Date,Amps,Volts", lambda t, i, v, *_: (45446 + t / 86400, i, v))
+    result = replay(log)
+    assert "taking days" in result.stderr
+    assert table(result)[-1][0] - table(result)[0][0] == pytest.approx(ROWS[-1][0] - ROWS[0][0], abs=0.01)
+
+
 def test_a_stray_voltage_is_left_out_with_a_note(tmp_path):
     strays = {300: -3.7, 3000: 65.535}
     result = plain(tmp_path, [(t, i, strays.get(t, v), *rest) for t, i, v, *rest in ROWS])
@@ -231,6 +238,7 @@ def test_dates_that_could_be_either_way_round_need_their_order(tmp_path):
 @pytest.mark.parametrize("content, message", [
     (b"NEWARE" + bytes(range(32)) * 50, "must be exported as CSV"),
     (b"time_s,Amps,Volts\n0,0,3.7\n1,0,3.\x007\n", 'log.csv:3: Volts is "3.?7"'),
+    (b"Time,Voltage,Current\n2024-06-03 00:00:00,3.7 V,-6.5 A\n", "export unformatted data"),
     (b"a,b\n1,2\ntime_s,Amps,Ohms\n0,0,3.7\n", "which column is the voltage"),
 ])
 def test_what_cannot_be_read_is_refused_with_its_cause(content, message, tmp_path):

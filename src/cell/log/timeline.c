@@ -1,12 +1,17 @@
 #include "cell/log/timeline.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "base/duration.h"
 
 #define TIME_MAX_S 1e11
-#define CLOCK_SLACK_S 2.0  /* dates are often cut to whole seconds */
-#define UNIT_WINDOW_S 30.0 /* long enough for that not to matter */
+#define CLOCK_SLACK_S 2.0      /* dates are often cut to whole seconds */
+#define UNIT_WINDOW_S 30.0     /* long enough for that not to matter */
+#define SERIAL_DAY_MIN 32874.0 /* 1990 */
+#define SERIAL_DAY_MAX 73051.0 /* 2100 */
+#define SERIAL_STEP_MAX 0.05
+#define SERIAL_STEP_UNNAMED_MAX 0.005 /* as seconds, that would be over 200 rows in each */
 #define UNIT_TOLERANCE 0.25
 #define SEASON_SLACK_S 900.0 /* the longest interval in which a change of summer time is still recognised */
 
@@ -40,6 +45,19 @@ bool timeline_is_reversed(const Records *ahead) {
     return n_back >= 2 && n_back > 100 * n_forward;
 }
 
+/* A spreadsheet counts days from 1900, and writes that number for a date that has lost its format. */
+static bool counts_serial_days(const Timeline *timeline, const Records *ahead) {
+    const char *name = timeline->columns->time.name;
+
+    if (ahead->n < 2)
+        return false;
+    double first = ahead->items[0].time_s;
+    double mean_step = (ahead->items[ahead->n - 1].time_s - first) / (double)(ahead->n - 1);
+    bool named_date = strcasestr(name, "date") || strcasestr(name, "stamp");
+    return first > SERIAL_DAY_MIN && first < SERIAL_DAY_MAX &&
+           mean_step < (named_date ? SERIAL_STEP_MAX : SERIAL_STEP_UNNAMED_MAX);
+}
+
 /* Stretches of the log vote, so that a pause or a restart does not decide. */
 static void find_unit(Timeline *timeline, const Records *ahead) {
     static const struct {
@@ -62,12 +80,17 @@ static void find_unit(Timeline *timeline, const Records *ahead) {
     }
 
     timeline->factor = units[best].factor;
-    if (votes[best] == 0)
+    if (votes[best] == 0 && counts_serial_days(timeline, ahead)) {
+        timeline->factor = S_PER_DAY;
+        voice_note(timeline->voice, 0, "\"%s\" looks like a spreadsheet's dates; taking days (--unit time=s)",
+                   timeline->columns->time.name);
+    } else if (votes[best] == 0) {
         voice_note(timeline->voice, 0, "\"%s\" has no unit; taking seconds (--unit time=min)",
                    timeline->columns->time.name);
-    else if (best > 0)
+    } else if (best > 0) {
         voice_note(timeline->voice, 0, "the dates show that \"%s\" counts %s", timeline->columns->time.name,
                    units[best].name);
+    }
 }
 
 void timeline_init(Timeline *timeline, const Records *ahead, const Columns *columns, bool has_unit,

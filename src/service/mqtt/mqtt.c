@@ -70,8 +70,11 @@ static int publish(Mqtt *mqtt, const char *topic, char *text, unsigned qos, bool
     int r = text ? broker_publish(mqtt->broker, topic, text, qos, retain) : -ENOMEM;
 
     if (r == -EMSGSIZE && !mqtt->oversize_topic && !mqtt->leaving) {
-        service_warn(mqtt->service, &too_large, "the broker takes %zu bytes, but %zu are needed for %s",
-                     broker_terms(mqtt->broker)->packet_bytes, terms_packet_bytes(topic, text), topic);
+        char limit[PACKET_TEXT_SIZE];
+
+        terms_describe_packet(broker_terms(mqtt->broker), limit);
+        service_warn(mqtt->service, &too_large, "%s needs %zu bytes, but %s", topic,
+                     terms_packet_bytes(topic, text), limit);
         mqtt->oversize_topic = topic;
     } else if (r >= 0 && mqtt->oversize_topic == topic) {
         service_unwarn(mqtt->service, &too_large);
@@ -90,10 +93,14 @@ static char *make_discovery(Mqtt *mqtt, const Report *report) {
     char *payload =
         discovery_payload(report, &mqtt->topics, room_on(mqtt, mqtt->topics.discovery), &mqtt->extent);
 
-    if (mqtt->extent > before)
-        log_warning("MQTT: Home Assistant gets no %s, since the broker takes only %zu bytes in a packet",
+    if (mqtt->extent > before) {
+        char limit[PACKET_TEXT_SIZE];
+
+        terms_describe_packet(broker_terms(mqtt->broker), limit);
+        log_warning("MQTT: Home Assistant gets no %s, since %s",
                     mqtt->extent == EXTENT_MAIN ? "diagnostic entities" : "entity for each cell and sensor",
-                    broker_terms(mqtt->broker)->packet_bytes);
+                    limit);
+    }
     return payload;
 }
 

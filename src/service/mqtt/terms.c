@@ -1,6 +1,7 @@
 #include "service/mqtt/terms.h"
 
 #include <stdint.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "base/macro.h"
@@ -127,4 +128,13 @@ void terms_describe(const Terms *terms, unsigned qos, char *text, size_t size) {
         text_append(text, size, "; no QoS above %u", terms->max_qos);
     if (terms->packet_guessed)
         text_append(text, size, "; no packets above about %zu bytes", terms->packet_bytes);
+    if (*text && (terms->packet_guessed || !terms->qos_stated))
+        text_append(text, size, " (guessed from its refusals)");
+}
+
+void terms_describe_packet(const Terms *terms, char text[PACKET_TEXT_SIZE]) {
+    snprintf(text, PACKET_TEXT_SIZE,
+             terms->packet_guessed ? "the broker's limit seems to be %zu bytes or less"
+                                   : "the broker takes %zu bytes",
+             terms->packet_bytes);
 }

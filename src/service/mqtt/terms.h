@@ -44,3 +44,6 @@ void terms_mark_sent(Terms *terms, int id, unsigned qos, size_t packet_bytes);
 
 /* What is worth telling of them, for a user who wants `qos`; empty if nothing is. */
 void terms_describe(const Terms *terms, unsigned qos, char *text, size_t size);
+
+#define PACKET_TEXT_SIZE 72U
+void terms_describe_packet(const Terms *terms, char text[PACKET_TEXT_SIZE]);
