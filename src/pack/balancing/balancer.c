@@ -21,6 +21,8 @@
 #define VOLTAGE_RATE_MAX_C 0.1
 /* Ranks a voltage lead among the charge leads: 100 mV counts as one point. */
 #define PERCENT_PER_V 10
+/* A cell this far below the mean is not ahead. */
+#define LOW_V 0.02
 
 struct Balancer {
     const Config *config;
@@ -114,6 +116,17 @@ static void add_voltage_needs(Balancer *balancer, const View *view) {
     balancer->in_voltage_round = any;
 }
 
+/* The estimator can take a cell that leaks for a small one, which would be ahead. */
+static void spare_low_cells(Balancer *balancer, const View *view) {
+    double mean_v = 0;
+
+    for (unsigned i = 0; i < view->n_cells; i++)
+        mean_v += view->cell_v[i] / view->n_cells;
+    for (unsigned i = 0; i < view->n_cells; i++)
+        if (view->cell_v[i] < mean_v - LOW_V)
+            balancer->need_percent[i] = 0;
+}
+
 static bool balancer_may_run(const Balancer *balancer, const View *view, const Estimate *estimate) {
     const Config *config = balancer->config;
     const BalancingSettings *settings = &config->balancing;
@@ -142,6 +155,7 @@ void balancer_update(Balancer *balancer, const View *view, const Estimate *estim
     balancer->chosen_us = view->now_us;
     find_charge_needs(balancer, estimate);
     add_voltage_needs(balancer, view);
+    spare_low_cells(balancer, view);
     balancer->bleeding = pattern_choose(balancer->monitor, balancer->need_percent, balance) > 0;
     for (unsigned i = 0; i < view->n_cells; i++)
         balancer->bleed_a[i] =
