@@ -74,15 +74,8 @@ void limiter_free(Limiter *limiter) {
     free(limiter);
 }
 
-/* Until a step of the current has shown the resistance, a generic model's may be far too low. */
-static double resistance_margin(const CellModel *model, const PackEstimate *estimate) {
-    double unmeasured = 1 - fmin(estimate->resistance_steps, 1);
-
-    return fmax(expm1(DOUBT_SIGMAS * model->resistance_doubt * unmeasured), MARGIN_OF_RESISTANCE);
-}
-
-static void governor_model(Governor *governor, const Config *config, double target_v,
-                           const PackEstimate *estimate, double temperature_c) {
+static void governor_model(Governor *governor, const Config *config, double target_v, double soc,
+                           double temperature_c) {
     static const double soc_step = 0.0025;
     const CellModel *model = &config->cell_model;
     double lag_s = seconds_from_us(config->limits.lag_us);
@@ -90,9 +83,8 @@ static void governor_model(Governor *governor, const Config *config, double targ
     double slope_v =
         (cell_model_ocv_v(model, end + soc_step) - cell_model_ocv_v(model, end - soc_step)) / (2 * soc_step);
 
-    governor->resistance_ohm = cell_model_resistance_ohm(model, estimate->mean_soc_percent / 100,
-                                                         temperature_c, RESISTANCE_LAGS * lag_s);
-    governor->margin_ohm = resistance_margin(model, estimate) * governor->resistance_ohm +
+    governor->resistance_ohm = cell_model_resistance_ohm(model, soc, temperature_c, RESISTANCE_LAGS * lag_s);
+    governor->margin_ohm = MARGIN_OF_RESISTANCE * governor->resistance_ohm +
                            slope_v * LOOK_AHEAD_LAGS * lag_s / (config->pack.capacity_ah * S_PER_HOUR);
 }
 
@@ -100,15 +92,24 @@ static double approach(double value, double target, double elapsed_s, double tau
     return value + (target - value) * elapsed_s / (elapsed_s + tau_s);
 }
 
+/* Until a step of the current has shown the resistance, a generic model's may be far too low. */
+static double least_factor(const CellModel *model, const PackEstimate *estimate) {
+    double unmeasured = 1 - fmin(estimate->resistance_steps, 1);
+
+    return unmeasured > 0 ? exp(DOUBT_SIGMAS * model->resistance_doubt * unmeasured) - MARGIN_OF_RESISTANCE
+                          : 0;
+}
+
 /* `sign` is 1 for charge and -1 for discharge. */
 static void governor_follow_cells(Governor *governor, const Config *config, const View *view,
                                   const Estimate *estimate, double sign, double target_v, double rating_a) {
     double current_a = sign * view->current_a.value;
     double allowed_a = 2 * rating_a;
+    double least = least_factor(&config->cell_model, &estimate->pack);
 
     for (unsigned i = 0; i < view->n_cells; i++) {
         double factor = estimate->cells[i].resistance_factor;
-        double resistance_ohm = governor->resistance_ohm * (factor > 0 ? factor : 1);
+        double resistance_ohm = governor->resistance_ohm * fmax(factor > 0 ? factor : 1, least);
         double room_v = sign * (target_v - view->cell_v[i]) + current_a * resistance_ohm;
 
         if (room_v < allowed_a * (resistance_ohm + governor->margin_ohm))
@@ -228,9 +229,9 @@ void limiter_update(Limiter *limiter, const View *view, const Estimate *estimate
                  !isnan(estimate->pack.soc_percent);
 
     if (known && view->now_us - limiter->modelled_us >= MODEL_INTERVAL_US) {
-        double coldest_c = view->sensor_min_c.reading.value;
-        governor_model(&limiter->charge, config, config->pack.cell_full_v, &estimate->pack, coldest_c);
-        governor_model(&limiter->discharge, config, config->pack.cell_empty_v, &estimate->pack, coldest_c);
+        double soc = estimate->pack.mean_soc_percent / 100, coldest_c = view->sensor_min_c.reading.value;
+        governor_model(&limiter->charge, config, config->pack.cell_full_v, soc, coldest_c);
+        governor_model(&limiter->discharge, config, config->pack.cell_empty_v, soc, coldest_c);
         limiter->modelled_us = view->now_us;
     }
     if (known) {
