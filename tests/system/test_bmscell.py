@@ -116,6 +116,7 @@ def test_saving_a_model_says_what_the_log_could_not_teach(tmp_path):
     options = "replay", log, "--model", "generic_nmc", "--capacity", "5Ah", "--save-model"
     said = bmscell(*options, tmp_path / "learned.ini").stderr
     assert "The curve is not learned" in said and "not yet measured" in said
+    assert "would overwrite the log" in bmscell(*options, log, status=2).stderr
     assert "cannot write" in bmscell(*options, tmp_path / "absent" / "learned.ini", status=1).stderr
 
 

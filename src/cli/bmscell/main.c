@@ -115,11 +115,23 @@ static void report_learned(const ReplayResult *result, const char *path) {
                 result->capacity_uncertainty_percent);
 }
 
+static bool is_same_file(const char *a, const char *b) {
+    struct stat one;
+    struct stat other;
+
+    return stat(a, &one) == 0 && stat(b, &other) == 0 && S_ISREG(one.st_mode) && one.st_dev == other.st_dev &&
+           one.st_ino == other.st_ino;
+}
+
 static int run_replay(const Arguments *arguments) {
     CLEANUP(cell_log_freep) CellLog *log = NULL;
     CellModel model;
     ReplayResult result;
     Error error;
+
+    if (arguments->save_model && is_same_file(arguments->save_model, arguments->input))
+        return refuse(error_set(&error, -EINVAL, "--save-model would overwrite the log %s", arguments->input),
+                      &error);
 
     int r = cell_model_load(&model, arguments->model, &error);
     if (r < 0)

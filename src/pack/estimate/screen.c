@@ -6,7 +6,7 @@
 #define JUMP_V 0.1
 #define JUMP_OF_STEP 3.0 /* a cell with a bad joint answers a step of the current so much more */
 #define INTERVAL_MAX_S 6.0
-#define HOLD_S 300.0
+#define HOLD_S 3600.0
 
 void screen_init(Screen *screen, unsigned n_cells) {
     *screen = (Screen){.n_cells = n_cells, .last_mean_v = NAN};
@@ -25,8 +25,13 @@ void screen_apply(Screen *screen, Interval *interval) {
         double own_v = interval->cell_v[i] - screen->last_v[i] - step_v;
         double *jump_v = &screen->jump_v[i];
 
-        if (expired)
+        if (expired && *jump_v != 0) {
+            screen->believed_v[i] = *jump_v;
             *jump_v = 0;
+        }
+        /* The way back from a jump that was believed is no new one. */
+        if (own_v * screen->believed_v[i] < 0 && fabs(own_v) > JUMP_V)
+            own_v = screen->believed_v[i] = 0;
         /* A jump may be spread over two intervals, so its smaller part belongs to it too. */
         if (comparable && (fabs(own_v) > JUMP_V + JUMP_OF_STEP * fabs(step_v) || *jump_v != 0)) {
             screen->held_s = *jump_v == 0 ? 0 : screen->held_s;

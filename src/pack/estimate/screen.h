@@ -15,7 +15,8 @@ typedef struct Screen {
     double last_mean_v; /* NaN without an interval before */
     double last_v[CELLS_MAX];
     double jump_v[CELLS_MAX];
-    double held_s; /* since the last jump */
+    double believed_v[CELLS_MAX]; /* the last jump that outlasted the hold */
+    double held_s;                /* since the last jump */
     double cell_v[CELLS_MAX];
 } Screen;
 
