@@ -309,7 +309,8 @@ def follow_dashboard_guide(bench, heading):
         # The machine has no network to build with.
         if "nocheck" not in command:
             typed = shlex.quote(f"cd bmsd && {command}")
-            bench.run(f"printf 'secret\\nsecret\\n' | runuser --login builder --command {typed}")
+            answer = "y" if "apt-get" in command else "secret"
+            bench.run(f"printf '{answer}\\n{answer}\\n' | runuser --login builder --command {typed}")
 
 
 def relays(bench, login):
