@@ -322,6 +322,7 @@ def relays(bench, login):
 
 
 def test_the_dashboard_guide_works_as_written_and_edits_outlast_an_upgrade(bench):
+    bench.write("/etc/hosts", "127.0.0.1 localhost vm\n")  # the image has none
     bench.run("runuser --login builder --command 'mkdir bmsd && cp /payload/bmsd-dashboard_*.deb .'")
     follow_dashboard_guide(bench, "Setting it up")
     eventually(lambda: relays(bench, ""))
