@@ -20,6 +20,7 @@ typedef struct Fets {
     Fet sides[SIDE_COUNT];
     int64_t moved_us;
     double closed_share; /* what the two voltage dividers make of one voltage */
+    Streak load_apart;
     SoftStart soft_start;
     Inrush inrush;
 } Fets;

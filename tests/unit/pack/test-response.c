@@ -3,6 +3,7 @@
 #include "unit.h"
 
 #include <glob.h>
+#include <unistd.h>
 
 #include "../config/loading.h"
 #include "cell/cell-log.h"
@@ -83,8 +84,7 @@ static void for_each_log(const char *pattern, void (*check)(const Cell *cell, co
             check(cell, found.gl_pathv[i]);
         globfree(&found);
     }
-    if (n_logs == 0)
-        skip();
+    assert_true(n_logs > 0);
 }
 
 static void check_honest(const Cell *cell, const char *path) {
@@ -112,5 +112,11 @@ int main(void) {
         cmocka_unit_test(an_honest_sensor_is_never_doubted),
         cmocka_unit_test(a_dead_or_reversed_sensor_is_found_on_each_drive_cycle),
     };
+
+    /* What cmocka writes for skip(), meson takes for a failure. */
+    if (access(CELLS, R_OK) != 0) {
+        puts("1..0 # SKIP the logs of real cells are absent");
+        return 0;
+    }
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -42,9 +42,9 @@ TEST(precharge_follows_its_time_constant_and_the_load_waits) {
 
     bench_do(world, "current -100A");
     bench_coil(world, CONTACTOR_PRECHARGE, true);
-    bench_wait(world, 0.027 + 15 * 0.020); /* it conducts for half of the bounce */
+    bench_wait(world, 0.027 + 8.2 * 0.020); /* it conducts for half of the bounce */
     assert_near(world_pins(world)->load_v, stack_v * (1 - exp(-1)), 0.1);
-    assert_near(world_pins(world)->current_a, -stack_v * exp(-1) / 15, 0.01);
+    assert_near(world_pins(world)->current_a, -stack_v * exp(-1) / 8.2, 0.01);
     bench_wait(world, 5);
     assert_near(world_pins(world)->charge_out_as, 0.020 * stack_v, 0.01);
 }
@@ -56,7 +56,7 @@ TEST(precharge_into_a_short_gets_nowhere) {
     bench_coil(world, CONTACTOR_PRECHARGE, true);
     bench_wait(world, 2);
     assert_near(world_pins(world)->load_v, 0, 0.05);
-    assert_near(world_pins(world)->current_a, -world_pins(world)->stack_v / 15, 0.01);
+    assert_near(world_pins(world)->current_a, -world_pins(world)->stack_v / 8.2, 0.01);
 }
 
 TEST(the_load_side_empties_unless_a_source_holds_it) {
