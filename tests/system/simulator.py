@@ -5,14 +5,16 @@ import os
 import shlex
 import subprocess
 
-from paths import BUILD, example
+from paths import BUILD, FAST_BUILD, example
 
 COMMAND = [*shlex.split(os.environ.get("BMSD_WRAPPER", "")), str(BUILD / "bmsim")]
 TIMEOUT_S = 900
 
 
-def bmsim(*arguments, **options):
-    command = [*COMMAND, *map(str, arguments)]
+def bmsim(*arguments, fast=False, **options):
+    """`fast` takes the build without sanitizers."""
+    command = [*COMMAND[:-1], FAST_BUILD / "bmsim"] if fast else COMMAND
+    command = [*map(str, command), *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_S, **options)
 
 

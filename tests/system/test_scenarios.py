@@ -17,6 +17,7 @@ from simulator import bmsim
 
 SCENARIOS = ROOT / "tests" / "scenarios"
 TRACE_TAIL_LINES = 60
+LONG = re.compile(r"^[^#\n]*\b(\d+h|\d\dmin|\d{4,}s)\b", re.MULTILINE)  # too slow under the sanitizers
 
 
 def directives(path, name):
@@ -38,7 +39,7 @@ def test_scenario(path, config):
     assert re.search(r"^[^#\n]*\b(expect|judge)\b", path.read_text(), re.MULTILINE), "it expects nothing"
 
     settings = [word for setting in directives(path, "set") for word in ("--set", setting)]
-    result = bmsim("trace", example(config), path, *settings)
+    result = bmsim("trace", example(config), path, *settings, fast=bool(LONG.search(path.read_text())))
     if result.returncode != 0:
         lines = [line for line in result.stdout.splitlines() if '"event":"signal"' not in line]
         tail = "\n".join(lines[-TRACE_TAIL_LINES:])

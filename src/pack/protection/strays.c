@@ -12,7 +12,8 @@
 #define WINDOW_S 480.0
 #define WINDOWS_NEEDED 3U
 #define WINDOWS_MAX 6U
-#define SINK_V 0.002 /* in each window */
+#define NAMED_S (6 * S_PER_HOUR) /* after it last sank */
+#define SINK_V 0.002             /* in each window */
 #define REST_RATE 0.005
 /* At rest the cells stand still. Under current, a step in their curve reaches them at different times. */
 #define SUNK_AT_REST_V 0.012
@@ -100,7 +101,8 @@ static void end_window(Strays *strays, const Config *config, unsigned n_cells) {
     bool at_rest = fmax(fabs(current_a), fabs(strays->current_a)) < REST_RATE * config->pack.capacity_ah;
     int known = strays->leaking;
 
-    strays->leaking = -1;
+    strays->named_s += strays->window_s;
+    strays->leaking = strays->named_s < NAMED_S ? known : -1;
     for (unsigned i = 0; i < n_cells; i++) {
         Stray *stray = &strays->cells[i];
         double lead_v = stray->sum_lead_vs / strays->window_s;
@@ -109,9 +111,12 @@ static void end_window(Strays *strays, const Config *config, unsigned n_cells) {
 
         stray->n_windows = goes_on ? (unsigned char)MIN(stray->n_windows + 1U, WINDOWS_MAX) : 0;
         stray->n_sank = goes_on ? (unsigned char)MIN(stray->n_sank + (sank ? 1U : 0U), WINDOWS_MAX) : 0;
-        /* It stays named for as long as it stays behind. */
-        if (is_leaking(stray, lead_v, mean_v, at_rest) || (known == (int)i && lead_v < -SUNK_AT_REST_V / 2))
+        if (is_leaking(stray, lead_v, mean_v, at_rest) ||
+            (known == (int)i && lead_v < strays->named_lead_v - SINK_V)) {
             strays->leaking = (int)i;
+            strays->named_lead_v = lead_v;
+            strays->named_s = 0;
+        }
         if (!goes_on)
             stray_rebase(stray, lead_v, mean_v);
         stray->lead_v = (float)lead_v;

@@ -19,7 +19,7 @@ typedef struct Stray {
     float first_mean_v;
     unsigned char n_windows;
     unsigned char n_sank; /* of those */
-    bool bled; /* while above the mean, which explains its sinking */
+    bool bled;            /* while above the mean, which explains its sinking */
 } Stray;
 
 typedef struct Strays {
@@ -35,6 +35,8 @@ typedef struct Strays {
     double mean_v; /* of the last window, or at first of the first look */
     double current_a;
     int leaking;
+    double named_lead_v; /* when that cell last sank, and how long ago */
+    double named_s;
 } Strays;
 
 void strays_init(Strays *strays);
