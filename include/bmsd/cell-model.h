@@ -10,6 +10,8 @@
  * CellStep serves all cells. The model is plain data. State of charge runs from 0 to 1 here, and positive
  * current charges. */
 
+#include <stdio.h>
+
 #include <bmsd/config-key.h>
 
 #define CELL_PAIRS 4U
@@ -64,6 +66,9 @@ typedef struct CellStep {
     double pair_share[CELL_PAIRS];
     double hysteresis_per_a;
 } CellStep;
+
+/* Writes it as a file that loads to the same model. The caller checks `out` for errors. */
+void cell_model_print(const CellModel *model, FILE *out);
 
 /* Makes the model that of cells in parallel with this capacity in all. */
 void cell_model_scale(CellModel *model, double capacity_ah);

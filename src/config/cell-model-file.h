@@ -34,6 +34,3 @@ int cell_chemistry_parse(const char *text, Chemistry *ret, Error *error);
 
 /* Whether a model of one can stand for the other. Voltage alone does not tell NMC from NCA. */
 bool cell_chemistries_alike(Chemistry a, Chemistry b);
-
-/* The caller checks `out` for errors. */
-void cell_model_print(const CellModel *model, FILE *out);

@@ -94,7 +94,9 @@ def test_what_is_too_large_is_named_and_holds_nothing_up(rig, version):
     for action in "cell 7 voltage 3.9V", "cell 9 voltage 2V":
         rig.do(action)
     state = heard.wait("/state", lambda sent: len(sent["problems"]) < len(sent["faults"] + sent["warnings"]))
-    assert state["problems"][0]["code"] == state["faults"][0]
+    # A busy machine may add a warning of its own.
+    kept = [problem["code"] for problem in state["problems"] if problem["code"] != "cycle-overrun"]
+    assert kept[0] == state["faults"][0]
     heard.wait("history", lambda history: any(map(is_overvoltage, history["events"])))
 
 

@@ -31,14 +31,16 @@ def test_every_hazard_harms_an_unprotected_pack_and_none_a_sound_one(config):
     assert len(result.rows) == len(result.hazards) == 8
     assert result.rows[0]["Outcome"] == "Safe, and the pack is on."
     for row in result.rows[1:]:
-        assert row["Outcome"] == "Safe." and row["Found by"].startswith("`")
+        # Heat's limit of zero is enforced at the warning, before there is a trip.
+        assert row["Outcome"] == "Safe."
+        assert row["Found by"].startswith("`") or row["Found by"] == "a warning, `overtemperature`"
         *_, unprotected, watched = result.hazards[row["Hazard"]]
         assert number(watched) > number(unprotected) > 0
     assert "Of 8 runs, 8 are safe" in result.stdout
 
 
 def test_the_bounds_do_not_follow_the_file():
-    lax = [f"--set={fault}.delay=1h" for fault in ("overtemperature", "charge-overtemperature")]
+    lax = ["--set=overtemperature.warning=85degC", "--set=overtemperature.trip=90degC"]
     [row] = fmea("ebike-13s", "nothing is broken | heat", *lax).rows
     assert row["Outcome"].startswith("**Harm: heat.**") and number(row["Worst true value"]) > 70
 

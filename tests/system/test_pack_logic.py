@@ -48,7 +48,7 @@ def test_each_fault_has_a_scenario_that_raises_it_checks_the_path_and_releases_i
     ("cell-undervoltage.release=3.7 V", "pack.cell_full"),
     ("overcurrent.trip=5000 A", "use a smaller shunt"),
     ("balancing.start=3.55 V", "no cell would ever reach"),
-    ("precharge.timeout=500 ms", "to reach 95 %"),
+    ("precharge.timeout=400 ms", "to reach 95 %"),
     ("lines.heartbeat_timeout=100 ms", "twice pack.period"),
 ])
 def test_a_setting_that_would_defeat_the_logic_is_refused(setting, cause):

@@ -20,9 +20,9 @@
 
 static const ConfigKey keys[] = {
     {KEY("cell_model", KEY_PATH, EstimatorSettings, cell_model), .derived = "the chemistry's generic model",
-     .help =
-         "A file from bmscell or bmsctl export model, or the name of a shipped model such as panasonic_18650pf or a123_26650. "
-         "It is scaled to the pack's capacity."},
+     .help = "A file from bmscell or bmsctl export model, or the name of a shipped model such as "
+             "panasonic_18650pf or a123_26650. "
+             "It is scaled to the pack's capacity."},
     {KEY("current_offset", KEY_QUANTITY, EstimatorSettings, current_offset_a), .unit = UNIT_AMPERE,
      .min = 1e-6, .max = 1000, .derived = "the capacity over 125 hours",
      .help = "How far the current sensor's zero may be off, as one standard deviation. The estimator learns "

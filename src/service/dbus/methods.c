@@ -4,7 +4,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "config/cell-model-file.h"
 #include "service/dbus/authority.h"
 #include "service/dbus/names.h"
 #include "service/json.h"
