@@ -4,6 +4,7 @@
 
 /* Long enough to rise above a thermistor's steps; short enough that one jump is over within two of them. */
 #define RISE_WINDOW_US US_PER_S
+#define SETTLED_TAU_S 0.3
 #define CREST_FACTOR 2.04
 #define MEAN_LASTED_US (20 * US_PER_MS)
 #define APART_TAU_S 0.5
@@ -135,13 +136,14 @@ static void gather_temperatures(Survey *survey, const Config *config, const Sour
 
 /* Samples can sit on the crest of a permitted current's ripple, or in the trough of an excessive one. A mean
  * above the peak limit has lasted, so it needs no second one. */
-static void weigh_mean_against_peak(const Config *config, Fault fault, Reading mean_a, Evidence *evidence) {
+static void weigh_mean_against_peak(const Config *config, Fault fault, Reading mean_a, double settled_a,
+                                    Evidence *evidence) {
     const FaultRule *rule = &config->faults[fault];
     double lasting_a =
         config->faults[fault == FAULT_OVERCURRENT ? FAULT_OVERLOAD : FAULT_CHARGE_OVERLOAD].trip;
 
     if (mean_a.value <= fmin(lasting_a, rule->warning) &&
-        evidence[fault].value <= CREST_FACTOR * mean_a.value)
+        evidence[fault].value <= CREST_FACTOR * fmin(mean_a.value, settled_a))
         evidence[fault].value = fmin(evidence[fault].value, mean_a.value);
     if (!(mean_a.value > rule->trip) || evidence[fault].value > rule->trip || !evidence[fault].known)
         return;
@@ -150,7 +152,7 @@ static void weigh_mean_against_peak(const Config *config, Fault fault, Reading m
     evidence[fault].immediate = rule->delay_us <= MEAN_LASTED_US;
 }
 
-static void gather_currents(const Config *config, const Merge *merge, Evidence *evidence) {
+static void gather_currents(Survey *survey, const Config *config, const Merge *merge, Evidence *evidence) {
     evidence[FAULT_OVERCURRENT] = evidence_of_reading(merge->discharge_a, 0);
     evidence[FAULT_OVERLOAD] = evidence[FAULT_SHORT_CIRCUIT] = evidence[FAULT_OVERCURRENT];
     evidence[FAULT_CHARGE_OVERCURRENT] = evidence_of_reading(merge->charge_a, 0);
@@ -162,9 +164,12 @@ static void gather_currents(const Config *config, const Merge *merge, Evidence *
     if (!isnan(mean_a.value)) {
         evidence[FAULT_CHARGE_OVERLOAD] = evidence_of_reading(mean_a, 0);
         evidence[FAULT_OVERLOAD] = evidence_of_reading((Reading){-mean_a.value, mean_a.time_us}, 0);
-        weigh_mean_against_peak(config, FAULT_CHARGE_OVERCURRENT, mean_a, evidence);
+        /* A mean that is on its way through a step explains no crest. */
+        survey->settled_a += (mean_a.value - survey->settled_a) * merge->view.elapsed_s /
+                             (merge->view.elapsed_s + SETTLED_TAU_S);
+        weigh_mean_against_peak(config, FAULT_CHARGE_OVERCURRENT, mean_a, survey->settled_a, evidence);
         weigh_mean_against_peak(config, FAULT_OVERCURRENT, (Reading){-mean_a.value, mean_a.time_us},
-                                evidence);
+                                -survey->settled_a, evidence);
     }
 }
 
@@ -258,7 +263,7 @@ void survey_gather(Survey *survey, const Config *config, const Sources *sources,
                    double ripple_v, bool starting, Evidence evidence[FAULT_COUNT]) {
     gather_voltages(config, merge, ripple_v, evidence);
     gather_temperatures(survey, config, sources, merge, evidence);
-    gather_currents(config, merge, evidence);
+    gather_currents(survey, config, merge, evidence);
     gather_mismatches(survey, sources, merge, ripple_v, evidence);
     if (!starting)
         gather_ages(config, sources, merge, evidence);

@@ -9,6 +9,7 @@ typedef struct Survey {
     /* Each sensor's reading at the start of its present second, and its rise over the last one. */
     Reading rise_start_c[SENSORS_MAX];
     Reading rise_k_per_s[SENSORS_MAX];
+    double settled_a;             /* the mean current, smoothed */
     double apart_a[MONITORS_MAX]; /* each current less the first monitor's, smoothed */
 } Survey;
 
