@@ -63,6 +63,7 @@ def test_polkit_grants_one_action_to_one_user_and_is_not_waited_for(system):
     polkit = system.spawn(["unshare", "--mount", "sh", "-c", script, "sh", actions, rules, POLKITD])
     wait_for(lambda: "PolicyKit1" in system.run("busctl", "list", "--acquired").stdout, "polkitd")
 
+    bmsctl(system, "games", "status")  # starts the look-up of the name, which no command waits for
     assert bmsctl(system, "nobody", "connect")["error"].endswith("InteractiveAuthorizationRequired")
     assert bmsctl(system, "games", "connect") == {"message": "connected"}
     system.daemon.wait_for_log(f"connect from D-Bus uid {pwd.getpwnam('games').pw_uid} (games)")
