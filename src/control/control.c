@@ -102,25 +102,24 @@ static void control_publish(Control *control) {
     handover_publish(control->handover);
 }
 
-static bool drives_a_switch(const PackOutputs *outputs) {
-    const OutputLines *lines = &outputs->lines;
-
+static bool drives_a_switch(const OutputLines *lines) {
     for (Contactor i = 0; i < CONTACTOR_COUNT; i++)
         if (lines->coil[i])
             return true;
-    return lines->charge_fet || lines->discharge_fet || lines->precharge_fet || outputs->demand.charge_fet ||
-           outputs->demand.discharge_fet;
+    return lines->charge_fet || lines->discharge_fet || lines->precharge_fet;
 }
 
 /* The lines now, and the chip that drives the FETs before anything else is done. */
 static void control_apply(Control *control) {
+    bool switched_on = drives_a_switch(&control->outputs.lines);
+
     lines_write(&control->lines, &control->outputs.lines, ports_now_us(control->ports));
     for (unsigned i = 0; i < control->n_stations; i++) {
         Station *station = &control->stations[i];
         const Measurements *shown = &station->monitor->measurements;
         const Demand *demand = &control->outputs.demand;
 
-        station->monitor->is_switched_on = drives_a_switch(&control->outputs);
+        station->monitor->is_switched_on = switched_on;
         if (station->monitor->wiring->abilities & MONITOR_FETS &&
             (shown->charge_fet != demand->charge_fet || shown->discharge_fet != demand->discharge_fet)) {
             station_poke(station);

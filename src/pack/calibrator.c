@@ -65,9 +65,8 @@ static bool calibrator_collect(Calibrator *calibrator, const Sources *sources) {
 }
 
 static double corrected(const Calibration *calibration, CommandKind kind, double raw) {
-    return kind == COMMAND_CALIBRATE_VOLTAGE
-               ? raw * calibration->voltage_gain
-               : (raw - calibration->current_offset_a) * calibration->current_gain;
+    return kind == COMMAND_CALIBRATE_VOLTAGE ? raw * calibration->voltage_gain
+                                             : calibration_correct_current(calibration, raw);
 }
 
 /* The fault whose warning or trip the corrected reading would raise, or FAULT_COUNT. */

@@ -41,8 +41,12 @@ void source_refresh(Source *source);
 /* What the chip's counters gained since the last call. */
 Flow source_take_flow(Source *source);
 
+static inline double calibration_correct_current(const Calibration *calibration, double current_a) {
+    return (current_a - calibration->current_offset_a) * calibration->current_gain;
+}
+
 static inline double source_correct_current(const Source *source, double current_a) {
-    return (current_a - source->calibration.current_offset_a) * source->calibration.current_gain;
+    return calibration_correct_current(&source->calibration, current_a);
 }
 
 static inline bool reading_is_fresh(Reading reading, int64_t since_us) {

@@ -11,6 +11,7 @@
 #include <errno.h>
 
 #include "pack/limits/stages.h"
+#include "pack/low-pass.h"
 
 #define MODEL_INTERVAL_US US_PER_S
 /* The horizon of the resistance, and the look-ahead, in lags: a limit acts one lag late and lasts another. */
@@ -88,10 +89,6 @@ static void governor_model(Governor *governor, const Config *config, double targ
                            slope_v * LOOK_AHEAD_LAGS * lag_s / (config->pack.capacity_ah * S_PER_HOUR);
 }
 
-static double approach(double value, double target, double elapsed_s, double tau_s) {
-    return value + (target - value) * elapsed_s / (elapsed_s + tau_s);
-}
-
 /* Until a step of the current has shown the resistance, a generic model's may be far too low. */
 static double least_factor(const CellModel *model, const PackEstimate *estimate) {
     double unmeasured = 1 - fmin(estimate->resistance_steps, 1);
@@ -120,7 +117,7 @@ static void governor_follow_cells(Governor *governor, const Config *config, cons
     /* A fall that noise can explain is smoothed; a real one is not. */
     double noise_a = NOISE_V / (governor->resistance_ohm + governor->margin_ohm);
     double rise_s = RISE_LAGS * seconds_from_us(config->limits.lag_us);
-    double smoothed_a = approach(governor->by_voltage_a, allowed_a, view->elapsed_s,
+    double smoothed_a = low_pass(governor->by_voltage_a, allowed_a, view->elapsed_s,
                                  allowed_a > governor->by_voltage_a ? rise_s : FALL_S);
     governor->by_voltage_a =
         isnan(smoothed_a) ? fmax(allowed_a, 0) : CLAMP(smoothed_a, 0, fmax(allowed_a + noise_a, 0));
@@ -213,7 +210,7 @@ static void limiter_limit_voltage(Limiter *limiter, const View *view) {
     double lead_v = view->cell_max_v.reading.value - mean_v;
     double rest_v = mean_v - view->current_a.value * limiter->charge.resistance_ohm;
     double tau_s = lead_v > limiter->lead_v ? FALL_S : RISE_LAGS * seconds_from_us(config->limits.lag_us);
-    limiter->lead_v = approach(limiter->lead_v, lead_v, view->elapsed_s, tau_s);
+    limiter->lead_v = low_pass(limiter->lead_v, lead_v, view->elapsed_s, tau_s);
 
     double steered_v = fmax(config->pack.cell_full_v - limiter->lead_v, rest_v);
     double target_v = limiter->stages.cell_target_v;

@@ -1,5 +1,7 @@
 #include "pack/protection/joints.h"
 
+#include "pack/low-pass.h"
+
 #define REST_RATE 0.03 /* in capacities an hour */
 #define LEARNING_TAU_S 60.0
 /* More than this at rest is an open switch, and no divider's error. */
@@ -13,7 +15,7 @@ static void learn(double *rest_v, double now_v, double elapsed_s) {
     if (isnan(*rest_v))
         *rest_v = now_v;
     else if (!isnan(now_v))
-        *rest_v += (now_v - *rest_v) * elapsed_s / (elapsed_s + LEARNING_TAU_S);
+        *rest_v = low_pass(*rest_v, now_v, elapsed_s, LEARNING_TAU_S);
 }
 
 Evidence joints_gather(Joints *joints, const Config *config, const Merge *merge, bool closed,

@@ -108,12 +108,13 @@ static Range explained_v(const Response *response, const Config *config, const R
 static void response_judge(Response *response, const Config *config, const ResponseScale *scale,
                            const ResponsePoint *point, double window_s) {
     const CellModel *model = &config->cell_model;
-    double per_rate_v =
-        config->pack.capacity_ah * cell_model_resistance_ohm(model, soc_of(model, point),
-                                                             point->temperature_c, STREAK_WINDOWS * window_s);
 
     if (scale->n_windows < STREAK_WINDOWS)
         return;
+
+    double per_rate_v =
+        config->pack.capacity_ah * cell_model_resistance_ohm(model, soc_of(model, point),
+                                                             point->temperature_c, STREAK_WINDOWS * window_s);
     if (fabs(scale->total_v) - scale->owed_v > fmax(LIE_RATE * per_rate_v, LIE_LEAST_V))
         response->lie_v = scale->total_v;
     response->rising |= scale->total_v - scale->owed_v > fmax(RISE_RATE * per_rate_v, RISE_LEAST_V);

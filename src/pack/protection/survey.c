@@ -1,5 +1,6 @@
 #include "pack/protection/survey.h"
 
+#include "pack/low-pass.h"
 #include "pack/protection/alarms.h"
 
 /* Long enough to rise above a thermistor's steps; short enough that one jump is over within two of them. */
@@ -165,8 +166,7 @@ static void gather_currents(Survey *survey, const Config *config, const Merge *m
         evidence[FAULT_CHARGE_OVERLOAD] = evidence_of_reading(mean_a, 0);
         evidence[FAULT_OVERLOAD] = evidence_of_reading((Reading){-mean_a.value, mean_a.time_us}, 0);
         /* A mean that is on its way through a step explains no crest. */
-        survey->settled_a += (mean_a.value - survey->settled_a) * merge->view.elapsed_s /
-                             (merge->view.elapsed_s + SETTLED_TAU_S);
+        survey->settled_a = low_pass(survey->settled_a, mean_a.value, merge->view.elapsed_s, SETTLED_TAU_S);
         weigh_mean_against_peak(config, FAULT_CHARGE_OVERCURRENT, mean_a, survey->settled_a, evidence);
         weigh_mean_against_peak(config, FAULT_OVERCURRENT, (Reading){-mean_a.value, mean_a.time_us},
                                 -survey->settled_a, evidence);
@@ -183,9 +183,8 @@ static double currents_apart_a(Survey *survey, unsigned index, const Source *sou
                                const Merge *merge) {
     double apart_a = source_steady_current_a(source, merge->fast_since_us) -
                      source_steady_current_a(reference, merge->fast_since_us);
-    double elapsed_s = merge->view.elapsed_s;
 
-    survey->apart_a[index] += (apart_a - survey->apart_a[index]) * elapsed_s / (elapsed_s + APART_TAU_S);
+    survey->apart_a[index] = low_pass(survey->apart_a[index], apart_a, merge->view.elapsed_s, APART_TAU_S);
     return fmin(fabs(survey->apart_a[index]), fabs(apart_a));
 }
 

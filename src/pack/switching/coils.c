@@ -1,9 +1,5 @@
 #include "pack/switching/coils.h"
 
-/* The two voltages are not sampled together, so a load step parts them by less than this, and not for as
- * long. */
-#define APART_SHARE 0.2
-#define APART_US US_PER_S
 /* Longer than Y capacitors hold a floating load side up. */
 #define ONE_SIDED_WELD_US (2 * US_PER_S)
 

@@ -1,8 +1,6 @@
 #include "pack/switching/fets.h"
 
 #define DISAGREE_PERIODS 5
-#define APART_SHARE 0.8
-#define APART_US US_PER_S
 
 /* Gates on GPIO lines have nothing to read back. */
 static bool shows_closed(const Fets *fets, const Situation *situation, Side side) {
@@ -170,7 +168,7 @@ void fets_gather(Fets *fets, const Situation *situation, Evidence evidence[FAULT
     }
 
     /* Gates on GPIO lines show it only on the load side, as after a cut by the hardware. */
-    bool apart = fets_conducting(fets) & DIRECTION_DISCHARGE && load_share(situation) < APART_SHARE;
+    bool apart = fets_conducting(fets) & DIRECTION_DISCHARGE && load_share(situation) < 1 - APART_SHARE;
     if (streak_lasts(&fets->load_apart, apart, merge->view.load_v.time_us, APART_US))
         *protection = evidence_of_finding("the load side is down though the discharge FET is driven",
                                           situation->now_us);

@@ -1,5 +1,7 @@
 #include "pack/switching/guard.h"
 
+#include "pack/low-pass.h"
+
 /* Current this soon after closing on trial means that nothing has changed. */
 #define FIRST_LOOK_US (2 * US_PER_S)
 #define TRUST_AFTER_US (10 * US_PER_MIN)
@@ -156,7 +158,7 @@ static void guard_watch_open(Guard *guard, const Situation *situation, Passage p
     guard->open_us = situation->now_us;
     guard->open = situation->bars[guard->side].strain;
     if (passage.at_rest && fabs(current_a) < rest_a)
-        guard->zero_a += (current_a - guard->zero_a) * view->elapsed_s / (view->elapsed_s + ZERO_TAU_S);
+        guard->zero_a = low_pass(guard->zero_a, current_a, view->elapsed_s, ZERO_TAU_S);
 
     guard_watch_load_side(guard, situation, passage.gap_v);
     if (guard->objection && guard_may_close(guard, situation, passage.one_way)) {

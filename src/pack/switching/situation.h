@@ -10,6 +10,10 @@
 #define LIFTED_SHARE 0.015
 /* A capacitor or a charger stays this near the pack only by chance. */
 #define FOLLOWS_SHARE 0.005
+/* The two voltages are not sampled together, so a load step parts them by less than this, and not for as
+ * long. */
+#define APART_SHARE 0.2
+#define APART_US US_PER_S
 #define DIVIDER_ERROR_MAX 0.03
 #define SHARE_LEARNING_RATE 0.02
 #define LOAD_RECENT_US (350 * US_PER_MS)
